@@ -1,0 +1,3 @@
+# `dagster dev` reads this file when it starts here. Nothing may call the network.
+telemetry: {enabled: false}
+nux: {enabled: false}

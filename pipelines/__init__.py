@@ -1,0 +1,40 @@
+"""SAGA's Python API. Names load on first use, so that `saga --help` answers at once."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pipelines.running import Run, demo, run
+    from saga_core.errors import InputError
+    from saga_core.forecasting import Forecast, forecast, write_forecast
+    from saga_core.study import Study
+    from saga_core.study_file import load_study
+
+_HOMES = {
+    "Forecast": "saga_core.forecasting",
+    "InputError": "saga_core.errors",
+    "Run": "pipelines.running",
+    "Study": "saga_core.study",
+    "demo": "pipelines.running",
+    "forecast": "saga_core.forecasting",
+    "load_study": "saga_core.study_file",
+    "run": "pipelines.running",
+    "write_forecast": "saga_core.forecasting",
+}
+__all__ = [
+    "Forecast",
+    "InputError",
+    "Run",
+    "Study",
+    "demo",
+    "forecast",
+    "load_study",
+    "run",
+    "write_forecast",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)

@@ -1,0 +1,82 @@
+"""What each forecaster goes through: training, calibration, evaluation and simulated lives."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pipelines.assets.sample import open_sample
+from pipelines.step import Step, settings_of
+from saga_core.conformal.calibrate import calibrate, calibration_of
+from saga_core.evaluation.evaluate import evaluate
+from saga_core.forecasters.base import PathForecaster
+from saga_core.forecasters.catalog import CATALOG
+from saga_core.forecasters.store import fit_model, load_model
+from saga_core.layout import Layout
+from saga_core.lifetime.lives import simulate_lives
+from saga_core.register.prices import PriceLevel
+from saga_core.study import Study
+
+
+def steps(study: Study, layout: Layout) -> Iterator[Step]:
+    for name in study.models.use:
+        yield from _model_steps(name, study, layout)
+
+
+def _model_steps(name: str, study: Study, layout: Layout) -> Iterator[Step]:
+    entry, trained, calibrated = CATALOG[name], f"training/{name}", f"calibration/{name}"
+
+    def training(folder: Path) -> dict[str, Any]:
+        prices = PriceLevel.load(layout.asset("register/panel"))
+        return fit_model(name, study, open_sample(layout), prices, folder)
+
+    def calibration(folder: Path) -> dict[str, Any]:
+        model = load_model(layout.asset(trained))
+        return calibrate(model, study, open_sample(layout, model.forecaster.scaling), folder)
+
+    def evaluation(folder: Path) -> dict[str, Any]:
+        model = load_model(layout.asset(trained))
+        corrections = calibration_of(model, layout.asset(calibrated))
+        return evaluate(
+            model, corrections, study, open_sample(layout, model.forecaster.scaling), folder
+        )
+
+    def lives(folder: Path) -> dict[str, Any]:
+        forecaster = load_model(layout.asset(trained)).forecaster
+        assert isinstance(forecaster, PathForecaster)
+        return simulate_lives(forecaster, study, open_sample(layout, forecaster.scaling), folder)
+
+    yield Step(
+        trained,
+        entry.about,
+        training,
+        upstream=("sample/histories", "sample/scaling"),
+        settings=settings_of(study, "seed", "models.size", "models.seeds", *entry.settings),
+        code=("forecasters", "nn"),
+    )
+    yield Step(
+        calibrated,
+        "Conformal corrections for each horizon and level, with their sample sizes.",
+        calibration,
+        upstream=(trained,),
+        settings=settings_of(study, "calibration"),
+        code=("conformal",),
+        contracts=("calibration",),
+    )
+    yield Step(
+        f"evaluation/{name}",
+        "Accuracy, coverage and realism on the test persons, by horizon.",
+        evaluation,
+        upstream=(calibrated,),
+        code=("evaluation",),
+        contracts=("accuracy",),
+    )
+    if entry.draws_paths:
+        yield Step(
+            f"lifetime/{name}",
+            "The test persons' simulated lives, from age 20 to 64.",
+            lives,
+            upstream=(trained,),
+            settings=settings_of(study, "lifetime.paths", "lifetime.real_wage_growth"),
+            code=("lifetime",),
+            contracts=("lives", "lived"),
+        )

@@ -1,0 +1,115 @@
+"""The `saga` command. Each subcommand imports what it needs only when it runs."""
+
+import argparse
+import io
+import logging
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import pipelines
+from pipelines.stages import STAGES
+from saga_core.errors import InputError
+from saga_core.progress import log
+
+Command = Callable[[argparse.Namespace], None]
+
+
+def _announce(run: "pipelines.Run") -> None:
+    if not run.materialized:
+        log.info("Everything is up to date.")
+    print(f"Report: {run.report}" if run.report else f"Results: {run.out}")
+
+
+def _demo(options: argparse.Namespace) -> None:
+    _announce(pipelines.demo(options.out))
+
+
+def _run(options: argparse.Namespace) -> None:
+    _announce(pipelines.run(options.study, options.out, until=options.until))
+
+
+def _forecast(options: argparse.Namespace) -> None:
+    pipelines.write_forecast(
+        options.dir,
+        options.histories,
+        options.out,
+        options.intervals,
+        model=options.model,
+        horizon=options.horizon,
+        paths=options.paths,
+        seed=options.seed,
+    )
+    log.info("Wrote %s", " and ".join(str(f) for f in (options.out, options.intervals) if f))
+
+
+def _ui(options: argparse.Namespace) -> None:
+    from pipelines.ui import serve
+
+    serve(options.dir, options.dagster_port, options.mlflow_port)
+
+
+def parser() -> argparse.ArgumentParser:
+    root = argparse.ArgumentParser(
+        prog="saga", description="Forecast lifetime earnings from a person-year register."
+    )
+    commands = root.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, action: Command, about: str) -> Callable[..., object]:
+        own = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        own.set_defaults(action=action)
+        return own.add_argument
+
+    add = command("demo", _demo, "run the whole pipeline on a synthetic Swedish register")
+    add("--out", type=Path, default=Path("out/demo"), metavar="DIR", help="default: out/demo")
+
+    add = command("run", _run, "materialize a study's assets; what is up to date is kept")
+    add("study", type=Path, metavar="STUDY", help="the study file")
+    add("--out", type=Path, required=True, metavar="DIR", help="the output folder")
+    add(
+        "--until",
+        choices=STAGES,
+        default="export",
+        metavar="STAGE",
+        help=f"the last of: {', '.join(STAGES)}",
+    )
+
+    add = command("forecast", _forecast, "draw future earnings for new histories")
+    add("dir", type=Path, metavar="DIR", help="the output folder of a run")
+    add("histories", nargs="+", metavar="HISTORIES", help="files like those of the study")
+    add("--model", metavar="NAME", help="default: saga")
+    add("--horizon", type=int, default=10, metavar="H", help="years ahead (default: 10)")
+    add("--paths", type=int, default=200, metavar="M", help="paths a person (default: 200)")
+    add("--seed", type=int, help="default: the study's")
+    add("--out", type=Path, required=True, metavar="FILE", help="the paths, as .parquet or .csv")
+    add("--intervals", type=Path, metavar="FILE", help="conformal intervals, as .parquet or .csv")
+
+    add = command("ui", _ui, "serve Dagster and MLflow on loopback")
+    add("dir", type=Path, metavar="DIR", help="the output folder of a run")
+    add("--dagster-port", type=int, metavar="PORT", help="default: the first free from 3000")
+    add("--mlflow-port", type=int, metavar="PORT", help="default: the first free from 5000")
+    return root
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a Windows console may lack a path's letters
+            stream.reconfigure(errors="backslashreplace")
+    options = parser().parse_args(arguments)
+    console = logging.StreamHandler(sys.stderr)
+    log.addHandler(console)
+    log.setLevel(logging.INFO)
+    try:
+        options.action(options)
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+    except OSError as error:
+        print(f"Error: {error.filename or 'a file'}: {error.strerror or error}.", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted. Finished assets are kept.", file=sys.stderr)
+        return 130
+    finally:
+        log.removeHandler(console)
+    return 0

@@ -1,0 +1,62 @@
+"""What an asset declares: how it is built, and everything that its result depends on."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from saga_core.study import Study
+
+Build = Callable[[Path], dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Step:
+    key: str  # stage/name, and also the asset's folder under private/
+    about: str
+    build: Build  # fills an empty folder, and returns headline numbers
+    upstream: tuple[str, ...] = ()
+    settings: dict[str, Any] = field(default_factory=dict)
+    code: tuple[str, ...] = ()  # packages of saga_core
+    inputs: Callable[[], list[Path]] = list  # the user's files that it reads
+    contracts: tuple[str, ...] = ()
+    # The build checks its own contracts, because only it can point into the user's files.
+    checks_itself: bool = False
+    is_published: bool = False
+
+    @property
+    def stage(self) -> str:
+        return self.key.split("/")[0]
+
+    @property
+    def code_version(self) -> str:
+        """Changes with the source and with the settings, so the UI marks both as unsynced."""
+        return digest([[_source_hash(package) for package in self.code], self.settings])[:16]
+
+
+def digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def settings_of(study: Study, *names: str) -> dict[str, Any]:
+    """The values of sections such as `sample`, or keys such as `models.size`."""
+    flat: dict[str, Any] = {}
+    for section, values in study.model_dump(mode="json").items():
+        nested = values.items() if isinstance(values, dict) else [("", values)]
+        flat |= {f"{section}.{key}".rstrip("."): value for key, value in nested}
+    if unknown := set(names) - {*flat, *Study.model_fields}:
+        raise KeyError(unknown)
+    return {key: value for key, value in flat.items() if key in names or key.split(".")[0] in names}
+
+
+@cache
+def _source_hash(package: str) -> str:
+    root = resources.files(package if package == "saga_sql" else f"saga_core.{package}")
+    files = [file for file in Path(str(root)).rglob("*.*") if "__pycache__" not in file.parts]
+    return digest(
+        sorted(file.read_text("utf-8") for file in files if not file.name.startswith("."))
+    )

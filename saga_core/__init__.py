@@ -1,0 +1,1 @@
+"""SAGA's methods as plain Python. Nothing here knows Dagster or MLflow."""

@@ -1,0 +1,86 @@
+"""An in-memory DuckDB that runs the files in sql/.
+
+Values reach a query as bound parameters. Only the study's column lists shape its text, through
+Jinja, and every name in them is quoted.
+"""
+
+import glob
+import re
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import jinja2
+import pandas as pd
+
+from saga_core.storage import FORMAT_KEY, FORMAT_VERSION
+
+_STAMPED_PARQUET = f"FORMAT parquet, KV_METADATA {{{FORMAT_KEY}: '{FORMAT_VERSION}'}}"
+
+
+def literal_paths(paths: Iterable[Path]) -> list[str]:
+    """DuckDB reads every path as a pattern, which would misread a folder such as `run[1]`."""
+    return [glob.escape(str(path)) for path in paths]
+
+
+def parquet_files(folder: Path) -> list[Path]:
+    return sorted(folder.glob("part-*.parquet"))
+
+
+@cache
+def _template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(undefined=jinja2.StrictUndefined)
+    environment.filters["name"] = lambda text: '"' + text.replace('"', '""') + '"'
+    return environment.from_string((resources.files("saga_sql") / f"{name}.sql").read_text("utf-8"))
+
+
+class Database:
+    def __init__(self, connection: duckdb.DuckDBPyConnection, scratch: Path) -> None:
+        self.connection, self.scratch = connection, scratch
+
+    def _execute(self, name: str, values: dict[str, Any], wrapper: str = "{}") -> Any:
+        sql = wrapper.replace("{}", _template(name).render(values), 1)
+        used = set(re.findall(r"\$(\w+)", sql))
+        return self.connection.execute(sql, {k: v for k, v in values.items() if k in used})
+
+    def run(self, name: str, **values: Any) -> None:
+        self._execute(name, values).fetchall()
+
+    def table(self, name: str, **values: Any) -> pd.DataFrame:
+        return self._execute(name, values).df()
+
+    def row(self, name: str, **values: Any) -> dict[str, Any]:
+        cursor = self._execute(name, values)
+        return dict(zip([c[0] for c in cursor.description], cursor.fetchall()[0], strict=True))
+
+    def write(self, name: str, target: Path, options: str = "", **values: Any) -> int:
+        """Write a query's rows as Parquet, and count them."""
+        copy = f"COPY ({{}}\n) TO $target ({_STAMPED_PARQUET}{options})"
+        return int(self._execute(name, {**values, "target": str(target)}, copy).fetchall()[0][0])
+
+    def view(self, name: str, files: Iterable[Path]) -> None:
+        """Let queries read Parquet files as the table `name`."""
+        rows = self.connection.read_parquet(literal_paths(files), hive_partitioning=False)
+        rows.create_view(name)
+
+
+@contextmanager
+def database(workplace: Path) -> Iterator[Database]:
+    """What DuckDB spills is register data, so it goes under `workplace` and nowhere else."""
+    with tempfile.TemporaryDirectory(dir=workplace, prefix=".scratch") as scratch:
+        config: dict[str, Any] = {
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+            "temp_directory": str(Path(scratch) / "spill"),
+            "memory_limit": "3GB",
+        }
+        with duckdb.connect(config=config) as connection:
+            connection.execute("SET enable_progress_bar = false")
+            db = Database(connection, Path(scratch))
+            db.run("macros")
+            yield db

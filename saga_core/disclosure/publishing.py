@@ -1,0 +1,48 @@
+"""The export folder: its manifest, and replacing it in one move."""
+
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from saga_core.errors import InputError
+from saga_core.layout import Layout
+from saga_core.progress import log
+from saga_core.storage import files_in, read_json, replacing_folder, sha256, write_json
+
+MANIFEST = "manifest.json"
+
+
+def write_manifest(folder: Path, about: dict[str, Any]) -> None:
+    hashes = {name: sha256(file) for name, file in files_in(folder).items()}
+    write_json(folder / MANIFEST, {**about, "files": hashes})
+
+
+def _foreign_files(export: Path) -> dict[str, Path]:
+    """Files that no run wrote, or that were changed since."""
+    try:
+        known = read_json(export / MANIFEST)["files"] | {MANIFEST: sha256(export / MANIFEST)}
+    except (InputError, KeyError):
+        known = {}
+    return {
+        name: file for name, file in files_in(export).items() if known.get(name) != sha256(file)
+    }
+
+
+def is_published(source: Path, layout: Layout) -> bool:
+    wanted = read_json(source / MANIFEST)["files"] | {MANIFEST: sha256(source / MANIFEST)}
+    return {name: sha256(file) for name, file in files_in(layout.export).items()} == wanted
+
+
+def publish(source: Path, layout: Layout) -> None:
+    """Make export/ a copy of what the manifest in `source` lists."""
+    if foreign := _foreign_files(layout.export):
+        refuge = Path(tempfile.mkdtemp(dir=layout.private, prefix="moved-from-export-"))
+        for name, file in foreign.items():
+            (refuge / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(file, refuge / name)
+        log.warning("Files in export/ that had not passed its rules were moved to %s.", refuge)
+    with replacing_folder(layout.export, layout.private / ".export.draft") as draft:
+        for name in [*read_json(source / MANIFEST)["files"], MANIFEST]:
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source / name, draft / name)

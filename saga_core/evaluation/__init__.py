@@ -1,0 +1,1 @@
+"""How well a model forecasts the test persons."""

@@ -1,0 +1,79 @@
+"""Simulated earnings beside observed ones, for the same persons in the same years."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from saga_core.arrays import Floats, last_known, log_earnings
+from saga_core.sample.histories import Histories
+from saga_core.weighted import Distribution
+
+PATHS = 20  # a person; their noise is small beside that of the one observed path
+
+
+class _Moments:
+    """Weighted sums for one horizon, which any number of chunks can add to."""
+
+    def __init__(self) -> None:
+        self.persons = 0
+        self.earnings = Distribution()
+        self.products = np.zeros((5, 5))  # of 1, is zero, and log earnings now, at origin, before
+
+    def add(self, now: Floats, origin: Floats, before: Floats, weights: Floats) -> None:
+        """Earnings are [persons, paths], and weights [persons, 1]."""
+        self.persons += len(now)
+        self.earnings.add(now, weights)
+        terms = np.stack([np.ones_like(now), now == 0, *map(log_earnings, (now, origin, before))])
+        self.products += np.einsum("ipm,jpm->ij", terms * weights, terms)
+
+    def statistics(self, has_paths: bool) -> dict[str, float]:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            moments = self.products / self.products[0, 0]
+            covariance = moments - np.outer(moments[0], moments[0])
+            sd = np.sqrt(np.diag(covariance))
+            correlation = np.where(np.outer(sd, sd) > 1e-6, covariance / np.outer(sd, sd), np.nan)
+        return {
+            "zero_share": moments[0, 1],
+            "mean": self.earnings.mean(),
+            "log_variance": covariance[2, 2],
+            "top_10_share": self.earnings.top_share(0.1),
+            "top_1_share": self.earnings.top_share(0.01),
+            "autocorrelation_origin": correlation[2, 3],
+            "autocorrelation_previous": correlation[2, 4] if has_paths else np.nan,
+        }
+
+
+class Realism:
+    def __init__(self, has_paths: bool) -> None:
+        self.has_paths = has_paths
+        self.cells = defaultdict[tuple[int, str], _Moments](_Moments)
+
+    def add(self, histories: Histories, draws: Floats) -> None:
+        persons, paths, horizons = draws.shape
+        origin = histories.earnings[np.arange(persons), histories.origin][:, None, None]
+        observed = np.concatenate([origin, histories.outcomes(horizons)[:, None]], axis=2)
+        simulated = np.concatenate([origin.repeat(paths, axis=1), draws], axis=2)
+        known = ~np.isnan(observed[:, 0])
+        previous = last_known(known)
+        for horizon in np.flatnonzero(known.any(axis=0))[1:].tolist():
+            who = np.flatnonzero(known[:, horizon])
+            for source, lives in (("observed", observed), ("simulated", simulated)):
+                self.cells[horizon, source].add(
+                    now=lives[who, :, horizon],
+                    origin=lives[who, :, 0],
+                    before=lives[who, :, previous[who, horizon - 1]],
+                    weights=histories.weight[who, None],
+                )
+
+    def table(self) -> pd.DataFrame:
+        rows = []
+        for horizon in sorted({horizon for horizon, _ in self.cells}):
+            cell = self.cells[horizon, "observed"]
+            simulated = self.cells[horizon, "simulated"].statistics(self.has_paths)
+            for name, value in cell.statistics(True).items():
+                top = {"top_10_share": 0.1, "top_1_share": 0.01}.get(name, 1)
+                rows.append((horizon, name, int(cell.persons * top), value, simulated[name]))
+        return pd.DataFrame(
+            rows, columns=["horizon", "statistic", "persons", "observed", "simulated"]
+        )

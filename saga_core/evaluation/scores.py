@@ -1,0 +1,55 @@
+"""Each forecast's losses on log earnings, and their means by horizon."""
+
+import numpy as np
+import pandas as pd
+
+from saga_core import weighted
+from saga_core.arrays import Floats
+from saga_core.conformal.quantiles import column, of_draws
+
+PINBALL_PERCENTILES = (5, 10, 25, 50, 75, 90, 95)
+LOSSES = {"mae": "absolute_error", "rmse": "squared_error", "crps": "crps", "pinball": "pinball"}
+
+
+def crps(ordered: Floats, outcome: Floats) -> Floats:
+    """The fair estimator, whose mean does not depend on the number of draws (Ferro, 2014).
+
+    `ordered` is [rows, draws], sorted along each row.
+    """
+    count = ordered.shape[1]
+    spread = ordered @ (2.0 * np.arange(count) - count + 1) / (count * max(count - 1, 1))
+    return np.asarray(np.abs(ordered - outcome[:, None]).mean(axis=1) - spread)
+
+
+def losses(logs: Floats, outcome: Floats) -> dict[str, Floats]:
+    """From [rows, draws]. Absolute error is that of the median, squared error that of the mean."""
+    ordered = np.sort(logs, axis=1)
+    quantiles = of_draws(ordered)
+    errors = np.stack([outcome - quantiles[column(p)] for p in PINBALL_PERCENTILES], axis=1)
+    levels = np.array(PINBALL_PERCENTILES) / 100
+    return {
+        "absolute_error": np.abs(outcome - quantiles[column(50)]),
+        "squared_error": (outcome - logs.mean(axis=1)) ** 2,
+        "crps": crps(ordered, outcome),
+        "pinball": (errors * (levels - (errors < 0))).mean(axis=1),
+    }
+
+
+def mean_losses(rows: pd.DataFrame) -> dict[str, float]:
+    """Each measure with its standard error over persons."""
+    weights, persons = rows.weight.to_numpy(), rows.person_key.to_numpy()
+    result = {"persons": rows.person_key.nunique()}
+    for measure, loss in LOSSES.items():
+        values = rows[loss].to_numpy()
+        mean, error = (
+            weighted.mean(values, weights),
+            weighted.standard_error(values, weights, persons),
+        )
+        if measure == "rmse":  # by the delta method
+            mean, error = np.sqrt(mean), error / max(2 * np.sqrt(mean), 1e-12)
+        result |= {measure: mean, f"{measure}_se": error}
+    return result
+
+
+def accuracy_table(rows: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame({"horizon": h, **mean_losses(cell)} for h, cell in rows.groupby("horizon"))

@@ -1,0 +1,1 @@
+"""The forecasters. Each is fitted, saved, loaded, and turns histories into draws."""

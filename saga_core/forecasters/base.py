@@ -1,0 +1,69 @@
+"""The one interface that the calibrator, the evaluator and the tax engine work through."""
+
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from saga_core.arrays import Floats
+from saga_core.randomness import PathNoise
+from saga_core.sample.histories import Histories
+from saga_core.sample.scaling import Scaling
+from saga_core.sample.shards import Sample
+from saga_core.study import Study
+
+
+class Forecaster(ABC):
+    """Several fits of one model, from different seeds, that take turns over the draws."""
+
+    runs_apart: ClassVar[bool] = False  # see `workers.run_all`
+    scaling: Scaling
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, name: str, study: Study, sample: Sample) -> tuple[Self, dict[str, pd.DataFrame]]:
+        """The forecaster, and tables that describe the fit. Only `train` and `validation` count."""
+
+    @abstractmethod
+    def save(self, folder: Path) -> None: ...
+
+    @classmethod
+    @abstractmethod
+    def load(cls, folder: Path, scaling: Scaling, study: Study) -> Self: ...
+
+    @property
+    @abstractmethod
+    def members(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def parameters(self) -> int:
+        """Fitted numbers in one member."""
+
+    @property
+    def fills_the_machine(self) -> bool:
+        """Whether one process already uses a GPU or every core."""
+        return False
+
+    @abstractmethod
+    def draw_member(self, member: int, past: Histories, horizon: int, noise: PathNoise) -> Floats:
+        """As `draw`, for the paths in `noise`."""
+
+    def draw(self, histories: Histories, horizon: int, paths: int, seed: int) -> Floats:
+        """[persons, paths, horizon] real earnings, given each history up to its origin.
+
+        Path m comes from member m modulo `members`, and does not depend on how many are drawn.
+        """
+        past = histories.past()
+        draws = np.empty((len(past), paths, horizon))
+        for member in range(min(self.members, paths)):
+            own = np.arange(member, paths, self.members)
+            noise = PathNoise(seed, past.person_key, past.origin_year, own)
+            draws[:, own] = self.draw_member(member, past, horizon, noise)
+        return draws
+
+
+class PathForecaster(Forecaster):
+    """The years of one draw form a life, so they may be summed and taxed."""

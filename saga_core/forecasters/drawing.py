@@ -1,0 +1,65 @@
+"""Drawing for a whole split: a chunk of persons at a time, across the worker processes."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from saga_core.arrays import Floats, Ints
+from saga_core.forecasters.base import Forecaster
+from saga_core.progress import Progress
+from saga_core.sample.histories import Histories
+from saga_core.sample.shards import Sample
+from saga_core.workers import run_all
+
+Digest = TypeVar("Digest")
+
+_PATHS_IN_A_CHUNK = 24_000
+
+
+def observed_horizons(histories: Histories) -> Ints:
+    return histories.last_horizon
+
+
+@dataclass(frozen=True)
+class Drawing:
+    forecaster: Forecaster
+    paths: int
+    seed: int
+    workers: int | None
+
+    def over(
+        self,
+        sample: Sample,
+        splits: tuple[str, ...],
+        horizons: Callable[[Histories], Ints],
+        digest: Callable[[Histories, Floats], Digest],
+    ) -> Iterator[Digest]:
+        """`digest(histories, draws)` for each chunk. Draws reach at least each person's horizon."""
+        progress = Progress("drawing paths", 0, "years")
+        persons = sample.persons(*splits)
+
+        def chunks() -> Iterator[tuple[Histories, int]]:
+            for shard in sample.shards(*splits):
+                reach = horizons(shard).clip(min=1)
+                progress.total = progress.total or int(reach.mean() * persons) * self.paths
+                # Persons with like horizons share a chunk, so that few years are drawn in vain.
+                pieces = -(-len(shard) * self.paths // _PATHS_IN_A_CHUNK)
+                for chunk in np.array_split(
+                    np.argsort(-reach, kind="stable"), min(pieces, len(shard))
+                ):
+                    yield shard[chunk], int(reach[chunk].max())
+
+        workers = 1 if self.forecaster.fills_the_machine else self.workers
+        task = partial(self._draw, digest)
+        for years, result in run_all(task, chunks(), workers, self.forecaster.runs_apart):
+            progress.advance(years)
+            yield result
+
+    def _draw(
+        self, digest: Callable[[Histories, Floats], Digest], chunk: tuple[Histories, int]
+    ) -> tuple[int, Digest]:
+        draws = self.forecaster.draw(*chunk, self.paths, self.seed)
+        return draws.size, digest(chunk[0], draws)

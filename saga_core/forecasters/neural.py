@@ -1,0 +1,82 @@
+"""The forecasters that roll a sequence network forward."""
+
+from functools import partial
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from saga_core.arrays import Floats
+from saga_core.forecasters.base import PathForecaster
+from saga_core.nn.config import Architecture, Recipe
+from saga_core.nn.device import choose_device, is_small, tuned_for
+from saga_core.nn.fitting import fit_network, plan_for
+from saga_core.nn.network import Network
+from saga_core.nn.rollout import rollout
+from saga_core.nn.weights import load_weights, save_weights
+from saga_core.randomness import PathNoise
+from saga_core.sample.histories import Histories
+from saga_core.sample.scaling import Scaling
+from saga_core.sample.shards import Sample
+from saga_core.storage import read_json, write_json
+from saga_core.study import Study
+from saga_core.workers import run_all
+
+# Paths decoded together: on a CPU, as many as keep the working set in its cache.
+_PATHS_AT_A_TIME = {"cpu": 2_048, "cuda": 16_384}
+
+
+class NeuralForecaster(PathForecaster):
+    def __init__(self, networks: list[Network]) -> None:
+        self.networks, self.scaling = networks, networks[0].encoder.scaling
+
+    @classmethod
+    def fit(cls, name: str, study: Study, sample: Sample) -> tuple[Self, dict[str, pd.DataFrame]]:
+        plan = plan_for(name, study, sample)
+        workers = study.compute.workers if is_small(plan.size, plan.device) else 1
+        seeds = [study.seed + member for member in range(study.models.members)]
+        networks, curves = zip(
+            *run_all(partial(fit_network, plan, sample), seeds, workers), strict=True
+        )
+        schedule = pd.DataFrame([plan.schedule.model_dump() | plan.size.model_dump()])
+        return cls(list(networks)), {"curve": pd.concat(curves), "hyperparameters": schedule}
+
+    def save(self, folder: Path) -> None:
+        first = self.networks[0]
+        design = {"recipe": first.recipe.model_dump(), "architecture": first.size.model_dump()}
+        write_json(folder / "network.json", {**design, "members": self.members})
+        for member, network in enumerate(self.networks):
+            save_weights(network, folder / f"weights-{member}.safetensors")
+
+    @classmethod
+    def load(cls, folder: Path, scaling: Scaling, study: Study) -> Self:
+        design = read_json(folder / "network.json")
+        recipe, size = Recipe(**design["recipe"]), Architecture(**design["architecture"])
+        # A model trained on a GPU must also open on a machine without one.
+        device = choose_device("cpu" if study.training.device == "cpu" else "auto")
+        networks = [Network(scaling, recipe, size) for _ in range(design["members"])]
+        for member, network in enumerate(networks):
+            load_weights(network, folder / f"weights-{member}.safetensors")
+        return cls([network.to(device).eval() for network in networks])
+
+    @property
+    def members(self) -> int:
+        return len(self.networks)
+
+    @property
+    def parameters(self) -> int:
+        return sum(weights.numel() for weights in self.networks[0].parameters())
+
+    @property
+    def fills_the_machine(self) -> bool:
+        return not is_small(self.networks[0].size, self.networks[0].device)
+
+    def draw_member(self, member: int, past: Histories, horizon: int, noise: PathNoise) -> Floats:
+        network = self.networks[member]
+        draws = np.empty((len(past), len(noise.paths), horizon))
+        with tuned_for(network.size, network.device):
+            for persons, paths in noise.blocks(_PATHS_AT_A_TIME[network.device.type]):
+                block = noise.select(persons, paths)
+                draws[persons, paths] = rollout(network, past[persons], horizon, block)
+        return draws

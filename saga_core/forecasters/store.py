@@ -1,0 +1,55 @@
+"""A fitted model's folder. It holds all that a forecast needs, whatever is rerun around it."""
+
+import hashlib
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from saga_core.forecasters.base import Forecaster
+from saga_core.forecasters.catalog import CATALOG
+from saga_core.register.prices import PriceLevel
+from saga_core.sample.scaling import Scaling
+from saga_core.sample.shards import Sample
+from saga_core.storage import read_json, sha256, write_json, write_table
+from saga_core.study import Study
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    identity: str  # a hash of what was fitted, which ties a calibration to its model
+    forecaster: Forecaster
+    study: Study  # as it was at the fit, so that histories are read as the register was
+    prices: PriceLevel
+
+
+def fit_model(
+    name: str, study: Study, sample: Sample, prices: PriceLevel, folder: Path
+) -> dict[str, Any]:
+    started = time.perf_counter()
+    forecaster, tables = CATALOG[name].forecaster().fit(name, study, sample)
+    seconds = time.perf_counter() - started
+    forecaster.save(folder)
+    sample.scaling.save(folder)
+    fitted = "".join(sha256(file) for file in sorted(folder.iterdir()))
+    prices.save(folder)
+    for title, table in tables.items():
+        write_table(folder / f"{title}.parquet", table)
+    summary = {
+        "members": forecaster.members,
+        "parameters": forecaster.parameters,
+        "training_persons": sample.persons("train"),
+        "fit_seconds": round(seconds, 1),
+    }
+    identity = hashlib.sha256(fitted.encode()).hexdigest()
+    described = {"name": name, "identity": identity, "study": study.model_dump(mode="json")}
+    write_json(folder / "model.json", described | summary)
+    return summary
+
+
+def load_model(folder: Path) -> Model:
+    stored = read_json(folder / "model.json")
+    study = Study.model_validate(stored["study"])
+    forecaster = CATALOG[stored["name"]].forecaster().load(folder, Scaling.load(folder), study)
+    return Model(stored["name"], stored["identity"], forecaster, study, PriceLevel.load(folder))

@@ -1,0 +1,1 @@
+"""Whole working lives: simulated, stored, discounted and summarized."""

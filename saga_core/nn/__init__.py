@@ -1,0 +1,1 @@
+"""The networks: tokenizer, backbones, heads, trainer and rollout."""

@@ -1,0 +1,122 @@
+"""The choices that make a network and its training, with the two recipes and the two sizes."""
+
+from typing import Literal, Self
+
+from pydantic import BaseModel
+
+
+class Recipe(BaseModel, frozen=True):
+    head: Literal["mixture", "quantile", "point"]
+    # "yearly" is the paper's standardization; "ranks" maps every input to normal scores.
+    scaling: Literal["yearly", "ranks"]
+    # Running summaries of past earnings in each token, and last known values for missing ones.
+    memory: bool
+    # Draw future categories from the auxiliary network, or leave them missing.
+    auxiliary: bool
+    years_per_age_knot: int
+    # Shares hidden at random in training: calendar years, single features, and later earnings.
+    hide_year: float
+    hide_feature: float
+    hide_earnings: float
+    age_embedding: bool = True
+    year_embedding: bool = True
+    missingness: bool = True
+
+
+SAGA = Recipe(
+    head="mixture",
+    scaling="ranks",
+    memory=True,
+    auxiliary=False,
+    years_per_age_knot=4,
+    hide_year=0.5,
+    hide_feature=0.05,
+    hide_earnings=0.15,
+)
+SAGA_PAPER = Recipe(
+    head="quantile",
+    scaling="yearly",
+    memory=False,
+    auxiliary=True,
+    years_per_age_knot=1,
+    hide_year=0.0,
+    hide_feature=0.0,
+    hide_earnings=0.0,
+)
+RECIPES = {"saga": SAGA, "saga_paper": SAGA_PAPER}
+
+
+class Architecture(BaseModel, frozen=True):
+    backbone: Literal["transformer", "lstm"] = "transformer"
+    layers: int
+    heads: int
+    width: int
+    dropout: float
+    stochastic_depth: float
+    # The widths of the tokenizer's five subvectors.
+    continuous_width: int = 64
+    categorical_width: int = 76
+    missingness_width: int = 16
+    age_width: int = 64
+    year_width: int = 32
+
+
+class Schedule(BaseModel, frozen=True):
+    steps: int
+    warmup_steps: int
+    batch_size: int
+    accumulation: int
+    learning_rate: float
+    weight_decay: float
+    validate_every: int
+    patience: int
+    # The share of the run that the moving average of the weights remembers; 0 turns it off.
+    averaging: float
+
+    def lasting(self, steps: int) -> Self:
+        """With warm-up and checks in proportion to another length."""
+        changes = {
+            "steps": steps,
+            "warmup_steps": self.warmup_steps * steps // self.steps,
+            "validate_every": max(self.validate_every * steps // self.steps, 1),
+        }
+        return self.model_copy(update=changes)
+
+
+PAPER_ARCHITECTURE = Architecture(layers=6, heads=8, width=384, dropout=0.1, stochastic_depth=0.1)
+
+# Table IX. One device accumulates 32 batches to reach what eight reach with four: 16,384.
+PAPER_SCHEDULE = Schedule(
+    steps=300_000,
+    warmup_steps=2_000,
+    batch_size=512,
+    accumulation=32,
+    learning_rate=3e-4,
+    weight_decay=0.01,
+    validate_every=5_000,
+    patience=20,
+    averaging=0.0,
+)
+
+
+def default_architecture(persons: int) -> Architecture:
+    """A small panel gains more from several narrow networks than from a wide one."""
+    width = 32 if persons < 30_000 else 64
+    return Architecture(layers=2, heads=width // 16, width=width, dropout=0.0, stochastic_depth=0.1)
+
+
+def default_schedule(persons: int) -> Schedule:
+    """About 20 passes over the training persons, within bounds that suit a CPU."""
+    batch_size = 64 if persons < 30_000 else 256
+    steps = min(max(20 * persons // batch_size, 300), 10_000)
+    return Schedule(
+        steps=steps,
+        warmup_steps=steps // 20,
+        batch_size=batch_size,
+        accumulation=1,
+        learning_rate=3e-3,
+        weight_decay=0.1,
+        validate_every=steps // 20,
+        patience=6,
+        averaging=0.1,
+    )

@@ -1,0 +1,99 @@
+"""Output distributions for next year's earnings: how each is scored and drawn from."""
+
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+QUANTILES = (0.05, 0.10, 0.25, 0.50, 0.75, 0.90, 0.95)
+
+# Gives uniform random numbers for a named purpose.
+Uniforms = Callable[[str], Tensor]
+
+
+class Head(Protocol):
+    def initial_outputs(self) -> Tensor:
+        """Where training starts; its length is the number of outputs."""
+
+    def loss(self, outputs: Tensor, value: Tensor, positive: Tensor) -> tuple[Tensor, Tensor]:
+        """For each outcome, the training loss and the part of it that early stopping watches."""
+
+    def draw(self, outputs: Tensor, uniforms: Uniforms) -> tuple[Tensor, Tensor]:
+        """A value and whether earnings are positive."""
+
+
+def choose(logits: Tensor, uniform: Tensor) -> Tensor:
+    """The category along dimension 0 in which `uniform` falls."""
+    return (logits.softmax(dim=0).cumsum(dim=0)[:-1] < uniform).sum(dim=0)
+
+
+class MixtureHead:
+    """The chance of zero, and a mixture of normals for the normal score of positive earnings."""
+
+    COMPONENTS = 5
+    MEANS = slice(1 + COMPONENTS, 1 + 2 * COMPONENTS)
+    # The floor keeps a heap of equal values from earning an unbounded likelihood.
+    _MIN_SD, _MAX_SD = 0.02, 1.5
+    # Zeros decide most of a score on logs but little of the likelihood. The two parts have
+    # separate outputs, so a weight moves the network's effort and leaves both unbiased.
+    _ZERO_WEIGHT = 2.0
+
+    def __init__(self, zero_share: float) -> None:
+        self.zero_share = max(zero_share, 1e-9)
+
+    def initial_outputs(self) -> Tensor:
+        zero = torch.logit(torch.tensor([self.zero_share]))
+        spreads = torch.linspace(-2.5, 0.5, self.COMPONENTS)
+        return torch.cat([zero, torch.zeros(2 * self.COMPONENTS), spreads])
+
+    def _parts(self, outputs: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        outputs = outputs.movedim(-1, 0).contiguous()
+        logits, means, spreads = outputs[1:].chunk(3)
+        return outputs[0], logits, means, self._MIN_SD + self._MAX_SD * spreads.sigmoid()
+
+    def loss(self, outputs: Tensor, value: Tensor, positive: Tensor) -> tuple[Tensor, Tensor]:
+        zero, logits, means, sds = self._parts(outputs)
+        densities = -0.5 * ((value - means) / sds) ** 2 - sds.log() - 0.5 * math.log(2 * math.pi)
+        amount = -(logits.log_softmax(dim=0) + densities).logsumexp(dim=0)
+        employment = functional.softplus(torch.where(positive, zero, -zero))
+        loss = self._ZERO_WEIGHT * employment + amount * positive
+        return loss, loss
+
+    def draw(self, outputs: Tensor, uniforms: Uniforms) -> tuple[Tensor, Tensor]:
+        zero, logits, means, sds = self._parts(outputs)
+        component = choose(logits, uniforms("component"))[None]
+        noise = torch.special.ndtri(uniforms("amount"))
+        value = means.gather(0, component)[0] + sds.gather(0, component)[0] * noise
+        positive = uniforms("zero") >= zero.sigmoid()
+        return value * positive, positive
+
+
+class QuantileHead:
+    """The paper's point forecast and seven quantiles of log earnings, zeros included.
+
+    Draws interpolate between the sorted quantiles. Beyond the 5th and 95th percentile the
+    outermost segments run on straight to probability 0 and 1.
+    """
+
+    def __init__(self, log_earnings_sd: float) -> None:
+        self.sd = log_earnings_sd
+
+    def initial_outputs(self) -> Tensor:
+        return torch.special.ndtri(torch.tensor([0.5, *QUANTILES]))
+
+    def loss(self, outputs: Tensor, value: Tensor, positive: Tensor) -> tuple[Tensor, Tensor]:
+        errors = (value[..., None] - outputs) * self.sd
+        levels = errors.new_tensor(QUANTILES)
+        pinball = (errors[..., 1:] * (levels - (errors[..., 1:] < 0).float())).sum(dim=-1)
+        return 0.5 * errors[..., 0] ** 2 + pinball, pinball
+
+    def draw(self, outputs: Tensor, uniforms: Uniforms) -> tuple[Tensor, Tensor]:
+        quantiles = outputs[..., 1:].sort(dim=-1).values
+        levels, uniform = outputs.new_tensor(QUANTILES), uniforms("amount")
+        below = torch.bucketize(uniform, levels[1:-1])
+        low, high = (quantiles.gather(-1, (below + i)[..., None])[..., 0] for i in (0, 1))
+        share = (uniform - levels[below]) / (levels[below + 1] - levels[below])
+        return low + share * (high - low), torch.ones_like(uniform, dtype=torch.bool)

@@ -1,0 +1,151 @@
+"""Tokenizer, backbone and head as one network, and what is hidden from it in training."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from saga_core.nn import memory
+from saga_core.nn.auxiliary import AuxiliaryNetwork
+from saga_core.nn.config import Architecture, Recipe
+from saga_core.nn.decoder import Decoder
+from saga_core.nn.encoding import UNKNOWN_YEAR, Batch, Encoder
+from saga_core.nn.heads import Head, MixtureHead, QuantileHead
+from saga_core.nn.tokenizer import Context, Tokenizer
+from saga_core.sample.scaling import Scaling
+
+_SHARE_AT_WINDOW = 0.25  # of training persons, whose origin stays at the end of their window
+
+
+class Loss(NamedTuple):
+    objective: Tensor  # a mean, to be minimized
+    score: Tensor  # a mean, watched by early stopping
+    weight: Tensor  # how much stands behind those means
+
+
+def carry_forward(values: Tensor, known: Tensor) -> Tensor:
+    """Each year's last known value, or zero before the first."""
+    positions = torch.arange(values.shape[1], device=values.device)[:, None]
+    return torch.where(known, values, 0).gather(1, (positions * known).cummax(dim=1).values)
+
+
+class Network(nn.Module):
+    constant: Tensor
+
+    def __init__(self, scaling: Scaling, recipe: Recipe, size: Architecture) -> None:
+        super().__init__()
+        codebook = scaling.codebook
+        self.recipe, self.size = recipe, size
+        self.encoder = Encoder(scaling, recipe)
+        self.memory = memory.EarningsMemory()
+        self.tokenizer = Tokenizer(scaling, recipe, size)
+        self.backbone = Decoder(size)
+        self.head: Head = (
+            MixtureHead(scaling.zero_share)
+            if recipe.head == "mixture"
+            else QuantileHead(self.encoder.log_earnings_sd)
+        )
+        initial = self.head.initial_outputs()
+        self.readout = nn.Linear(self.backbone.output_width, len(initial))
+        # The summaries also reach the head directly. That keeps high earners high where the
+        # normalized state would saturate.
+        self.shortcut = nn.Linear(memory.SIZE, len(initial), False) if recipe.memory else None
+        with torch.no_grad():
+            self.readout.weight.mul_(0.1)
+            self.readout.bias.copy_(initial)
+            if self.shortcut is not None:
+                self.shortcut.weight.zero_()
+                if recipe.head == "mixture":
+                    self.shortcut.weight[MixtureHead.MEANS, memory.MEANS.start] = 0.8
+        auxiliary = AuxiliaryNetwork(codebook, len(scaling.ages)) if recipe.auxiliary else None
+        self.auxiliary = auxiliary if auxiliary and auxiliary.varying else None
+        names = [*codebook.continuous, *codebook.categorical]
+        constant = torch.tensor([name in codebook.constant for name in names], dtype=torch.bool)
+        self.register_buffer("constant", constant, persistent=False)
+
+    @property
+    def device(self) -> torch.device:
+        return self.constant.device
+
+    def context(self, batch: Batch) -> Context:
+        """Constant features stay known in later years. With memory, others keep their last value
+        while the missingness vector says that they were not observed."""
+        split = batch.continuous.shape[-1]
+        values = torch.cat([batch.continuous.nan_to_num(), batch.categorical.float()], dim=-1)
+        known = torch.cat([~batch.continuous.isnan(), batch.categorical > 0], dim=-1)
+        carried = self.constant | self.recipe.memory
+        values = torch.where(carried, carry_forward(values, known), values)
+        known = known | (self.constant & (known.cumsum(dim=1) > 0))
+        return Context(
+            values[..., :split], values[..., split:].long(), known, batch.age_row, batch.year_row
+        )
+
+    def tokens(self, batch: Batch, summaries: Tensor) -> Tensor:
+        return self.tokenizer.context(self.context(batch)) + self.tokenizer.earnings(summaries)
+
+    def outputs(self, hidden: Tensor, summaries: Tensor) -> Tensor:
+        with torch.autocast(hidden.device.type, enabled=False):  # too coarse for earnings
+            outputs: Tensor = self.readout(hidden.float())
+            return outputs if self.shortcut is None else outputs + self.shortcut(summaries)
+
+    def forward(self, batch: Batch) -> Tensor:
+        """[persons, years, outputs]: at each year, the distribution of the next year's earnings."""
+        summaries, _ = self.memory(batch.earnings, batch.positive)
+        return self.outputs(self.backbone(self.tokens(batch, summaries)), summaries)
+
+    def loss(self, batch: Batch) -> Loss:
+        target = batch.earnings[:, 1:]
+        outputs = self(self._as_in_rollout(batch))[:, :-1]
+        losses, scores = self.head.loss(outputs, target.nan_to_num(), batch.positive[:, 1:])
+        weights = (~target.isnan()).float()
+        if self.recipe.auxiliary:  # equation 4: the years after the window, each person once
+            weights *= torch.arange(target.shape[1], device=target.device) >= batch.origin[:, None]
+            weights /= weights.sum(dim=1, keepdim=True).clamp(min=1)
+        total = weights.sum()
+        objective, score = ((x * weights).sum() / total.clamp(min=1) for x in (losses, scores))
+        if self.auxiliary is not None and self.training:
+            summaries, _ = self.memory(batch.earnings, batch.positive)
+            previous = carry_forward(batch.categorical, batch.categorical > 0)[:, :-1]
+            objective = objective + self.auxiliary.loss(
+                summaries[:, 1:], batch.age_row[:, 1:], previous, batch.categorical[:, 1:]
+            )
+        return Loss(objective, score, total)
+
+    def _as_in_rollout(self, batch: Batch) -> Batch:
+        """Hide what a rollout will lack: the time-varying features after the origin.
+
+        In training the origin is random, so that a history of any length can be continued.
+        """
+        recipe, device = self.recipe, batch.origin.device
+        persons, years = batch.earnings.shape
+        split = batch.continuous.shape[-1]
+
+        def chance(*shape: int) -> Tensor:
+            return torch.rand(shape, device=device)
+
+        origin = batch.origin
+        if self.training:
+            anywhere = (chance(persons) * batch.length).long()
+            origin = torch.where(chance(persons) < _SHARE_AT_WINDOW, origin, anywhere)
+        later = torch.arange(years, device=device) > origin[:, None]
+        hidden = later[..., None].repeat(1, 1, len(self.constant))
+        if recipe.auxiliary:
+            hidden[..., split:] = False
+        earnings, year_row = batch.earnings, batch.year_row
+        if self.training:
+            hidden |= chance(persons, 1, len(self.constant)) < recipe.hide_feature
+            # Half the persons lose some later years, which teaches the network to bridge gaps.
+            rate = (2 * chance(persons, 1) - 1) * 2 * recipe.hide_earnings
+            earnings = earnings.masked_fill(later & (chance(persons, years) < rate), torch.nan)
+            # From a random year on, the calendar is unknown, as it is once the data end.
+            unknown = torch.arange(years, device=device) >= (2 * chance(persons, 1) - 1) * years
+            unknown &= chance(persons, 1) < recipe.hide_year
+            year_row = year_row.masked_fill(unknown, UNKNOWN_YEAR)
+        return replace(
+            batch,
+            earnings=earnings,
+            continuous=batch.continuous.masked_fill(hidden[..., :split], torch.nan),
+            categorical=batch.categorical.masked_fill(hidden[..., split:], 0),
+            year_row=year_row,
+        )

@@ -1,0 +1,30 @@
+"""Progress lines with an estimate of the time left, through the `saga` logger."""
+
+import logging
+import time
+
+log = logging.getLogger("saga")
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+class Progress:
+    def __init__(self, task: str, total: int, unit: str) -> None:
+        self.task, self.total, self.unit = task, total, unit
+        self.done = 0
+        self.started = self.last_line = time.monotonic()
+
+    def advance(self, amount: int = 1, note: str = "") -> None:
+        self.done += amount
+        now = time.monotonic()
+        pause = min(max(15.0, (now - self.started) / 4), 600.0)  # long tasks speak less often
+        if now - self.last_line < pause or not 0 < self.done < self.total:
+            return
+        self.last_line = now
+        left = duration((now - self.started) * (self.total - self.done) / self.done)
+        count = f"{self.done:,} of {self.total:,} {self.unit}"
+        log.info("  %s: %s, about %s left%s", self.task, count, left, note and f", {note}")

@@ -1,0 +1,149 @@
+"""Delimited text as people save it: finding its encoding, separator, header and decimal mark."""
+
+import codecs
+import csv
+import gzip
+import re
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from saga_core.errors import InputError
+from saga_core.register.encodings import detect_encoding
+
+_DELIMITERS = ",;\t|"
+_LINES_BEFORE_HEADER = 30
+_SAMPLE_ROWS = 5_000
+
+
+def _proves_mark(mark: str, other: str) -> re.Pattern[str]:
+    """Numbers in which `mark` cannot be a thousands separator, or `other` must be one."""
+    m, o = re.escape(mark), re.escape(other)
+    return re.compile(
+        rf"\d{m}(\d\d?|\d{{4,}})([eE].*)?$|^-?0?{m}\d|\d{{4}}{m}\d|[\s{o}]\d{{3}}{m}\d|{o}\d{{3}}{o}"
+    )
+
+
+_PROVES = {".": _proves_mark(".", ","), ",": _proves_mark(",", ".")}
+
+
+class DelimitedFile:
+    """`count_known` says how many wanted columns a row names; the best row is the header."""
+
+    def __init__(
+        self, path: Path, encoding: str | None, count_known: Callable[[list[str]], int]
+    ) -> None:
+        self.path = path
+        with path.open("rb") as file:
+            self.is_gzipped = file.read(2) == b"\x1f\x8b"
+        try:
+            self.encoding = codecs.lookup(encoding).name if encoding else self._detect_encoding()
+        except LookupError:
+            raise InputError(f"[data] encoding = {encoding!r} is not a known encoding.") from None
+        self.encoding_is_guess = encoding is None and self.encoding == "utf-8"
+        lines = list(islice(self._lines(), _LINES_BEFORE_HEADER))
+        if not any(line.strip() for line in lines):
+            raise InputError(f"{path} is empty.")
+        candidates = [
+            (number, delimiter, [name.strip().lstrip("\ufeff") for name in cells])
+            for number, line in enumerate(lines, 1)
+            for delimiter in _DELIMITERS
+            for cells in csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True)
+        ]
+        self.header_line, self.delimiter, self.names = max(
+            candidates, key=lambda found: (count_known(found[2]), len(found[2]), -found[0])
+        )
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether DuckDB can read the file as it lies."""
+        return self.encoding in ("utf-8", "utf-8-sig") and self.header_line == 1
+
+    def _open(self, mode: str, **options: Any) -> Any:
+        return (gzip.open if self.is_gzipped else open)(self.path, mode, **options)
+
+    def _detect_encoding(self) -> str:
+        try:
+            with self._open("rb") as file:
+                return detect_encoding(file.read(1 << 20))
+        except (EOFError, gzip.BadGzipFile, zlib.error):
+            raise InputError(f"{self.path} is a damaged or incomplete gzip file.") from None
+
+    def _lines(self) -> Iterator[str]:
+        try:
+            with self._open("rt", encoding=self.encoding, newline="") as file:
+                yield from file
+        except (EOFError, gzip.BadGzipFile, zlib.error):
+            raise InputError(f"{self.path} is a damaged or incomplete gzip file.") from None
+        except UnicodeError:
+            raise _NotThisEncodingError(
+                f"{self.path} is not {self.encoding} text. Save it as CSV or Parquet, "
+                "or name its encoding in [data] encoding."
+            ) from None
+
+    def records(self) -> Iterator[tuple[int, list[str]]]:
+        """Each data row with its line number."""
+        width = len(self.names)
+        with closing(self._lines()) as lines:  # type: ignore[type-var]
+            rest = islice(lines, self.header_line, None)
+            reader = csv.reader(rest, delimiter=self.delimiter, skipinitialspace=True)
+            try:
+                for cells in reader:
+                    line = self.header_line + reader.line_num
+                    if len(cells) < width and not "".join(cells).strip(" \t\x1a"):
+                        continue
+                    if any(self.names[len(cells) :]) or "".join(cells[width:]).strip():
+                        raise InputError(
+                            f"{self.path}, line {line}: {len(cells)} fields where the header "
+                            f"has {width}. Look for a note, a stray separator or an open quote."
+                        )
+                    yield line, [*cells, *[""] * (width - len(cells))][:width]
+            except csv.Error:
+                line = self.header_line + reader.line_num
+                raise InputError(
+                    f"{self.path}, before line {line}: a quote never closes."
+                ) from None
+
+    def rewrite(self, target: Path) -> None:
+        """Write the same table as plain UTF-8, or name the line that prevents it."""
+        try:
+            with target.open("w", encoding="utf-8", newline="") as file:
+                writer = csv.writer(file, delimiter=self.delimiter)
+                writer.writerow(self.names)
+                writer.writerows(cells for _, cells in self.records())
+        except _NotThisEncodingError:
+            if not self.encoding_is_guess:
+                raise
+            self.encoding, self.encoding_is_guess = "cp1252", False
+            self.rewrite(target)
+
+    def line_of(self, row: int) -> int:
+        return next(islice(self.records(), row - 1, None))[0]
+
+    def decimal_mark(self, positions: Iterable[int]) -> str | None:
+        """The mark that the first rows prove, or None where they prove nothing."""
+        positions = list(positions)
+        sample = [
+            (line, position, cells[position].strip())
+            for line, cells in islice(self.records(), _SAMPLE_ROWS)
+            for position in positions
+            if "." in cells[position] or "," in cells[position]
+        ]
+        votes = {mark: sum(bool(p.search(c)) for *_, c in sample) for mark, p in _PROVES.items()}
+        if any(votes.values()):
+            return max(votes, key=lambda mark: votes[mark])
+        for line, position, cell in sample:
+            # Semicolons come from locales where 12.345 is twelve thousand.
+            if self.delimiter == ";" and re.fullmatch(r"-?\d{1,3}\.\d{3}", cell):
+                raise InputError(
+                    f"{self.path}, line {line}, column '{self.names[position]}': the point may "
+                    'mark decimals or thousands. Set [data] decimal to "." or ",".'
+                )
+        return None
+
+
+class _NotThisEncodingError(InputError):
+    pass

@@ -1,0 +1,81 @@
+"""Statistics Sweden's LISA: its names and units, and the paper's features and cohorts.
+
+docs/your-data.md says which of these names are confirmed by LISA's manual.
+"""
+
+from typing import Any
+
+from saga_core.register.fields import Field
+
+_KEY = Field(("LopNr", "LopNr_PersonNr", "PersonLopNr"), "code", required=True, prefixed=True)
+_WAGE = ("LoneInk",)
+_BIRTH_YEAR = ("FodelseAr",)
+_EDUCATION = (
+    "compulsory",
+    "compulsory",
+    "upper secondary",
+    "short tertiary",
+    *["long tertiary"] * 2,
+)
+
+_MONETARY = {
+    "wage": Field(_WAGE),
+    "business_income": Field(("InkFNettoA", "InkFNetto", "FInk", "FInk90")),
+    "capital_income": Field(("KapInk",)),
+    "transfer_income": Field(("TransfInk",)),
+    "partner_earnings": Field(("PartnerInk",)),
+    "household_income": Field(("DispInkFam04", "DispInkFam")),
+}
+_CONTINUOUS = _MONETARY | {
+    "hours": Field(("ArbTid",)),
+    "full_time_share": Field(("Tjomf",)),
+    "unemployment_days": Field(("ALosDag",)),
+    "parental_leave_days": Field(("ForLedDag",)),
+    "sick_days": Field(("SjukDag",)),
+    "cohort": Field(_BIRTH_YEAR),
+    "years_since_qualification": Field(("ExamAr",), years_since=True),
+    "commute_km": Field(("PendlKm",)),
+    "youngest_child_age": Field(("YngstaBarnAlder",)),
+}
+_CATEGORICAL = {
+    "occupation": Field(("Ssyk3_2012", "Ssyk3"), "code", digits=3, width=3, by_classification=True),
+    "industry": Field(
+        ("AstSNI2007", "AstSNI2002", "AstSNI92"), "code", digits=2, width=5, by_classification=True
+    ),
+    "region": Field(("Lan",), "code", digits=2, width=2),
+    "education": Field(("Sun2020Niva", "Sun2000niva"), "code", digits=1, labels=_EDUCATION),
+    "field_of_study": Field(("Sun2020Inr", "Sun2000Inr"), "code", digits=1),
+    "sex": Field(("Kon",), "code", digits=1, labels=("man", "woman")),
+    "birth_country": Field(("FodLandGrupp",), "code"),
+    "marital_status": Field(("Civil",), "code"),
+    "children": Field(("AntalBarn",), "code"),
+    "youngest_child_group": Field(("YngstaBarnGrupp",), "code"),
+}
+
+FIELDS = {
+    "person_id": _KEY,
+    "year": Field(("ar", "år", "year"), "whole"),
+    "birth_year": Field(_BIRTH_YEAR, "whole"),
+    "age": Field(("Alder",), "whole"),
+    "earnings": Field(_WAGE, required=True),
+    "weight": Field(()),
+    "employer": Field(("LopNr_PeOrgNr", "PeOrgNr"), "code", prefixed=True),
+    **_CONTINUOUS,
+    **_CATEGORICAL,
+}
+EVENT_DATES = {"deaths": "DodDatum", "migrations": "InvUtvManad"}
+MIGRATION_DIRECTION = "PostTyp"
+
+STUDY_DEFAULTS: dict[str, Any] = {
+    # A business loss is set off against the wage, and what is left of it counts as zero.
+    "data": {"unit": 100, "currency": "SEK", "negative_earnings": "zero"},
+    "features": {
+        "continuous": list(_CONTINUOUS),
+        "categorical": list(_CATEGORICAL),
+        "constant": ["cohort", "sex", "birth_country"],
+        "monetary": list(_MONETARY),
+    },
+    "prices": {"index": "se_kpi"},
+    "sample": {"cohorts": [1960, 1990]},
+    "split": {"by": "cohort", "calibration_cohorts": [1980, 1982], "test_cohorts": [1983, 1985]},
+}

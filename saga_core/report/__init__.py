@@ -1,0 +1,1 @@
+"""The exported tables, and the page that presents them."""

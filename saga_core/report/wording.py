@@ -1,0 +1,47 @@
+"""How the page names and prints things."""
+
+import pandas as pd
+
+NAMES = {
+    "mae": "MAE",
+    "rmse": "RMSE",
+    "crps": "CRPS",
+    "crps_se": "Standard error",
+    "coverage_se": "Standard error",
+    "coverage_ties_broken": "Coverage, ties broken",
+    "ages_20_64": "ages 20-64",
+    "observed_years": "observed years only",
+    "zero_share": "Share with zero earnings",
+    "log_variance": "Variance of log earnings",
+    "top_10_share": "Top 10% share",
+    "top_1_share": "Top 1% share",
+    "autocorrelation_origin": "Correlation with the origin",
+    "autocorrelation_previous": "Correlation with the previous observation",
+    "mean_tax_rate": "Mean average tax rate",
+    "p99_tax_rate": "P99 average tax rate",
+    "tax_gini": "Gini of tax",
+}
+_SHARES = ("share", "coverage", "rate", "level")
+
+
+def name(key: str) -> str:
+    return NAMES.get(key, key.replace("_", " ").capitalize())
+
+
+def is_share(key: str) -> bool:
+    return any(word in key.split("_") for word in _SHARES)
+
+
+def number(value: object, key: str = "") -> str:
+    """A figure as its measure is usually read. What is hidden or undefined is a dash."""
+    if pd.isna(value):
+        return "\N{EN DASH}"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, int | float):
+        return str(value)
+    if is_share(key):
+        return f"{value:.0%}" if key == "level" else f"{value:.1%}"
+    if "year" in key.split("_"):
+        return f"{value:.0f}"
+    return f"{value:,.0f}" if isinstance(value, int) or abs(value) >= 1000 else f"{value:.3f}"

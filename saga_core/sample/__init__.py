@@ -1,0 +1,1 @@
+"""From the panel to restricted, split and scaled histories."""

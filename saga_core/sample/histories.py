@@ -1,0 +1,159 @@
+"""Persons' records as arrays on an annual grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+from saga_core.arrays import Bools, Floats, Ints, Texts, last_known
+
+_EMPTY_YEAR = {"earnings": np.nan, "continuous": np.nan, "categorical": 0}
+
+
+class Codebook(BaseModel):
+    """The features in array order. A category's number is 1 + its place in `codes`."""
+
+    continuous: list[str]
+    codes: dict[str, list[str]]
+    constant: list[str]
+    columns: dict[str, str]
+
+    @property
+    def categorical(self) -> list[str]:
+        return list(self.codes)
+
+
+@dataclass(frozen=True)
+class Histories:
+    """Position 0 is a person's first observed year, and each position is one calendar year.
+
+    An unobserved year has NaN earnings, which is not zero. A missing or unknown category is 0.
+    A forecast conditions on the positions up to `origin`, and horizons count from there.
+    """
+
+    person_id: Texts
+    person_key: Ints
+    birth_year: Ints
+    first_year: Ints
+    origin: Ints
+    weight: Floats
+    employer_changes: Floats
+    earnings: Floats  # [persons, years], real
+    continuous: Floats  # [persons, years, features]
+    categorical: Ints  # [persons, years, features]
+
+    def __len__(self) -> int:
+        return len(self.person_id)
+
+    def __getitem__(self, persons: slice | Ints | Bools) -> Self:
+        return type(self)(**{f.name: getattr(self, f.name)[persons] for f in fields(self)})
+
+    def __repr__(self) -> str:
+        return f"Histories({len(self)} persons)"  # tracebacks must not show values
+
+    @property
+    def width(self) -> int:
+        return int(self.earnings.shape[1])
+
+    @property
+    def years(self) -> Ints:
+        return self.first_year[:, None] + np.arange(self.width)
+
+    @property
+    def ages(self) -> Ints:
+        return self.years - self.birth_year[:, None]
+
+    @property
+    def origin_year(self) -> Ints:
+        return self.first_year + self.origin
+
+    @property
+    def origin_age(self) -> Ints:
+        return self.origin_year - self.birth_year
+
+    @property
+    def observed(self) -> Bools:
+        return ~np.isnan(self.earnings)
+
+    @property
+    def last_horizon(self) -> Ints:
+        """Years from the origin to the last observed year."""
+        return last_known(self.observed)[:, -1] - self.origin
+
+    def resized(self, width: int) -> Self:
+        """Cut, or padded with unobserved years."""
+        grids = {}
+        for name, empty in _EMPTY_YEAR.items():
+            old = getattr(self, name)
+            grids[name] = np.full((len(self), width, *old.shape[2:]), empty, dtype=old.dtype)
+            grids[name][:, : self.width] = old[:, :width]
+        return replace(self, **grids)
+
+    def past(self) -> Self:
+        """All that a forecaster may see: everything after the origin is erased."""
+        past = self.resized(int(self.origin.max()) + 1)
+        later = np.arange(past.width) > past.origin[:, None]
+        for name, empty in _EMPTY_YEAR.items():
+            getattr(past, name)[later] = empty
+        return past
+
+    def outcomes(self, horizon: int) -> Floats:
+        """[persons, horizon] earnings 1 to `horizon` years after the origin; NaN if unobserved."""
+        positions = self.origin[:, None] + np.arange(1, horizon + 1)
+        padded = np.pad(self.earnings, ((0, 0), (0, horizon)), constant_values=np.nan)
+        return np.take_along_axis(padded, positions, axis=1)
+
+    def latest_categories(self) -> Ints:
+        """[persons, features] the last known category at the origin."""
+        filled = np.take_along_axis(self.categorical, last_known(self.categorical > 0), axis=1)
+        return filled[np.arange(len(self)), self.origin]
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        width = max(part.width for part in parts)
+        parts = [part.resized(width) for part in parts]
+        return cls(
+            **{f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)}
+        )
+
+    @classmethod
+    def from_rows(cls, rows: pa.Table, codebook: Codebook) -> Self:
+        """From rows of the `histories` contract, sorted by person and year."""
+
+        def column(name: str) -> NDArray[Any]:
+            values: NDArray[Any] = rows[name].to_numpy()
+            return values
+
+        year = column("year").astype(np.int64)
+        ids = rows["person_id"]
+        is_first = np.r_[True, pc.not_equal(ids[1:], ids[:-1]).to_numpy().astype(bool)]
+        first, person = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+        position = year - year[first][person]
+        shape = (len(first), int(position.max()) + 1)
+
+        earnings = np.full(shape, np.nan)
+        earnings[person, position] = column("earnings_real")
+        continuous = np.full((*shape, len(codebook.continuous)), np.nan, dtype=np.float32)
+        for index, name in enumerate(codebook.continuous):
+            continuous[person, position, index] = column(codebook.columns[name])
+        categorical = np.zeros((*shape, len(codebook.codes)), dtype=np.int16)
+        for index, (name, codes) in enumerate(codebook.codes.items()):
+            place = pc.index_in(rows[codebook.columns[name]], pa.array(codes, pa.string()))
+            categorical[person, position, index] = place.fill_null(-1).to_numpy() + 1
+        return cls(
+            person_id=ids.take(first).to_numpy(),
+            person_key=column("person_key")[first],
+            birth_year=column("birth_year")[first].astype(np.int64),
+            first_year=year[first],
+            origin=column("origin_year")[first] - year[first],
+            weight=column("weight")[first].astype(np.float64),
+            employer_changes=column("employer_changes")[first].astype(np.float64),
+            earnings=earnings,
+            continuous=continuous,
+            categorical=categorical,
+        )

@@ -1,0 +1,119 @@
+"""Who is in the sample, who was dropped and why, and which split each person belongs to."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from saga_core.database import Database, database, parquet_files
+from saga_core.errors import InputError
+from saga_core.storage import write_table
+from saga_core.study import Study
+
+SHARD_SIZE = 20_000  # persons
+SPLITS = {
+    "train": "Fits the scaling and the models",
+    "validation": "Stops training early",
+    "calibration": "Calibrates the intervals",
+    "calibration_older": "Older cohorts that calibrate long horizons too",
+    "test": "Is scored, and simulated to age 64",
+    "test_older": "Older cohorts that score long horizons too",
+    "out_of_time": "Later cohorts, left untouched",
+}
+_NO_COHORTS = [9999, 9999]
+
+
+def _rules(study: Study) -> dict[str, str]:
+    sample, knows_moves = study.sample, study.data.migrations or study.data.synthetic_persons
+    published = {
+        "SR1": f"Fewer than {min(3, sample.window)} years with earnings in the window",
+        "SR2": "Emigrates after the window" + ("" if knows_moves else " (no data given)"),
+        "SR3": "Once above a year's 99.99th percentile",
+        "SR4": f"Dies in the window, or has fewer than {sample.window} observed years",
+    }
+    rules = {"ages": f"No row at ages {sample.min_age}-{sample.max_age}"}
+    if sample.cohorts:
+        rules["cohorts"] = "Not born in {}-{}".format(*sample.cohorts)
+    return rules | {rule: text for rule, text in published.items() if rule in sample.restrictions}
+
+
+def open_panel(db: Database, panel: Path, study: Study | None) -> None:
+    """Make the view `visible`: the study's rows, or every row without a study."""
+    db.view("panel", parquet_files(panel))
+    ages = (study.sample.min_age, study.sample.max_age) if study else (-999, 999)
+    db.run("bounds", min_age=ages[0], max_age=ages[1])
+    db.run("visible")
+
+
+def _held_out_cohorts(db: Database, study: Study) -> tuple[list[int], list[int]]:
+    split = study.split
+    if split.by == "person":
+        return _NO_COHORTS, _NO_COHORTS
+    if split.calibration_cohorts and split.test_cohorts:
+        return split.calibration_cohorts, split.test_cohorts
+    cohorts = db.table("cohort_sizes")
+    if len(cohorts) < 3:
+        raise InputError(
+            'A cohort split needs three birth years or more. Set [split] by = "person".'
+        )
+    born, older = cohorts.birth_year.tolist(), cohorts.persons.cumsum() / cohorts.persons.sum()
+    test = int(np.clip(np.searchsorted(older, 6 / 7) + 1, 2, len(born) - 1))
+    calibration = int(np.clip(np.searchsorted(older, 5 / 7) + 1, 1, test - 1))
+    return [born[calibration], born[test - 1]], [born[test], born[-1]]
+
+
+def select_persons(study: Study, panel: Path, events: Path, folder: Path) -> pd.DataFrame:
+    """Write a row for every person, and the table that counts them. Returns that table."""
+    sample, split = study.sample, study.split
+    with database(folder) as db:
+        open_panel(db, panel, study)
+        if parquet_files(events):
+            db.view("events", parquet_files(events))
+        else:
+            db.run("no_events")
+        db.run("origins", window=sample.window)
+        first_cohort, last_cohort = sample.cohorts or (0, 9999)
+        db.run(
+            "restrictions",
+            **sample.model_dump(),
+            first_cohort=first_cohort,
+            last_cohort=last_cohort,
+        )
+        calibration_cohorts, test_cohorts = _held_out_cohorts(db, study)
+        db.write(
+            "splits",
+            folder / "persons.parquet",
+            seed=study.seed,
+            by_cohort=split.by == "cohort",
+            calibration_cohorts=calibration_cohorts,
+            test_cohorts=test_cohorts,
+            validation=split.validation,
+            calibration=split.calibration,
+            test=split.test,
+            shard_size=SHARD_SIZE,
+        )
+        db.view("persons", [folder / "persons.parquet"])
+        counts = db.table("persons_summary").set_index("outcome")
+
+    rules = _rules(study)
+    steps = [("dropped", *rule) for rule in rules.items()]
+    steps += [("kept", name, use) for name, use in SPLITS.items() if name in counts.index]
+    flow = pd.DataFrame(steps, columns=["outcome", "group", "description"])
+    flow["persons"] = counts.persons.reindex(flow.group, fill_value=0).to_numpy()
+    flow["without_weight"] = counts.without_weight.reindex(flow.group, fill_value=0).to_numpy()
+    _require_outcomes(counts, flow)
+    write_table(folder / "sample.parquet", flow)
+    return flow
+
+
+def _require_outcomes(counts: pd.DataFrame, flow: pd.DataFrame) -> None:
+    usable = counts.with_outcomes.groupby(counts.index.str.removesuffix("_older")).sum()
+    for split in ("train", "validation", "calibration", "test"):
+        if not usable.get(split, 0) or split not in counts.index:
+            tally = "; ".join(
+                f"{row.group} {row.outcome} {row.persons:,}" for row in flow.itertuples()
+            )
+            raise InputError(
+                f"The {split} split has no person with a year after the conditioning window "
+                f"({tally}). Shorten [sample] window, or change [split]."
+            )

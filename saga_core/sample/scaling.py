@@ -1,0 +1,183 @@
+"""Everything that is learned from the training persons before any model is."""
+
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from pydantic import BaseModel
+from scipy.special import ndtr, ndtri
+
+from saga_core.arrays import Floats, Ints, log_earnings
+from saga_core.sample.histories import Codebook, Histories
+from saga_core.storage import read_json, write_json
+
+MIN_SUPPORT = 20  # observations behind a tail knot, an age or a year
+
+
+class NormalScores(BaseModel):
+    """A rising, piecewise linear map that makes a variable roughly standard normal."""
+
+    values: list[float]
+    scores: list[float]
+
+    @classmethod
+    def fit(cls, sample: Floats) -> Self:
+        sample = np.sort(sample[np.isfinite(sample)]).astype(np.float64)
+        if not len(sample):
+            return cls(values=[0.0], scores=[0.0])
+        reach = -ndtri(min(MIN_SUPPORT / len(sample), 0.05))
+        levels = ndtr(np.linspace(-reach, reach, 25))
+        values = np.unique(np.quantile(sample, levels, method="inverted_cdf"))
+        # The middle rank places a heap of equal values, such as a top code, at its centre.
+        ranks = np.searchsorted(sample, values, "left") + np.searchsorted(sample, values, "right")
+        return cls(values=values.tolist(), scores=ndtri(ranks / (2 * len(sample))).tolist())
+
+    def extended_to(self, low: float, high: float) -> Self:
+        """With straight tails out to `low` and `high`, at the slope of the outer knots."""
+        values, scores = self.values, self.scores
+        inner = min(3, len(values) - 1)
+
+        def slope(outer: int, other: int) -> float:
+            return (scores[outer] - scores[other]) / (values[outer] - values[other]) if inner else 1
+
+        bottom = scores[0] + (low - values[0]) * slope(0, inner)
+        top = scores[-1] + (high - values[-1]) * slope(-1, -1 - inner)
+        return type(self)(values=[low, *values, high], scores=[bottom, *scores, top])
+
+    def score(self, values: Floats) -> Floats:
+        return np.where(np.isnan(values), np.nan, np.interp(values, self.values, self.scores))
+
+    def value(self, scores: Floats) -> Floats:
+        return np.interp(scores, self.scores, self.values)
+
+
+class Yearly(BaseModel):
+    """A figure for each year: interpolated over missing years, and held flat beyond both ends."""
+
+    years: list[int]
+    values: list[float]
+
+    def at(self, years: Ints) -> Floats:
+        return np.interp(years, self.years, self.values)
+
+
+class YearlyMoments(BaseModel):
+    mean: Yearly
+    sd: Yearly
+
+    @classmethod
+    def fit(cls, values: Floats, years: Ints) -> Self:
+        known = np.isfinite(values)
+        values, years = values[known].astype(np.float64), years[known]
+        if not len(values):
+            return cls(mean=Yearly(years=[0], values=[0.0]), sd=Yearly(years=[0], values=[1.0]))
+        seen, index, count = np.unique(years, return_inverse=True, return_counts=True)
+        mean = np.bincount(index, values) / count
+        sd = np.sqrt(np.bincount(index, (values - mean[index]) ** 2) / count)
+        sd = np.where(sd > 1e-9, sd, values.std() or 1.0)
+        enough = count >= min(MIN_SUPPORT, count.max())
+        kept = seen[enough].tolist()
+        return cls(
+            mean=Yearly(years=kept, values=mean[enough].tolist()),
+            sd=Yearly(years=kept, values=sd[enough].tolist()),
+        )
+
+    def standardize(self, values: Floats, years: Ints) -> Floats:
+        return (values - self.mean.at(years)) / self.sd.at(years)
+
+
+def _wage_level(logs: Floats, ages: Ints, years: Ints) -> Yearly:
+    """Year effects in a regression of log positive earnings on age and year; 0 in the last year.
+
+    A small penalty on yearly changes keeps thin years quiet, and leaves the level flat where
+    age and year cannot be told apart, as in a panel of one cohort.
+    """
+    seen_ages, age = np.unique(ages, return_inverse=True)
+    seen_years, year = np.unique(years, return_inverse=True)
+    cells, cell, count = np.unique(
+        age * len(seen_years) + year, return_inverse=True, return_counts=True
+    )
+    cell_age, cell_year = np.divmod(cells, len(seen_years))
+    design = np.hstack([np.eye(len(seen_ages))[cell_age], np.eye(len(seen_years))[cell_year]])
+    changes = np.diff(np.eye(design.shape[1])[len(seen_ages) :], axis=0)
+    root = np.sqrt(count)
+    effects = np.linalg.lstsq(
+        np.vstack([design * root[:, None], np.sqrt(MIN_SUPPORT) * changes]),
+        np.r_[np.bincount(cell, logs) / root, np.zeros(len(changes))],
+        rcond=None,
+    )[0][len(seen_ages) :]
+    return Yearly(years=seen_years.tolist(), values=(effects - effects[-1]).tolist())
+
+
+def _supported(values: Ints) -> list[int]:
+    seen, count = np.unique(values, return_counts=True)
+    return [int(value) for value in seen[count >= min(MIN_SUPPORT, count.max())]]
+
+
+def conditioning_earnings(histories: Histories) -> Floats:
+    """Each person's mean earnings over the observed years up to the origin."""
+    known = histories.observed & (np.arange(histories.width) <= histories.origin[:, None])
+    return np.where(known, histories.earnings, 0).sum(axis=1) / known.sum(axis=1)
+
+
+class Scaling(BaseModel):
+    codebook: Codebook
+    feature_scores: list[NormalScores]
+    feature_moments: list[YearlyMoments]
+    wage_level: Yearly
+    earnings_scores: NormalScores  # of log positive earnings, less the wage level
+    log_earnings_moments: YearlyMoments  # zeros included
+    zero_share: float
+    ages: list[int]  # ages and years at which enough outcomes were seen to learn from
+    years: list[int]
+    quintile_edges: list[float]
+
+    @classmethod
+    def fit(cls, training: Histories, codebook: Codebook) -> Self:
+        years, ages, observed = training.years, training.ages, training.observed
+        positive = training.earnings > 0
+        logs = np.log(training.earnings[positive])
+        wage_level = _wage_level(logs, ages[positive], years[positive])
+        relative = np.sort(logs - wage_level.at(years[positive]))
+        scores = NormalScores.fit(relative)
+        # Both ends of the range rest on ten observations, so that no one outlier sets them.
+        lowest = min(relative[:10].mean(), scores.values[0]) - np.log(3)
+        highest = max(relative[-10:].mean(), scores.values[-1]) + np.log(3)
+        features = np.moveaxis(training.continuous[observed], 1, 0)
+        is_outcome = observed & (np.arange(training.width) > 0)
+        return cls(
+            codebook=codebook,
+            feature_scores=[NormalScores.fit(values) for values in features],
+            feature_moments=[YearlyMoments.fit(values, years[observed]) for values in features],
+            wage_level=wage_level,
+            earnings_scores=scores.extended_to(lowest, highest),
+            log_earnings_moments=YearlyMoments.fit(log_earnings(training.earnings), years),
+            zero_share=1 - positive.sum() / observed.sum(),
+            ages=_supported(ages[is_outcome]),
+            years=_supported(years[is_outcome]),
+            quintile_edges=np.quantile(
+                conditioning_earnings(training), [0.2, 0.4, 0.6, 0.8]
+            ).tolist(),
+        )
+
+    def ceiling(self, years: Ints) -> Floats:
+        """The most that a model may draw: three times the ten largest training earnings."""
+        return np.exp(self.earnings_scores.values[-1] + self.wage_level.at(years))
+
+    def wait_for_data(self, years: Ints) -> Ints:
+        """Years until the panel next observes: 0 in an annual panel, 0 or 1 in a biennial one.
+
+        After the last year of data the latest rhythm goes on.
+        """
+        seen = np.array(self.years)
+        rhythm = np.diff(seen)[-3:].min() if len(seen) > 1 else 1
+        following = seen[np.searchsorted(seen, years).clip(max=len(seen) - 1)]
+        within = np.where(years < seen[0], 0, following - years)
+        return np.where(years > seen[-1], (seen[-1] - years) % rhythm, within)
+
+    def save(self, folder: Path) -> None:
+        write_json(folder / "scaling.json", self.model_dump())
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        return cls.model_validate(read_json(folder / "scaling.json"))

@@ -1,0 +1,108 @@
+"""Histories on disk, a shard of persons at a time, so that nothing loads the whole panel."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from saga_core.database import Database, database
+from saga_core.errors import InputError
+from saga_core.sample.histories import Codebook, Histories
+from saga_core.sample.persons import SHARD_SIZE, open_panel
+from saga_core.sample.scaling import Scaling
+from saga_core.storage import read_arrow, read_json, write_json
+from saga_core.study import Features, Study
+
+CALIBRATION = ("calibration", "calibration_older")
+TEST = ("test", "test_older")
+
+_SCALING_SHARDS = 5  # shards are random samples, and 100,000 persons pin the scaling down
+_MIN_PERSONS_PER_CODE, _MAX_CODES = 5, 1_000
+
+
+def _write(db: Database, features: Features, folder: Path) -> dict[str, int]:
+    by_shard = ", PARTITION_BY (split, shard), OVERWRITE_OR_IGNORE"
+    db.write("histories", folder, by_shard, features=features)
+    counts = db.connection.view("persons").filter("split IS NOT NULL").aggregate("split, count(*)")
+    persons = dict(sorted(counts.fetchall()))
+    write_json(folder / "summary.json", {"persons": persons})
+    return persons
+
+
+def write_histories(study: Study, panel: Path, persons: Path, folder: Path) -> dict[str, int]:
+    """Shard the sample's rows; returns the persons in each split."""
+    with database(folder) as db:
+        open_panel(db, panel, study)
+        db.view("persons", [persons / "persons.parquet"])
+        return _write(db, study.features, folder)
+
+
+def write_whole_histories(features: Features, panel: Path, folder: Path) -> None:
+    """Shard every row as the split `forecast`, with each person's last year as the origin."""
+    with database(folder) as db:
+        open_panel(db, panel, None)
+        db.run("origins", window=None)
+        db.write("forecast_persons", db.scratch / "persons.parquet", shard_size=SHARD_SIZE)
+        db.view("persons", [db.scratch / "persons.parquet"])
+        _write(db, features, folder)
+
+
+def _shard_folders(histories: Path, split: str) -> list[Path]:
+    folders = (histories / f"split={split}").glob("shard=*")
+    return sorted(folders, key=lambda folder: int(folder.name.removeprefix("shard=")))
+
+
+def _read_rows(*shards: Path) -> pa.Table:
+    rows = pa.concat_tables(
+        read_arrow(file) for shard in shards for file in shard.glob("*.parquet")
+    )
+    return rows.sort_by([(name, "ascending") for name in ("person_key", "person_id", "year")])
+
+
+def _common_codes(rows: pa.Table, column: str) -> list[str]:
+    """Rarer codes are read as unknown: a row learned from a few persons is noise, and theirs."""
+    counts = rows.filter(pc.is_valid(rows[column])).group_by(column)
+    counts = counts.aggregate([("person_key", "count_distinct")]).to_pandas()
+    counts = counts[counts.person_key_count_distinct >= _MIN_PERSONS_PER_CODE]
+    ranked = counts.sort_values(["person_key_count_distinct", column], ascending=[False, True])
+    return sorted(ranked[column].head(_MAX_CODES))
+
+
+def fit_scaling(features: Features, histories: Path) -> Scaling:
+    """From the training persons alone."""
+    rows = _read_rows(*_shard_folders(histories, "train")[:_SCALING_SHARDS])
+    if not pc.any(pc.greater(rows["earnings_real"], 0)).as_py():
+        raise InputError("No training person has earnings above zero.")
+    codebook = Codebook(
+        continuous=features.continuous,
+        codes={name: _common_codes(rows, features.column(name)) for name in features.categorical},
+        constant=features.constant,
+        columns={name: features.column(name) for name in features.names},
+    )
+    return Scaling.fit(Histories.from_rows(rows, codebook), codebook)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The sharded histories in `folder`, read with the training persons' scaling."""
+
+    folder: Path
+    scaling: Scaling
+
+    def persons(self, *splits: str) -> int:
+        counts = read_json(self.folder / "summary.json")["persons"]
+        return sum(counts.get(split, 0) for split in splits)
+
+    def shard_count(self, split: str) -> int:
+        return len(_shard_folders(self.folder, split))
+
+    def shard(self, split: str, number: int) -> Histories:
+        rows = _read_rows(_shard_folders(self.folder, split)[number])
+        return Histories.from_rows(rows, self.scaling.codebook)
+
+    def shards(self, *splits: str) -> Iterator[Histories]:
+        for split in splits:
+            for number in range(self.shard_count(split)):
+                yield self.shard(split, number)

@@ -1,0 +1,265 @@
+"""The study file as typed, validated settings. docs/study-file.md is generated from these."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+ModelName = Literal["saga", "saga_paper"]
+Restriction = Literal["SR1", "SR2", "SR3", "SR4"]
+ROLES = ("person_id", "year", "birth_year", "age", "earnings", "weight", "employer")
+
+
+def _in_order(span: list[int]) -> list[int]:
+    if span[0] > span[1]:
+        raise ValueError("give the first year, then the last")
+    return span
+
+
+def _distinct(names: list[str]) -> list[str]:
+    for name, count in Counter(name.lower() for name in names).items():
+        if count > 1:
+            raise ValueError(f"'{name}' is listed twice")
+    return names
+
+
+Years = Annotated[list[int], Field(min_length=2, max_length=2), AfterValidator(_in_order)]
+Names = Annotated[list[str], AfterValidator(_distinct)]
+Count = Annotated[int, Field(gt=0)]
+Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(gt=0, lt=1)]
+Rate = Annotated[float, Field(ge=0, lt=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        strict=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        hide_input_in_errors=True,
+    )
+
+
+class Data(Section):
+    files: list[str] = []
+    """CSV (also gzipped) or Parquet files with a row a person-year. Globs are allowed."""
+    preset: Literal["lisa"] | None = None
+    """Brings LISA's names, units, features, price index, cohorts and cohort split."""
+    columns: dict[str, str] = {}
+    """The files' own names for person_id, year, birth_year, age, earnings, weight, employer or
+    any feature. An empty name switches an optional column off."""
+    deaths: str | None = None
+    """A file with person_id and year. SR4 reads it."""
+    migrations: str | None = None
+    """A file with person_id, year and direction (in or out). SR2 reads it."""
+    unit: Positive = 1
+    """What one unit in the files is worth: 100 for amounts in hundreds."""
+    currency: str | None = None
+    """A label such as SEK. A shipped price index implies its own."""
+    negative_earnings: Literal["error", "zero", "missing"] = "error"
+    """What a negative amount is: a fault, a loss that counts as zero, or a missing-value code."""
+    encoding: str | None = None
+    """Of text files. Detected: a byte-order mark, else UTF-8, else Windows-1252."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. Detected where the numbers show it."""
+    synthetic: bool = False
+    """Labels every result as synthetic."""
+    synthetic_persons: Count | None = None
+    """In place of files: make up a register in LISA's shape with so many persons."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if bool(self.files) == bool(self.synthetic_persons):
+            raise ValueError("give either files or synthetic_persons")
+        return self
+
+
+class Features(Section):
+    continuous: Names = []
+    """Numeric columns."""
+    categorical: Names = []
+    """Columns of codes, read as text."""
+    constant: Names = []
+    """Those of the above that are known for future years."""
+    monetary: Names = []
+    """Continuous features that are amounts, to be scaled and deflated as earnings are."""
+
+    @property
+    def names(self) -> list[str]:
+        return self.continuous + self.categorical
+
+    def column(self, name: str, prices: Literal["nominal", "real"] = "real") -> str:
+        """A feature's column inside the pipeline, where it cannot collide with a fixed one."""
+        return f"money_{name}_{prices}" if name in self.monetary else f"feature_{name}"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _distinct(self.names)
+        for name in self.constant:
+            if name not in self.names:
+                raise ValueError(f"constant lists '{name}': add it to continuous or categorical")
+        for name in self.monetary:
+            if name not in self.continuous:
+                raise ValueError(f"monetary lists '{name}': add it to continuous")
+        return self
+
+
+class Prices(Section):
+    index: str = "none"
+    """none (amounts are real already), se_kpi, us_cpi_u, or a CSV file with year and index."""
+    base_year: int | None = None
+    """The year whose prices results are in. By default the last year of data, or as_of."""
+
+
+class Sample(Section):
+    window: Annotated[int, Field(ge=1, le=48)] = 10
+    """Forecasts are scored from a person's first so many observed years."""
+    min_age: Annotated[int, Field(ge=0)] = 16
+    """Rows at younger ages are left out."""
+    max_age: Annotated[int, Field(le=120)] = 64
+    """Rows at older ages are left out."""
+    cohorts: Years | None = None
+    """The first and last birth year to keep."""
+    restrictions: list[Restriction] = ["SR1", "SR2", "SR3", "SR4"]
+    """The paper's restrictions to apply. SR2 and SR3 select on the future."""
+
+
+class Split(Section):
+    by: Literal["person", "cohort"] = "person"
+    """Draw persons at random, or hold out the youngest cohorts as the paper does."""
+    validation: Share = 0.05
+    """The share of persons that early stopping watches."""
+    calibration: Share = 0.1
+    """The share that calibrates intervals. Under a cohort split: of the training cohorts."""
+    test: Share = 0.1
+    """The share that is scored. Under a cohort split: of the training cohorts."""
+    calibration_cohorts: Years | None = None
+    """Cohort split: older cohorts train. By default the seventh of cohorts before the test's."""
+    test_cohorts: Years | None = None
+    """Cohort split: younger ones form the out-of-time pool. By default the youngest seventh."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.validation + self.calibration + self.test >= 1:
+            raise ValueError("validation, calibration and test leave no share for training")
+        calibration, test = self.calibration_cohorts, self.test_cohorts
+        if (calibration is None) != (test is None):
+            raise ValueError("give both calibration_cohorts and test_cohorts, or neither")
+        if calibration and test and calibration[0] <= test[1] and test[0] <= calibration[1]:
+            raise ValueError("calibration_cohorts and test_cohorts overlap")
+        return self
+
+
+class Models(Section):
+    use: Annotated[list[ModelName], Field(min_length=1), AfterValidator(_distinct)] = ["saga"]
+    """The forecasters to fit."""
+    size: Literal["default", "paper"] = "default"
+    """Network and schedule: one that suits a CPU, or the paper's Table IX."""
+    seeds: Count | None = None
+    """Fits of each model, which take turns over the sample paths. 4, or 5 at the paper's size."""
+
+    @property
+    def members(self) -> int:
+        return self.seeds or (5 if self.size == "paper" else 4)
+
+
+class Network(Section):
+    """Each key overrides what [models] size chose."""
+
+    layers: Count | None = None
+    """Transformer blocks."""
+    heads: Count | None = None
+    """Attention heads. They must divide the width."""
+    width: Count | None = None
+    """The model dimension."""
+    dropout: Rate | None = None
+    """On attention weights and on each branch."""
+    stochastic_depth: Rate | None = None
+    """The chance that a branch is skipped in training."""
+
+
+class Training(Section):
+    """Each key but device overrides what [models] size chose."""
+
+    device: Literal["auto", "cpu", "cuda"] = "auto"
+    """A GPU is used where there is one, with bfloat16 if it has that."""
+    steps: Count | None = None
+    """The most optimizer steps for one seed."""
+    warmup_steps: Annotated[int, Field(ge=0)] | None = None
+    """Steps of linear warm-up before the cosine."""
+    batch_size: Count | None = None
+    """Persons in a forward pass."""
+    accumulation: Count | None = None
+    """Forward passes in an optimizer step."""
+    learning_rate: Positive | None = None
+    """AdamW's peak rate."""
+    weight_decay: Rate | None = None
+    """AdamW's decay, on matrices only."""
+    validate_every: Count | None = None
+    """Steps between checks on the validation persons."""
+    patience: Count | None = None
+    """Checks without improvement before training stops."""
+
+
+class Calibration(Section):
+    paths: Annotated[int, Field(ge=20)] = 200
+    """Sample paths a person behind every interval, in calibration, evaluation and forecasts."""
+    min_scores: Count = 30
+    """A horizon with fewer calibration persons is left uncalibrated."""
+
+
+class Lifetime(Section):
+    paths: Count = 50
+    """Simulated lives a test person."""
+    discount_rate: Annotated[float, Field(gt=-0.5, lt=0.5)] = 0.02
+    """The real yearly rate at which amounts are discounted to age 20."""
+    real_wage_growth: Annotated[float, Field(gt=-0.2, lt=0.2)] = 0.0
+    """Yearly growth of the wage level after the last year of data."""
+
+
+class Tax(Section):
+    schedule: Literal["se2022_paper"] | None = None
+    """The paper's stylized Swedish schedule. Without a schedule, tax is skipped."""
+    exchange_rate: Positive | None = None
+    """Units of the schedule's money (2022 kronor) for one real unit of the study's. Needed unless
+    the study is in SEK and its price index reaches the schedule's year."""
+
+
+class Export(Section):
+    min_persons: Count = 10
+    """The fewest persons behind an exported figure, and on each side of a percentile."""
+
+
+class Compute(Section):
+    workers: Count | None = None
+    """Processes that fit seeds and draw paths. One a core, up to 8. Results do not depend on it."""
+
+
+class Study(Section):
+    format_version: Literal[1] = 1
+    """The version of this file's format."""
+    name: Annotated[str, Field(min_length=1, max_length=200)] = "study"
+    """Names the report and the MLflow experiment. By default the file's name."""
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 20260601
+    """Behind the split, the training and every draw."""
+    data: Data
+    features: Features = Features()
+    prices: Prices = Prices()
+    sample: Sample = Sample()
+    split: Split = Split()
+    models: Models = Models()
+    network: Network = Network()
+    training: Training = Training()
+    calibration: Calibration = Calibration()
+    lifetime: Lifetime = Lifetime()
+    tax: Tax = Tax()
+    export: Export = Export()
+    compute: Compute = Compute()
+    # Where relative paths start. It is no setting, so a study can move with its files.
+    folder: Path = Field(default=Path(), exclude=True)
+
+    def path(self, name: str) -> Path:
+        return self.folder / Path(name.replace("\\", "/")).expanduser()

@@ -1,0 +1,1 @@
+"""Income tax on simulated lives."""

@@ -1,0 +1,1 @@
+CREATE TEMP TABLE events (person_id VARCHAR, year INTEGER, event VARCHAR)

@@ -1,0 +1,39 @@
+-- Each kept person's split. The lot is a hash of seed and id, so new persons move no old one.
+WITH lots AS (
+    SELECT *, md5_number_upper($seed::VARCHAR || ':' || person_id) / 2.0 ** 64 AS lot FROM screened
+),
+
+assigned AS (
+    SELECT
+        *,
+        CASE
+            WHEN dropped_by IS NOT NULL THEN NULL
+            WHEN birth_year BETWEEN $calibration_cohorts[1] AND $calibration_cohorts[2] THEN 'calibration'
+            WHEN birth_year BETWEEN $test_cohorts[1] AND $test_cohorts[2] THEN 'test'
+            WHEN birth_year > $test_cohorts[2] THEN 'out_of_time'
+            -- Under a cohort split only older cohorts reach long horizons, so they lend a share.
+            WHEN lot < $test THEN CASE WHEN $by_cohort THEN 'test_older' ELSE 'test' END
+            WHEN lot < $test + $calibration
+                THEN CASE WHEN $by_cohort THEN 'calibration_older' ELSE 'calibration' END
+            WHEN lot < $test + $calibration + $validation THEN 'validation'
+            ELSE 'train'
+        END AS split
+    FROM lots
+)
+
+SELECT
+    person_id,
+    person_key,
+    birth_year,
+    first_year,
+    origin_year,
+    last_year,
+    -- A person without a weight gets the median weight.
+    coalesce(weight, median(weight) FILTER (split IS NOT NULL) OVER (), 1) AS weight,
+    weight IS NOT NULL AS has_weight,
+    employer_changes,
+    dropped_by,
+    split,
+    (row_number() OVER (PARTITION BY split ORDER BY person_key, person_id) - 1) // $shard_size AS shard
+FROM assigned
+ORDER BY person_key, person_id
