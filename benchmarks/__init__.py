@@ -1,1 +1,1 @@
-"""Measurements behind docs/results.md. Run each as `python -m benchmarks.NAME` on an idle machine."""
+"""Measurements behind docs/results.md. Run `python -m benchmarks.NAME` on an idle machine."""

@@ -25,6 +25,7 @@ OFFLINE = {
     "DO_NOT_TRACK": "true",
 }
 DAGSTER_PORT, MLFLOW_PORT = 3000, 5000
+_KIND = "custom_model_development"  # opens MLflow's view of training runs
 _METRIC_TABLES = {"accuracy": ("crps", "mae", "rmse", "pinball"), "coverage": ("coverage", "width")}
 
 
@@ -117,7 +118,7 @@ class Tracking(dg.ConfigurableResource):  # type: ignore[type-arg]
             if found.artifact_location == artifacts and found.lifecycle_stage == "active":
                 return str(found.experiment_id)
             name = f"{self.experiment} ({digest([name, artifacts])[:6]})"
-        return str(client.create_experiment(name, artifacts))
+        return str(client.create_experiment(name, artifacts, {"mlflow.experimentKind": _KIND}))
 
     @contextmanager
     def run(self, step: Step, dagster_run_id: str) -> Iterator[TrackedRun]:

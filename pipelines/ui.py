@@ -42,7 +42,7 @@ def _stop(server: psutil.Popen) -> None:
     """Ask first, so that Dagster can close its runs. Then end whatever it left behind."""
     with suppress(psutil.NoSuchProcess):
         family = [server, *server.children(recursive=True)]
-        server.terminate()
+        server.send_signal(signal.SIGINT if os.name == "posix" else signal.SIGTERM)
         psutil.wait_procs([server], timeout=15)
         for process in psutil.wait_procs(family, timeout=2)[1]:
             with suppress(psutil.NoSuchProcess):
@@ -59,12 +59,16 @@ def serve(out: Path, dagster_port: int | None, mlflow_port: int | None) -> None:
     environment = {k: v for k, v in os.environ.items() if k != "SAGA_STUDY"} | OFFLINE
     environment |= {"DAGSTER_HOME": str(home), "SAGA_OUT": str(layout.root)}
     environment |= {f"SAGA_{name.upper()}_PORT": str(port) for name, port in ports.items()}
-    environment["MLFLOW_SERVER_ENABLE_JOB_EXECUTION"] = "false"
+    environment |= {
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+        "MLFLOW_ENABLE_AI_GATEWAY": "false",
+    }
     commands = {
         "Dagster": ["dagster", "dev", "--module-name", "pipelines.definitions"],
         "MLflow": ["mlflow", "server", "--backend-store-uri", store_uri(layout), "--workers", "1"],
     }
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for ending in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(ending, signal.default_int_handler)
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         servers = {}
         for name, command in commands.items():

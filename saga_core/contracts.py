@@ -167,7 +167,8 @@ def require_contract(name: str, folder: Path) -> None:
     # Where the key holds no year, no person is in two files.
     groups = [files] if "year" in contract(name).key else [[file] for file in files]
     faults = [
-        f"The {name} table: {', '.join(breach.columns)} {breach.cause}. Rows at fault: {breach.rows:,}."
+        f"The {name} table: {', '.join(breach.columns)} {breach.cause}. "
+        f"Rows at fault: {breach.rows:,}."
         for group in groups
         for breach in find_breaches(name, group)
     ]

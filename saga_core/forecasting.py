@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ from saga_core.sample.shards import Sample, write_whole_histories
 from saga_core.storage import appending
 
 MAX_HORIZON, MAX_PATHS = 100, 100_000
-HistoryFiles = str | Path | Sequence[str | Path] | pd.DataFrame
+HistoryFiles: TypeAlias = str | Path | Sequence[str | Path] | pd.DataFrame
 
 
 class Forecast(NamedTuple):

@@ -92,7 +92,7 @@ def appending(path: Path) -> Iterator[Callable[["pd.DataFrame"], None]]:
     import pyarrow.parquet as pq
 
     with replacing_file(path) as draft, ExitStack() as stack:
-        writers = []
+        writers: list[pq.ParquetWriter] = []
 
         def append(table: "pd.DataFrame") -> None:
             arrow = pa.Table.from_pandas(table, preserve_index=False)

@@ -21,7 +21,9 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
     delivered, made_up = study, ("register/synthetic",) if study.data.synthetic_persons else ()
     if persons := study.data.synthetic_persons:
         data = study.data.model_copy(update=DELIVERY)
-        delivered = study.model_copy(update={"data": data, "folder": layout.asset(made_up[0])})
+        delivered = study.model_copy(
+            update={"data": data, "folder": layout.asset("register/synthetic")}
+        )
 
         def make_up(folder: Path) -> dict[str, Any]:
             write_synthetic_register(folder, persons, study.seed)

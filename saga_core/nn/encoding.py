@@ -72,7 +72,7 @@ class Encoder:
             # were seen a year later. Elsewhere it borrows a row that was.
             age_row=torch.from_numpy(_nearest(self.scaling.ages, histories.ages + 1)),
             year_row=torch.from_numpy(self._year_rows(years + 1)),
-            origin=torch.from_numpy(histories.origin),
+            origin=torch.from_numpy(histories.origin.copy()),
             length=torch.from_numpy(histories.origin + histories.last_horizon + 1),
         )
 

@@ -92,11 +92,11 @@ def _open_register(study: Study, files: list[Path], for_forecast: bool) -> list[
         if source.name_of("birth_year"):
             source.matches["age"] = []
         faults += source.header_faults()
-        if not source.name_of("year") and not fields["year"].required:
-            # A long table with a year in its name would pass for one year's, so only a preset
-            # or a set of files may leave the column out.
-            if not ((study.data.preset or len(files) > 1) and _year_in_name(path)):
-                faults.append(source.lacks("year"))
+        # A long table with a year in its name would pass for one year's, so only a preset or a
+        # set of files may leave the column out.
+        is_yearly = (study.data.preset or len(files) > 1) and _year_in_name(path)
+        if not (source.name_of("year") or fields["year"].required or is_yearly):
+            faults.append(source.lacks("year"))
         if not any(source.name_of(n) or fields[n].required for n in ("birth_year", "age")):
             faults.append(source.lacks("birth_year", " (or age)"))
         sources.append(source)

@@ -46,7 +46,7 @@ def svg(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Markup]:
         text = io.StringIO()
         with matplotlib.rc_context(_STYLE | {"svg.hashsalt": draw.__name__}):
             figure = draw(*arguments, **keywords)
-            series = {}
+            series: dict[Any, Any] = {}
             for axes in figure.axes:
                 series |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
             if series:

@@ -16,7 +16,7 @@ NAMES = {
     "top_10_share": "Top 10% share",
     "top_1_share": "Top 1% share",
     "autocorrelation_origin": "Correlation with the origin",
-    "autocorrelation_previous": "Correlation with the previous observation",
+    "autocorrelation_previous": "Correlation with the last seen year",
     "mean_tax_rate": "Mean average tax rate",
     "p99_tax_rate": "P99 average tax rate",
     "tax_gini": "Gini of tax",

@@ -86,7 +86,7 @@ def _individuals(
 
 
 def write_synthetic_register(folder: str | Path, persons: int = 15_000, seed: int = 1) -> None:
-    """Write Individ_1990.csv to Individ_2022.csv, Doda.csv and Migrationer.csv into a new folder."""
+    """Write Individ_YEAR.csv, Doda.csv and Migrationer.csv into a new folder."""
     if Path(folder).exists() and any(Path(folder).iterdir()):
         raise FileExistsError(f"{folder} is not empty.")
     economy, prices = Economy(np.random.default_rng([seed, 0])), _price_levels()

@@ -1,0 +1,10 @@
+"""`saga demo` from an empty folder. Its budget is 300 s and 4 GB on two cores."""
+
+import tempfile
+
+from benchmarks.measure import SAGA, cost_of
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        cost = cost_of(SAGA, "demo", "--out", folder)
+    print(f"{cost}: {cost.seconds / 300:.0%} of the time, {cost.gigabytes / 4:.0%} of the memory")

@@ -1,0 +1,85 @@
+"""Small panels and studies, and the stages run without Dagster."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pipelines.assets import steps_of
+from pipelines.assets.sample import open_sample
+from saga_core.layout import Layout
+from saga_core.study_file import make_study, merged
+
+ROOT = Path(__file__).resolve().parents[1]
+FEATURES = {
+    "continuous": ["hours", "score"],
+    "categorical": ["sex", "sector"],
+    "constant": ["sex", "score"],
+}
+QUICK = {
+    "sample": {"window": 4},
+    "models": {"seeds": 2},
+    "training": {"steps": 30},
+    "calibration": {"paths": 40},
+    "lifetime": {"paths": 6},
+    "compute": {"workers": 1},
+}
+
+
+def shared_file(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"{name} is not part of the project, and is absent")
+    return path
+
+
+def small_panel(persons=500, years=12, seed=0):
+    """Persistent earnings with zeros, unobserved years and missing features."""
+    random = np.random.default_rng(seed)
+    person, position = np.indices((persons, years)).reshape(2, -1)
+    born, level = 1960 + person % 7, random.normal(0, 0.5, persons)[person]
+    logs = 12 + level + random.normal(0, 0.1, (persons, years)).cumsum(axis=1).ravel()
+    panel = pd.DataFrame(
+        {
+            "person_id": [f"p{number:05}" for number in person],
+            "year": born + 22 + position,
+            "birth_year": born,
+            "earnings": (np.exp(logs) * (random.random(len(logs)) > 0.06)).round(),
+            "hours": np.where(random.random(len(logs)) < 0.1, np.nan, (150 * logs).round()),
+            "score": level.round(2),
+            "sex": np.where(person % 2, "woman", "man"),
+            "sector": random.choice(["01", "02", "10"], len(logs)),
+        }
+    )
+    return panel[random.random(len(panel)) > 0.04].reset_index(drop=True)
+
+
+def study_of(folder, panel=None, **settings):
+    """A quick study of `panel`, which is saved as panel.csv."""
+    if panel is not None:
+        panel.to_csv(folder / "panel.csv", index=False)
+    return make_study(merged({"data": {"files": ["panel.csv"]}, **QUICK}, settings), folder)
+
+
+def build(study, root, until):
+    """Run the steps up to the asset `until`."""
+    layout = Layout(root)
+    for step in steps_of(study, layout):
+        layout.asset(step.key).mkdir(parents=True)
+        step.build(layout.asset(step.key))
+        if step.key == until:
+            return layout
+    raise KeyError(until)
+
+
+def sample_of(study, root):
+    return open_sample(build(study, root, "sample/scaling"))
+
+
+def panel_of(study, root):
+    layout = build(study, root, "register/panel")
+    parts = sorted(layout.asset("register/panel").glob("part-*.parquet"))
+    return pd.concat(map(pd.read_parquet, parts)).sort_values(
+        ["person_id", "year"], ignore_index=True
+    )

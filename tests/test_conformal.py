@@ -1,0 +1,103 @@
+import numpy as np
+import pandas as pd
+import pytest
+from crepes import ConformalRegressor
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from saga_core.conformal.cqr import Calibration, cutoff
+from saga_core.conformal.quantiles import LEVELS, PERCENTILES, column, of_draws
+from saga_core.evaluation.coverage import coverage_tables
+
+
+def overconfident_rows(persons, seed, zero_share=0.0):
+    """A forecaster whose spread is 1 at every horizon, while the truth's grows."""
+    random = np.random.default_rng(seed)
+    horizon = np.tile([1, 2, 3], persons)
+    outcome = 12 + random.normal(0, 0.6 * horizon)
+    rows = {
+        "person_key": np.arange(persons).repeat(3),
+        "horizon": horizon,
+        "year": 2000 + horizon,
+        "weight": 1.0,
+        "log_outcome": outcome * (random.random(len(outcome)) >= zero_share),
+    }
+    quantiles = {
+        column(p): (12 + stats.norm.ppf(p / 100)) * (p / 100 > zero_share) for p in PERCENTILES
+    }
+    return pd.DataFrame(rows | quantiles)
+
+
+def calibration_from(rows, min_scores=30):
+    return Calibration(Calibration.corrections(rows, min_scores), "model", 200)
+
+
+@pytest.mark.parametrize("level", LEVELS)
+@pytest.mark.parametrize("count", [23, 100, 333])
+def test_the_correction_is_that_of_crepes(level, count):
+    residuals = np.random.default_rng(count).standard_t(3, count)
+    theirs = ConformalRegressor().fit(residuals).predict_int(np.zeros(1), confidence=level)
+    assert cutoff(np.abs(residuals), np.ones(count), level).correction == theirs[0, 1]
+
+
+def test_a_whole_rank_is_not_rounded_past():
+    assert cutoff(np.arange(1.0, 25), np.ones(24), 0.8).correction == 20  # 0.8 * 25
+
+
+def test_the_coverage_theorem_holds_with_its_exact_distribution():
+    """Given n scores, coverage is Beta(k, n + 1 - k) with k = ceil((n + 1) level)."""
+    random, count, rank = np.random.default_rng(0), 44, 41
+    covered = [cutoff(random.random(count), np.ones(count), 0.9).correction for _ in range(4_000)]
+    assert 0.9 <= np.mean(covered) <= 0.9 + 1 / (count + 1)
+    assert stats.kstest(covered, stats.beta(rank, count + 1 - rank).cdf).pvalue > 0.01
+
+
+def test_every_horizon_of_a_wrong_model_gets_its_level():
+    calibration = calibration_from(overconfident_rows(20_000, 0))
+    table = coverage_tables(overconfident_rows(20_000, 1), calibration, 0)["coverage"]
+    assert (table.coverage - table.level).abs().max() < 0.015
+    assert (table.raw_coverage - table.level).abs().max() > 0.2
+
+
+def test_ties_at_zero_lift_coverage_unless_they_are_broken():
+    def rows(seed):
+        return overconfident_rows(30_000, seed, zero_share=0.2).query("horizon == 1")
+
+    pooled = coverage_tables(rows(1), calibration_from(rows(0)), 0)["pooled_coverage"].set_index(
+        "level"
+    )
+    assert pooled.coverage[0.9] > 0.95
+    assert pooled.coverage_ties_broken[0.9] == pytest.approx(0.9, abs=0.008)
+
+
+def test_weights_calibrate_for_the_population_and_not_the_sample():
+    random = np.random.default_rng(0)
+    scores, weights = (
+        np.r_[random.random(9_000), 1 + random.random(1_000)],
+        np.r_[np.ones(9_000), np.full(1_000, 9.0)],
+    )
+    assert cutoff(scores, weights, 0.9).correction == pytest.approx(1.8, abs=0.03)
+
+
+def test_too_few_scores_leave_the_raw_interval_marked():
+    rows = overconfident_rows(12, 0)
+    calibration = calibration_from(rows[rows.horizon < 3], min_scores=10)
+    assert calibration.table.calibrated.tolist() == [True, True, True, False] * 2  # 95% needs 19
+    beyond = rows[rows.horizon == 3]
+    lower, upper, calibrated = calibration.intervals(beyond)[0.9]
+    assert not calibrated.any()
+    np.testing.assert_allclose([lower, upper], [beyond.log_p5, beyond.log_p95])
+    assert not calibration_from(rows, min_scores=13).table.calibrated.any()
+
+
+@given(st.lists(st.floats(-3, 3), min_size=4, max_size=4))
+def test_intervals_are_nested_whatever_the_corrections(corrections):
+    table = pd.DataFrame({"horizon": 1, "level": LEVELS, "correction": corrections, "tie_share": 1})
+    rows = pd.DataFrame(
+        of_draws(np.sort(np.random.default_rng(0).normal(1, 1, (20, 50))).clip(min=0))
+    )
+    intervals = list(Calibration(table, "", 50).intervals(rows.assign(horizon=1)).values())
+    edges = [i.lower for i in intervals[::-1]] + [i.upper for i in intervals]
+    assert (np.diff(edges, axis=0) >= 0).all()
+    assert (edges[0] >= 0).all()
