@@ -35,12 +35,15 @@ def _forecast(options: argparse.Namespace) -> None:
         options.histories,
         options.out,
         options.intervals,
+        sums_file=options.sums,
+        bands_file=options.bands,
         model=options.model,
         horizon=options.horizon,
         paths=options.paths,
         seed=options.seed,
     )
-    log.info("Wrote %s", " and ".join(str(f) for f in (options.out, options.intervals) if f))
+    files = (options.out, options.intervals, options.sums, options.bands)
+    log.info("Wrote %s", ", ".join(str(file) for file in files if file))
 
 
 def _ui(options: argparse.Namespace) -> None:
@@ -83,6 +86,8 @@ def parser() -> argparse.ArgumentParser:
     add("--seed", type=int, help="default: the study's")
     add("--out", type=Path, required=True, metavar="FILE", help="the paths, as .parquet or .csv")
     add("--intervals", type=Path, metavar="FILE", help="conformal intervals, as .parquet or .csv")
+    add("--sums", type=Path, metavar="FILE", help="intervals of the discounted sum up to each year")
+    add("--bands", type=Path, metavar="FILE", help="bands that hold all H years at once")
 
     add = command("ui", _ui, "serve Dagster and MLflow on loopback")
     add("dir", type=Path, metavar="DIR", help="the output folder of a run")

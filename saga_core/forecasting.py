@@ -3,17 +3,16 @@
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from saga_core.arrays import Floats, from_log
 from saga_core.conformal.calibrate import calibration_of
-from saga_core.conformal.cqr import Calibration
-from saga_core.conformal.quantiles import quantile_table
+from saga_core.conformal.forecast_tables import forecast_tables
 from saga_core.disclosure.spreadsheets import appending_csv
 from saga_core.errors import InputError, hint
 from saga_core.forecasters.drawing import Drawing
@@ -23,7 +22,6 @@ from saga_core.progress import log
 from saga_core.register.ingest import read_rows
 from saga_core.register.prices import deflate
 from saga_core.register.source import find_files
-from saga_core.sample.histories import Histories
 from saga_core.sample.shards import Sample, write_whole_histories
 from saga_core.storage import appending
 
@@ -31,9 +29,14 @@ MAX_HORIZON, MAX_PATHS = 100, 100_000
 HistoryFiles: TypeAlias = str | Path | Sequence[str | Path] | pd.DataFrame
 
 
-class Forecast(NamedTuple):
+@dataclass(frozen=True, repr=False)
+class Forecast:
+    """Amounts are real. The last three tables end in level, lower, upper and calibrated."""
+
     paths: pd.DataFrame  # person_id, path, year, earnings
-    intervals: pd.DataFrame | None  # person_id, year, level, lower, upper, calibrated
+    intervals: pd.DataFrame | None = None  # for each year on its own
+    sums: pd.DataFrame | None = None  # for the discounted sum up to each year
+    bands: pd.DataFrame | None = None  # for all the years at once
 
 
 def forecast(
@@ -44,17 +47,19 @@ def forecast(
     horizon: int = 10,
     paths: int = 200,
     intervals: bool = True,
+    sums: bool = False,
+    bands: bool = False,
     seed: int | None = None,
 ) -> Forecast:
     """Real earnings for the `horizon` years after each person's last row, held in memory.
 
     `out` is the output folder of a run. `histories` is read as that study read its data.
     """
-    parts = list(_in_chunks(Layout(Path(out)), histories, model, horizon, paths, intervals, seed))
-    drawn, bounds = zip(*parts, strict=True)
+    asked = {"paths": True, "intervals": intervals, "sums": sums, "bands": bands}
+    wanted = [name for name in asked if asked[name]]
+    parts = list(_in_chunks(Layout(Path(out)), histories, model, horizon, paths, wanted, seed))
     return Forecast(
-        pd.concat(drawn, ignore_index=True),
-        pd.concat(bounds, ignore_index=True) if intervals else None,
+        **{name: pd.concat([part[name] for part in parts], ignore_index=True) for name in wanted}
     )
 
 
@@ -64,6 +69,8 @@ def write_forecast(
     paths_file: str | Path,
     intervals_file: str | Path | None = None,
     *,
+    sums_file: str | Path | None = None,
+    bands_file: str | Path | None = None,
     model: str | None = None,
     horizon: int = 10,
     paths: int = 200,
@@ -71,13 +78,20 @@ def write_forecast(
 ) -> None:
     """As `forecast`, streamed to Parquet or CSV files of any size."""
     layout = Layout(Path(out))
-    targets = [Path(file) for file in (paths_file, intervals_file) if file]
-    _require_free(targets, layout, [] if isinstance(histories, pd.DataFrame) else _files(histories))
+    asked = {
+        "paths": paths_file,
+        "intervals": intervals_file,
+        "sums": sums_file,
+        "bands": bands_file,
+    }
+    targets = {name: Path(file) for name, file in asked.items() if file}
+    inputs = [] if isinstance(histories, pd.DataFrame) else _files(histories)
+    _require_free(list(targets.values()), layout, inputs)
     with ExitStack() as stack:
-        writers = [stack.enter_context(_writer(target)) for target in targets]
-        for part in _in_chunks(layout, histories, model, horizon, paths, len(targets) > 1, seed):
-            for append, table in zip(writers, part, strict=False):
-                append(table)
+        writers = {name: stack.enter_context(_writer(target)) for name, target in targets.items()}
+        for part in _in_chunks(layout, histories, model, horizon, paths, list(targets), seed):
+            for name, append in writers.items():
+                append(part[name])
 
 
 def _files(histories: str | Path | Sequence[str | Path]) -> list[Path]:
@@ -138,18 +152,20 @@ def _in_chunks(
     name: str | None,
     horizon: int,
     paths: int,
-    intervals: bool,
+    wanted: list[str],
     seed: int | None,
-) -> Iterator[Forecast]:
+) -> Iterator[dict[str, pd.DataFrame]]:
     for option, value, most in (("horizon", horizon, MAX_HORIZON), ("paths", paths, MAX_PATHS)):
         if not 1 <= value <= most:
             raise InputError(f"{option} must be from 1 to {most:,}.")
     if seed is not None and not 0 <= seed < 2**32:
         raise InputError(f"seed must be from 0 to {2**32 - 1:,}.")
     model = _fitted_model(layout, name)
-    calibration = (
-        calibration_of(model, layout.asset(f"calibration/{model.name}")) if intervals else None
-    )
+    calibration = None
+    if wanted != ["paths"]:
+        calibration = calibration_of(model, layout.asset(f"calibration/{model.name}"))
+        if calibration.sums is None and {"sums", "bands"} & set(wanted):
+            raise InputError(f"{model.name} has no calibrated paths, so it gives no sums or bands.")
     drawing = Drawing(
         model.forecaster,
         max(paths, calibration.paths if calibration else 0),
@@ -158,29 +174,5 @@ def _in_chunks(
     )
     with tempfile.TemporaryDirectory(dir=layout.private, prefix=".forecast") as scratch:
         sample = _read_histories(model, histories, Path(scratch))
-        digest = partial(_tables, paths, calibration)
+        digest = partial(forecast_tables, wanted, paths, calibration, sample.scaling)
         yield from drawing.over(sample, ("forecast",), lambda s: np.full(len(s), horizon), digest)
-
-
-def _tables(
-    paths: int, calibration: Calibration | None, histories: Histories, draws: Floats
-) -> Forecast:
-    person, path, step = np.indices(draws[:, :paths].shape).reshape(3, -1)
-    drawn = pd.DataFrame(
-        {
-            "person_id": pd.array(histories.person_id, dtype="str").take(person),
-            "path": path,
-            "year": histories.origin_year[person] + step + 1,
-            "earnings": draws[:, :paths].ravel(),
-        }
-    )
-    if calibration is None:
-        return Forecast(drawn, None)
-    rows = quantile_table(histories, draws[:, : calibration.paths])
-    by_level = [
-        rows[["person_id", "year"]].assign(
-            level=level, lower=from_log(lower), upper=from_log(upper), calibrated=calibrated
-        )
-        for level, (lower, upper, calibrated) in calibration.intervals(rows).items()
-    ]
-    return Forecast(drawn, pd.concat(by_level).sort_index(kind="stable"))

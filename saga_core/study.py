@@ -1,13 +1,15 @@
 """The study file as typed, validated settings. docs/study-file.md is generated from these."""
 
 from collections import Counter
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
-ModelName = Literal["saga", "saga_paper"]
+ModelName = Literal["saga", "saga_paper", "gkos", "ar1", "gbt", "lstm", "ff"]
 Restriction = Literal["SR1", "SR2", "SR3", "SR4"]
+DERIVED_GROUPS = ("earnings_quintile", "employer_changes")
 ROLES = ("person_id", "year", "birth_year", "age", "earnings", "weight", "employer")
 
 
@@ -86,6 +88,8 @@ class Features(Section):
     """Those of the above that are known for future years."""
     monetary: Names = []
     """Continuous features that are amounts, to be scaled and deflated as earnings are."""
+    hidden: Names = []
+    """Features that are read but kept from the models."""
 
     @property
     def names(self) -> list[str]:
@@ -98,9 +102,9 @@ class Features(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         _distinct(self.names)
-        for name in self.constant:
+        for key, name in [*product(["constant"], self.constant), *product(["hidden"], self.hidden)]:
             if name not in self.names:
-                raise ValueError(f"constant lists '{name}': add it to continuous or categorical")
+                raise ValueError(f"{key} lists '{name}': add it to continuous or categorical")
         for name in self.monetary:
             if name not in self.continuous:
                 raise ValueError(f"monetary lists '{name}': add it to continuous")
@@ -125,6 +129,10 @@ class Sample(Section):
     """The first and last birth year to keep."""
     restrictions: list[Restriction] = ["SR1", "SR2", "SR3", "SR4"]
     """The paper's restrictions to apply. SR2 and SR3 select on the future."""
+    only: dict[str, str] = {}
+    """Keep persons with these codes at the origin, as in `{ sex = "man" }`."""
+    max_employer_changes: Annotated[int, Field(ge=0)] | None = None
+    """Keep persons with at most so many changes of employer in the window."""
 
 
 class Split(Section):
@@ -140,6 +148,10 @@ class Split(Section):
     """Cohort split: older cohorts train. By default the seventh of cohorts before the test's."""
     test_cohorts: Years | None = None
     """Cohort split: younger ones form the out-of-time pool. By default the youngest seventh."""
+    first_training_cohort: int | None = None
+    """Training persons born earlier are left unused."""
+    as_of: int | None = None
+    """A backtest: nothing fitted sees a later year, and test persons are forecast from this one."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -179,6 +191,18 @@ class Network(Section):
     """On attention weights and on each branch."""
     stochastic_depth: Rate | None = None
     """The chance that a branch is skipped in training."""
+    head: Literal["mixture", "quantile", "point"] | None = None
+    """The output distribution."""
+    components: Count | None = None
+    """Normals in a mixture head."""
+    age_embedding: bool | None = None
+    """false removes the age subvector."""
+    year_embedding: bool | None = None
+    """false removes the year subvector."""
+    missingness: bool | None = None
+    """false removes the missingness subvector."""
+    earnings: bool | None = None
+    """false hides past earnings from ff, as a placebo."""
 
 
 class Training(Section):
@@ -204,11 +228,56 @@ class Training(Section):
     """Checks without improvement before training stops."""
 
 
+class Gkos(Section):
+    """With profiles and nonemployment off, this is the SAGA paper's version."""
+
+    profiles: bool = True
+    """Each person has a growth rate of their own."""
+    nonemployment: bool = True
+    """Years without earnings, with a chance that depends on age and the persistent state."""
+    shock_components: Literal[2, 3] = 3
+    """Normals in the persistent shock: 2 in the original, 3 in the SAGA paper."""
+    tolerance: Rate = 0.1
+    """The share of its size by which a moment may be missed. 0 gives pure bootstrap weights."""
+    starts: Annotated[int, Field(ge=1, le=128)] = 4
+    """Starting points that are refined."""
+    steps: Count = 30
+    """The most Gauss-Newton steps from each."""
+
+
+class Gbt(Section):
+    horizons: Annotated[list[Count], Field(min_length=1)] = [1, 2, 5, 10, 20]
+    """Those that get trees of their own, or the nearest with data. Others are interpolated."""
+    rounds: Count = 600
+    """The most boosting rounds."""
+
+
 class Calibration(Section):
     paths: Annotated[int, Field(ge=20)] = 200
     """Sample paths a person behind every interval, in calibration, evaluation and forecasts."""
     min_scores: Count = 30
     """A horizon with fewer calibration persons is left uncalibrated."""
+    groups: Names = []
+    """Calibrate within every combination of these: categorical features, earnings_quintile or
+    employer_changes."""
+    min_group_scores: Count = 200
+    """A smaller combination falls back on the one without its last group."""
+    discount_rate: Annotated[float, Field(gt=-0.5, lt=0.5)] = 0.02
+    """For intervals of summed earnings, which are discounted to the origin."""
+
+
+class Evaluation(Section):
+    groups: Names | None = None
+    """Subgroups to report, as in [calibration]. By default earnings_quintile and the features
+    with few codes."""
+    horizon: Count = 10
+    """The horizon of the subgroup gains and the studies, or the nearest with data."""
+    persons: Literal["test", "out_of_time"] = "test"
+    """Who is scored."""
+    covering_year: int | None = None
+    """Score only persons whose forecast years include this one."""
+    shuffle_histories: bool = False
+    """A placebo: score each history against another person's outcomes."""
 
 
 class Lifetime(Section):
@@ -233,6 +302,27 @@ class Export(Section):
     """The fewest persons behind an exported figure, and on each side of a percentile."""
 
 
+class Studies(Section):
+    """What `saga study` needs to know about the data. The LISA preset fills in the features."""
+
+    occupation: Names = []
+    """The occupation and industry features, which A1 hides."""
+    family: Names = []
+    """The family and household features, which A2 hides."""
+    portable: Names = []
+    """The features that a household survey would have, which R8 keeps."""
+    men: dict[str, str] = {}
+    """The feature and code that R2 keeps, as in `{ female = "0" }`."""
+    other_index: str | None = None
+    """The price index of R6, such as a file with the HICP."""
+    recession_year: int = 2009
+    """The year of R9."""
+    paths: Annotated[list[Annotated[int, Field(ge=20)]], Field(min_length=1)] = [100, 500, 2000]
+    """The numbers of paths that are compared."""
+    replicates: Count = 1000
+    """For each cell of the conformal studies."""
+
+
 class Compute(Section):
     workers: Count | None = None
     """Processes that fit seeds and draw paths. One a core, up to 8. Results do not depend on it."""
@@ -253,10 +343,14 @@ class Study(Section):
     models: Models = Models()
     network: Network = Network()
     training: Training = Training()
+    gkos: Gkos = Gkos()
+    gbt: Gbt = Gbt()
     calibration: Calibration = Calibration()
+    evaluation: Evaluation = Evaluation()
     lifetime: Lifetime = Lifetime()
     tax: Tax = Tax()
     export: Export = Export()
+    studies: Studies = Studies()
     compute: Compute = Compute()
     # Where relative paths start. It is no setting, so a study can move with its files.
     folder: Path = Field(default=Path(), exclude=True)

@@ -1,7 +1,9 @@
 """Reading a study file: its text, its preset, and errors that point to the key at fault."""
 
+import copy
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,7 @@ from pydantic_core import ErrorDetails
 from saga_core.errors import InputError, hint
 from saga_core.register import lisa
 from saga_core.register.encodings import detect_encoding
-from saga_core.study import ROLES, Section, Study
+from saga_core.study import DERIVED_GROUPS, ROLES, Section, Study
 
 SECTIONS: dict[str, type[Section]] = {
     name: field.annotation
@@ -46,7 +48,7 @@ def make_study(settings: Mapping[str, Any], folder: Path, source: str = "setting
         settings = _with_lisa_defaults(settings)
     try:
         study = Study.model_validate({**settings, "folder": folder})
-        faults = _unknown_columns(study)
+        faults = _unknown_columns(study) + _unknown_features(study)
     except ValidationError as error:
         faults = [_describe(detail) for detail in error.errors()]
     if faults:
@@ -63,15 +65,19 @@ def merged(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
 
 
 def _with_lisa_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
-    result = merged(lisa.STUDY_DEFAULTS, settings)
-    features = result["features"]
-    try:  # a user who shortens a feature list need not shorten the lists that refer to it
+    """Defaults that depend on others follow what the user chose."""
+    defaults = copy.deepcopy(lisa.STUDY_DEFAULTS)
+    with suppress(TypeError, AttributeError):  # validation names the fault
+        features = merged(defaults, settings)["features"]
         kept = [*features["continuous"], *features["categorical"]]
-        for key in {"constant", "monetary"} - set(settings.get("features", {})):
-            features = {**features, key: [name for name in features[key] if name in kept]}
-    except TypeError:
-        return result  # validation names the fault
-    return {**result, "features": features}
+        for section, key in lisa.FEATURE_LISTS:
+            defaults[section][key] = [name for name in defaults[section][key] if name in kept]
+        if "sex" not in features["categorical"] or "men" in settings.get("studies", {}):
+            del defaults["studies"]["men"]
+        shift = settings.get("split", {}).get("as_of", lisa.PAPER_YEAR) - lisa.PAPER_YEAR
+        for key in ("calibration_cohorts", "test_cohorts"):
+            defaults["split"][key] = [year + shift for year in defaults["split"][key]]
+    return merged(defaults, settings)
 
 
 def _unknown_columns(study: Study) -> list[str]:
@@ -81,6 +87,29 @@ def _unknown_columns(study: Study) -> list[str]:
         for name in study.data.columns
         if name not in known
     ]
+
+
+def _unknown_features(study: Study) -> list[str]:
+    codes, every = study.features.categorical, study.features.names
+    lists = {
+        "[calibration] groups": (study.calibration.groups, [*codes, *DERIVED_GROUPS]),
+        "[evaluation] groups": (study.evaluation.groups or [], [*codes, *DERIVED_GROUPS]),
+        "[sample] only": (list(study.sample.only), codes),
+        "[studies] men": (list(study.studies.men), codes),
+    }
+    for key in ("occupation", "family", "portable"):
+        lists[f"[studies] {key}"] = (getattr(study.studies, key), every)
+    return [
+        f"{place} names '{name}', which is no such feature. {hint(name, known)}"
+        for place, (names, known) in lists.items()
+        for name in names
+        if name not in known
+    ]
+
+
+def changed(study: Study, changes: Mapping[str, Any]) -> Study:
+    """The same study with some settings replaced."""
+    return Study.model_validate({**merged(study.model_dump(), changes), "folder": study.folder})
 
 
 def _describe(error: ErrorDetails) -> str:

@@ -11,5 +11,5 @@ SELECT
     year,
     earnings_real,
     {% for feature in features.names %}{{ features.column(feature) | name }}, {% endfor %}
-FROM visible JOIN persons USING (person_id)
-WHERE split IS NOT NULL
+FROM at_ages JOIN persons USING (person_id)
+WHERE split IS NOT NULL AND year <= last_year

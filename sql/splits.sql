@@ -16,8 +16,11 @@ assigned AS (
             WHEN lot < $test + $calibration
                 THEN CASE WHEN $by_cohort THEN 'calibration_older' ELSE 'calibration' END
             WHEN lot < $test + $calibration + $validation THEN 'validation'
+            WHEN birth_year < $first_training_cohort::INTEGER THEN 'unused'
             ELSE 'train'
-        END AS split
+        END AS split,
+        -- In a backtest, only those who are scored keep their later years.
+        $is_backtest AND split IN ('test', 'test_older', 'out_of_time') AS is_backtested
     FROM lots
 )
 
@@ -26,8 +29,8 @@ SELECT
     person_key,
     birth_year,
     first_year,
-    origin_year,
-    last_year,
+    CASE WHEN is_backtested THEN last_year ELSE origin_year END AS origin_year,
+    CASE WHEN is_backtested THEN final_year ELSE last_year END AS last_year,
     -- A person without a weight gets the median weight.
     coalesce(weight, median(weight) FILTER (split IS NOT NULL) OVER (), 1) AS weight,
     weight IS NOT NULL AS has_weight,

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from saga_core.conformal.cqr import Calibration, cutoff
+from saga_core.conformal.cqr import Corrections, cutoff
 from saga_core.conformal.quantiles import LEVELS, PERCENTILES, column, of_draws
 from saga_core.evaluation.coverage import coverage_tables
 
@@ -30,7 +30,7 @@ def overconfident_rows(persons, seed, zero_share=0.0):
 
 
 def calibration_from(rows, min_scores=30):
-    return Calibration(Calibration.corrections(rows, min_scores), "model", 200)
+    return Corrections.fit(rows, min_scores)
 
 
 @pytest.mark.parametrize("level", LEVELS)
@@ -97,7 +97,9 @@ def test_intervals_are_nested_whatever_the_corrections(corrections):
     rows = pd.DataFrame(
         of_draws(np.sort(np.random.default_rng(0).normal(1, 1, (20, 50))).clip(min=0))
     )
-    intervals = list(Calibration(table, "", 50).intervals(rows.assign(horizon=1)).values())
+    intervals = list(
+        Corrections(table.assign(cell="all"), []).intervals(rows.assign(horizon=1)).values()
+    )
     edges = [i.lower for i in intervals[::-1]] + [i.upper for i in intervals]
     assert (np.diff(edges, axis=0) >= 0).all()
     assert (edges[0] >= 0).all()

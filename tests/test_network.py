@@ -109,7 +109,7 @@ def uniforms_of(count):
 
 def test_mixture_draws_follow_the_density_that_the_loss_scores():
     torch.manual_seed(0)
-    head, outputs, grid = MixtureHead(0.1), torch.randn(16), torch.linspace(-12, 12, 20_001)
+    head, outputs, grid = MixtureHead(0.1, 5), torch.randn(16), torch.linspace(-12, 12, 20_001)
     value, positive = head.draw(outputs.expand(50_000, -1), uniforms_of(50_000))
     density = (
         head.loss(outputs.expand(len(grid), -1), grid, torch.ones(len(grid), dtype=bool))[0]

@@ -7,6 +7,7 @@ from typing import Any
 from pipelines.assets.sample import open_sample
 from pipelines.step import Step, settings_of
 from saga_core.conformal.calibrate import calibrate, calibration_of
+from saga_core.evaluation.comparison import comparison_tables
 from saga_core.evaluation.evaluate import evaluate
 from saga_core.forecasters.base import PathForecaster
 from saga_core.forecasters.catalog import CATALOG
@@ -14,12 +15,33 @@ from saga_core.forecasters.store import fit_model, load_model
 from saga_core.layout import Layout
 from saga_core.lifetime.lives import simulate_lives
 from saga_core.register.prices import PriceLevel
+from saga_core.sample.groups import reported_groups
+from saga_core.storage import write_table
 from saga_core.study import Study
 
 
 def steps(study: Study, layout: Layout) -> Iterator[Step]:
     for name in study.models.use:
         yield from _model_steps(name, study, layout)
+
+    def comparison(folder: Path) -> dict[str, Any]:
+        folders = {name: layout.asset(f"evaluation/{name}") for name in study.models.use}
+        groups = reported_groups(study, open_sample(layout).scaling)
+        tables = comparison_tables(folders, study.evaluation.horizon, groups)
+        for name, table in tables.items():
+            write_table(folder / f"{name}.parquet", table)
+        overall = tables["diebold_mariano"].query("horizon == 'all' and loss == 'crps'")
+        return {f"gain_over_{row.rival}": row.gain for row in overall.itertuples()}
+
+    if len(study.models.use) > 1:
+        yield Step(
+            "evaluation/comparison",
+            "The first model against each rival: Diebold-Mariano tests and gains by subgroup.",
+            comparison,
+            upstream=tuple(f"evaluation/{name}" for name in study.models.use),
+            settings=settings_of(study, "models.use", "evaluation.horizon"),
+            code=("evaluation",),
+        )
 
 
 def _model_steps(name: str, study: Study, layout: Layout) -> Iterator[Step]:
@@ -67,6 +89,13 @@ def _model_steps(name: str, study: Study, layout: Layout) -> Iterator[Step]:
         "Accuracy, coverage and realism on the test persons, by horizon.",
         evaluation,
         upstream=(calibrated,),
+        settings=settings_of(
+            study,
+            "evaluation.groups",
+            "evaluation.persons",
+            "evaluation.covering_year",
+            "evaluation.shuffle_histories",
+        ),
         code=("evaluation",),
         contracts=("accuracy",),
     )

@@ -26,6 +26,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
     lives = {name: layout.asset(f"lifetime/{name}") for name in path_models(study)}
     simulated = tuple(f"lifetime/{name}" for name in lives)
     reported = [f"evaluation/{name}" for name in study.models.use]
+    reported += ["evaluation/comparison"] * (len(reported) > 1)
 
     def lifetime(folder: Path) -> dict[str, Any]:
         table = lifetime_table(lives, study.lifetime.discount_rate)

@@ -55,5 +55,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         "Codes, scales and the wage level, fitted on the training persons alone.",
         scaling,
         upstream=("sample/histories",),
+        settings=settings_of(study, "features.constant", "features.hidden"),
         code=_CODE,
     )

@@ -1,15 +1,16 @@
 """Conformalized quantile regression (Romano, Patterson and Candès, 2019), a horizon at a time."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from saga_core.arrays import Bools, Floats
-from saga_core.conformal.quantiles import LEVELS, ends
-from saga_core.storage import read_json, read_table, write_json, write_table
+from saga_core.conformal.quantiles import LEVELS, PERCENTILES, column, ends, ranks
+
+EVERYONE = "all"
 
 
 class Cutoff(NamedTuple):
@@ -48,34 +49,52 @@ class Interval(NamedTuple):
     calibrated: Bools
 
 
+def _cells(rows: pd.DataFrame, groups: list[str]) -> Iterator[pd.Series]:
+    """Each row's cell: among everyone, then within the first group, the first two, and so on."""
+    yield (cell := pd.Series(EVERYONE, rows.index))
+    for group in groups:
+        yield (cell := cell + f" / {group} = " + rows[f"group_{group}"].astype(str))
+
+
 @dataclass(frozen=True)
-class Calibration:
-    """The stored corrections of one model, valid for quantiles of `paths` draws."""
+class Corrections:
+    """A cutoff for each horizon, level and cell. A row takes that of its finest cell."""
 
     table: pd.DataFrame
-    model_identity: str
-    paths: int
+    groups: list[str]
 
-    @staticmethod
-    def corrections(rows: pd.DataFrame, min_scores: int) -> pd.DataFrame:
+    @classmethod
+    def fit(
+        cls,
+        rows: pd.DataFrame,
+        min_scores: int,
+        groups: Sequence[str] = (),
+        min_group_scores: int = 0,
+        score: Callable[[pd.DataFrame, float], Floats] = conformity_scores,
+    ) -> Self:
         """From the observed rows of a quantile table."""
-        cells = [
-            (
-                horizon,
-                level,
-                len(cell),
-                *cutoff(conformity_scores(cell, level), cell.weight.to_numpy(), level, min_scores),
-            )
-            for horizon, cell in rows.groupby("horizon")
-            for level in LEVELS
-        ]
-        table = pd.DataFrame(cells, columns=["horizon", "level", "persons", *Cutoff._fields])
-        return table.assign(calibrated=table.correction.notna())
+        found = []
+        for cells in _cells(rows, list(groups)):
+            for (name, horizon), cell in rows.groupby([cells, rows.horizon]):
+                fewest = min_scores if name == EVERYONE else max(min_scores, min_group_scores)
+                for level in LEVELS:
+                    cut = cutoff(score(cell, level), cell.weight.to_numpy(), level, fewest)
+                    found.append((name, horizon, level, len(cell), *cut))
+        table = pd.DataFrame(
+            found, columns=["cell", "horizon", "level", "persons", *Cutoff._fields]
+        )
+        return cls(table.assign(calibrated=table.correction.notna()), list(groups))
 
-    def cutoffs(self, rows: pd.DataFrame, level: float) -> pd.DataFrame:
-        """The correction and tie share for each row."""
-        own = self.table[self.table.level == level].set_index("horizon")
-        return own[list(Cutoff._fields)].reindex(rows.horizon)
+    def cutoffs(self, rows: pd.DataFrame, level: float) -> Floats:
+        """[2, rows]: the correction and the tie share."""
+        own = self.table[self.table.level == level].set_index(["cell", "horizon"])[
+            list(Cutoff._fields)
+        ]
+        result = np.full((2, len(rows)), np.nan)
+        for cells in _cells(rows, self.groups):
+            finer = own.reindex(pd.MultiIndex.from_arrays([cells, rows.horizon])).to_numpy().T
+            result = np.where(np.isnan(finer), result, finer)
+        return result
 
     def intervals(self, rows: pd.DataFrame) -> dict[float, Interval]:
         """Where a horizon has no correction, the raw interval stands, marked as uncalibrated."""
@@ -83,7 +102,7 @@ class Calibration:
         # Each interval holds the narrower ones. That only widens it, so the guarantee stands.
         lowest, highest = np.full(len(rows), np.inf), np.full(len(rows), -np.inf)
         for level in LEVELS:
-            correction = self.cutoffs(rows, level).correction.to_numpy()
+            correction = self.cutoffs(rows, level)[0]
             lower, upper = (rows[name].to_numpy() for name in ends(level))
             margin = np.maximum(np.nan_to_num(correction), (lower - upper) / 2)
             lowest = np.minimum(lowest, lower - margin).clip(min=0)
@@ -91,11 +110,14 @@ class Calibration:
             result[level] = Interval(lowest, highest, ~np.isnan(correction))
         return result
 
-    def save(self, folder: Path) -> None:
-        write_table(folder / "calibration.parquet", self.table)
-        write_json(folder / "calibration.json", {"model": self.model_identity, "paths": self.paths})
-
-    @classmethod
-    def load(cls, folder: Path) -> Self:
-        stored = read_json(folder / "calibration.json")
-        return cls(read_table(folder / "calibration.parquet"), stored["model"], stored["paths"])
+    def stretched(self, rows: pd.DataFrame, ordered: Floats) -> Floats:
+        """Sorted [rows, draws] logs, moved so that their quantiles are the calibrated ends."""
+        shifts = dict.fromkeys(map(column, PERCENTILES), np.zeros(len(rows)))
+        for level, interval in self.intervals(rows).items():
+            for name, end in zip(ends(level), interval[:2], strict=True):
+                shifts[name] = end - rows[name].to_numpy()
+        count = ordered.shape[1]
+        blend = [np.interp(np.arange(count), ranks(count), unit) for unit in np.eye(len(shifts))]
+        return np.sort(
+            (ordered + np.column_stack(list(shifts.values())) @ blend).clip(min=0), axis=1
+        )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from saga_core.arrays import Floats, log_earnings
+from saga_core.arrays import Floats, Ints, log_earnings
 from saga_core.sample.histories import Histories
 
 LEVELS = (0.5, 0.8, 0.9, 0.95)
@@ -19,18 +19,30 @@ def ends(level: float) -> tuple[str, str]:
     return column(50 - 50 * level), column(50 + 50 * level)
 
 
+def ranks(count: int) -> Ints:
+    """Where each of the percentiles lies among `count` sorted draws, from 0."""
+    return np.rint(np.array(PERCENTILES) / 100 * (count + 1)).clip(1, count).astype(int) - 1
+
+
 def of_draws(ordered: Floats) -> dict[str, Floats]:
     """From draws sorted along axis 1. A quantile is one of the draws: an interpolated one
     could lie between zero and a wage, where nobody is."""
-    count = ordered.shape[1]
-    ranks = np.rint(np.array(PERCENTILES) / 100 * (count + 1)).clip(1, count).astype(int)
-    return {column(p): ordered[:, rank - 1] for p, rank in zip(PERCENTILES, ranks, strict=True)}
+    return {
+        column(p): ordered[:, rank]
+        for p, rank in zip(PERCENTILES, ranks(ordered.shape[1]), strict=True)
+    }
 
 
 def quantile_table(histories: Histories, draws: Floats) -> pd.DataFrame:
+    return rows_for(
+        histories, log_earnings(draws), log_earnings(histories.outcomes(draws.shape[2]))
+    )
+
+
+def rows_for(histories: Histories, logs: Floats, log_outcomes: Floats) -> pd.DataFrame:
     """Rows in the order of persons, then horizons. An unobserved outcome is NaN."""
-    persons, _, horizon = draws.shape
-    quantiles = of_draws(np.sort(log_earnings(draws), axis=1))
+    persons, _, horizon = logs.shape
+    quantiles = of_draws(np.sort(logs, axis=1))
     horizons = np.tile(np.arange(1, horizon + 1), persons)
     return pd.DataFrame(
         {
@@ -40,7 +52,7 @@ def quantile_table(histories: Histories, draws: Floats) -> pd.DataFrame:
             "weight": histories.weight.repeat(horizon),
             "horizon": horizons,
             "year": histories.origin_year.repeat(horizon) + horizons,
-            "log_outcome": log_earnings(histories.outcomes(horizon)).ravel(),
+            "log_outcome": log_outcomes.ravel(),
         }
         | {name: values.ravel() for name, values in quantiles.items()}
     )

@@ -1,17 +1,18 @@
 """How often the intervals hold the outcome, and how wide they are."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
 from saga_core import weighted
-from saga_core.conformal.cqr import Calibration, conformity_scores
+from saga_core.conformal.cqr import Corrections, conformity_scores
 from saga_core.conformal.quantiles import ends
 from saga_core.randomness import uniform
 
 
 def verdicts(
-    rows: pd.DataFrame, calibration: Calibration, seed: int
+    rows: pd.DataFrame, corrections: Corrections, seed: int
 ) -> Iterator[tuple[float, pd.DataFrame]]:
     """For each level, the rows with whether each was covered, raw and conformalized.
 
@@ -21,11 +22,10 @@ def verdicts(
     """
     outcome = rows.log_outcome.to_numpy()
     lots = uniform(seed, "tie", rows.person_key.to_numpy(), rows.year.to_numpy())
-    for level, interval in calibration.intervals(rows).items():
+    for level, interval in corrections.intervals(rows).items():
         scores, (lower, upper) = conformity_scores(rows, level), ends(level)
-        correction, tie_share = (
-            calibration.cutoffs(rows, level).fillna({"correction": 0, "tie_share": 1}).to_numpy().T
-        )
+        correction, tie_share = corrections.cutoffs(rows, level)
+        correction, tie_share = np.nan_to_num(correction), np.nan_to_num(tie_share, nan=1)
         yield (
             level,
             rows.assign(
@@ -50,17 +50,53 @@ def mean_coverage(rows: pd.DataFrame) -> dict[str, float]:
     }
 
 
+def subgroups(
+    rows: pd.DataFrame, groups: Sequence[str]
+) -> Iterator[tuple[dict[str, str], pd.DataFrame]]:
+    for grouping in (group for group in groups if f"group_{group}" in rows):
+        for group, cell in rows.groupby(f"group_{grouping}"):
+            yield {"grouping": grouping, "group": group}, cell
+
+
 def coverage_tables(
-    rows: pd.DataFrame, calibration: Calibration, seed: int
+    rows: pd.DataFrame, corrections: Corrections, seed: int, groups: Sequence[str] = ()
 ) -> dict[str, pd.DataFrame]:
-    """By horizon, and pooled over the calibrated horizons."""
-    by_horizon, pooled = [], []
-    for level, judged in verdicts(rows, calibration, seed):
+    """By horizon, and pooled over the calibrated horizons for everyone and for each subgroup."""
+    by_horizon, pooled, by_group = [], [], []
+    for level, judged in verdicts(rows, corrections, seed):
         for horizon, cell in judged.groupby("horizon"):
             place = {"horizon": horizon, "level": level, "calibrated": cell.calibrated.all()}
             by_horizon.append(place | mean_coverage(cell))
-        pooled.append({"level": level} | mean_coverage(judged[judged.calibrated]))
+        judged = judged[judged.calibrated]
+        pooled.append({"level": level} | mean_coverage(judged))
+        by_group += [
+            {"level": level} | labels | mean_coverage(cell)
+            for labels, cell in subgroups(judged, groups)
+        ]
+    figures = list(pooled[0])[1:]
     return {
-        "coverage": pd.DataFrame(by_horizon).sort_values(["horizon", "level"]),
+        "coverage": pd.DataFrame(
+            by_horizon, columns=["horizon", "level", "calibrated", *figures]
+        ).sort_values(["horizon", "level"]),
         "pooled_coverage": pd.DataFrame(pooled),
+        "subgroup_coverage": pd.DataFrame(
+            by_group, columns=["level", "grouping", "group", *figures]
+        ),
     }
+
+
+def joint_coverage(
+    rows: pd.DataFrame, sums: Corrections, bands: Corrections, seed: int
+) -> pd.DataFrame:
+    """For the years up to each horizon, among the persons observed in all of them."""
+    found = []
+    for level, judged in verdicts(rows, sums, seed):
+        reach = bands.cutoffs(rows, level)[0]
+        judged["band"] = np.where(np.isnan(reach), np.nan, judged.band_score <= reach)
+        for horizon, cell in judged.groupby("horizon"):
+            names = ("raw_coverage", "coverage", "width", "crps", "band")
+            means = [weighted.mean(cell[name].to_numpy(), cell.weight.to_numpy()) for name in names]
+            found.append((horizon, level, cell.calibrated.all(), len(cell), *means))
+    figures = ["sum_raw_coverage", "sum_coverage", "sum_width", "sum_crps", "band_coverage"]
+    table = pd.DataFrame(found, columns=["horizon", "level", "calibrated", "persons", *figures])
+    return table.sort_values(["horizon", "level"])

@@ -39,7 +39,8 @@ def mean_losses(rows: pd.DataFrame) -> dict[str, float]:
     """Each measure with its standard error over persons."""
     weights, persons = rows.weight.to_numpy(), rows.person_key.to_numpy()
     result = {"persons": rows.person_key.nunique()}
-    for measure, loss in LOSSES.items():
+    conformal = {"crps_conformal": "crps_conformal"} if "crps_conformal" in rows else {}
+    for measure, loss in (LOSSES | conformal).items():
         values = rows[loss].to_numpy()
         mean, error = (
             weighted.mean(values, weights),
@@ -53,3 +54,27 @@ def mean_losses(rows: pd.DataFrame) -> dict[str, float]:
 
 def accuracy_table(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"horizon": h, **mean_losses(cell)} for h, cell in rows.groupby("horizon"))
+
+
+def seed_sums(rows: pd.DataFrame, logs: Floats, members: int) -> pd.DataFrame:
+    """Weighted sums of each member's own losses by horizon, which chunks of persons add up."""
+    sums = []
+    for member in range(min(members, logs.shape[1] // 2)):
+        each = pd.DataFrame(
+            losses(logs[:, member::members], rows.log_outcome.to_numpy()), rows.index
+        )
+        each = each.assign(weight=1).mul(rows.weight, axis=0).assign(persons=1)
+        sums.append(each.groupby(rows.horizon).sum().reset_index().assign(member=member))
+    return pd.concat(sums)
+
+
+def seeds_table(sums: pd.DataFrame) -> pd.DataFrame:
+    """Table I as the paper has it: the mean and standard deviation over single members."""
+    totals = sums.groupby(["horizon", "member"]).sum()
+    means = pd.DataFrame(
+        {measure: totals[loss] / totals.weight for measure, loss in LOSSES.items()}
+    )
+    table = means.assign(rmse=np.sqrt(means.rmse)).groupby("horizon").agg(["mean", "std"])
+    table.columns = [measure + "_sd" * (kind == "std") for measure, kind in table.columns]
+    counts = totals.persons.groupby("horizon").agg(persons="max", seeds="size")
+    return counts.join(table).reset_index()

@@ -67,3 +67,7 @@ class Forecaster(ABC):
 
 class PathForecaster(Forecaster):
     """The years of one draw form a life, so they may be summed and taxed."""
+
+
+class MarginalForecaster(Forecaster):
+    """Each horizon is forecast directly. Draws are unrelated between years, and form no life."""

@@ -24,13 +24,40 @@ _NEURAL = ("network", "training")
 CATALOG = {
     "saga": Entry(
         "The transformer with a chance of zero and a mixture for positive earnings.",
-        "neural:NeuralForecaster",
+        "neural:SequenceForecaster",
         _NEURAL,
     ),
     "saga_paper": Entry(
         "The transformer as published: point and quantile heads, and the auxiliary network.",
-        "neural:NeuralForecaster",
+        "neural:SequenceForecaster",
         _NEURAL,
+    ),
+    "gkos": Entry(
+        "The process of Guvenen, Karahan, Ozkan and Song, by simulated moments and filtering.",
+        "parametric.gkos:GkosForecaster",
+        ("gkos",),
+    ),
+    "ar1": Entry(
+        "Fixed effect + AR(1) + noise, by GMM and the Kalman filter. It never draws a zero.",
+        "parametric.ar1:Ar1Forecaster",
+        (),
+    ),
+    "gbt": Entry(
+        "LightGBM for each horizon: the chance of zero, a point forecast and quantiles.",
+        "gbt:GbtForecaster",
+        ("gbt",),
+        draws_paths=False,
+    ),
+    "lstm": Entry(
+        "An LSTM with saga's tokenizer, head, trainer and parameter count.",
+        "neural:SequenceForecaster",
+        _NEURAL,
+    ),
+    "ff": Entry(
+        "A feed-forward network on the flattened window, with saga's tokenizer and head.",
+        "neural:FlatForecaster",
+        _NEURAL,
+        draws_paths=False,
     ),
 }
 

@@ -36,13 +36,14 @@ class Drawing:
         splits: tuple[str, ...],
         horizons: Callable[[Histories], Ints],
         digest: Callable[[Histories, Floats], Digest],
+        select: Callable[[Histories], Histories] = lambda everyone: everyone,
     ) -> Iterator[Digest]:
         """`digest(histories, draws)` for each chunk. Draws reach at least each person's horizon."""
         progress = Progress("drawing paths", 0, "years")
         persons = sample.persons(*splits)
 
         def chunks() -> Iterator[tuple[Histories, int]]:
-            for shard in sample.shards(*splits):
+            for shard in filter(len, map(select, sample.shards(*splits))):
                 reach = horizons(shard).clip(min=1)
                 progress.total = progress.total or int(reach.mean() * persons) * self.paths
                 # Persons with like horizons share a chunk, so that few years are drawn in vain.

@@ -1,4 +1,4 @@
-"""The forecasters that roll a sequence network forward."""
+"""The forecasters that are neural networks."""
 
 from functools import partial
 from pathlib import Path
@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from saga_core.arrays import Floats
-from saga_core.forecasters.base import PathForecaster
+from saga_core.forecasters.base import Forecaster, MarginalForecaster, PathForecaster
 from saga_core.nn.config import Architecture, Recipe
 from saga_core.nn.device import choose_device, is_small, tuned_for
-from saga_core.nn.fitting import fit_network, plan_for
+from saga_core.nn.fitting import fit_network, new_network, plan_for
+from saga_core.nn.flat import FlatNetwork, draw_directly
 from saga_core.nn.network import Network
 from saga_core.nn.rollout import rollout
 from saga_core.nn.weights import load_weights, save_weights
@@ -27,7 +28,7 @@ from saga_core.workers import run_all
 _PATHS_AT_A_TIME = {"cpu": 2_048, "cuda": 16_384}
 
 
-class NeuralForecaster(PathForecaster):
+class NeuralForecaster(Forecaster):
     def __init__(self, networks: list[Network]) -> None:
         self.networks, self.scaling = networks, networks[0].encoder.scaling
 
@@ -55,7 +56,7 @@ class NeuralForecaster(PathForecaster):
         recipe, size = Recipe(**design["recipe"]), Architecture(**design["architecture"])
         # A model trained on a GPU must also open on a machine without one.
         device = choose_device("cpu" if study.training.device == "cpu" else "auto")
-        networks = [Network(scaling, recipe, size) for _ in range(design["members"])]
+        networks = [new_network(scaling, recipe, size) for _ in range(design["members"])]
         for member, network in enumerate(networks):
             load_weights(network, folder / f"weights-{member}.safetensors")
         return cls([network.to(device).eval() for network in networks])
@@ -78,5 +79,16 @@ class NeuralForecaster(PathForecaster):
         with tuned_for(network.size, network.device):
             for persons, paths in noise.blocks(_PATHS_AT_A_TIME[network.device.type]):
                 block = noise.select(persons, paths)
-                draws[persons, paths] = rollout(network, past[persons], horizon, block)
+                if isinstance(network, FlatNetwork):
+                    draws[persons, paths] = draw_directly(network, past[persons], horizon, block)
+                else:
+                    draws[persons, paths] = rollout(network, past[persons], horizon, block)
         return draws
+
+
+class SequenceForecaster(NeuralForecaster, PathForecaster):
+    """A transformer or an LSTM, rolled forward a year at a time."""
+
+
+class FlatForecaster(NeuralForecaster, MarginalForecaster):
+    """The feed-forward network on the flattened window."""

@@ -21,6 +21,8 @@ class Recipe(BaseModel, frozen=True):
     age_embedding: bool = True
     year_embedding: bool = True
     missingness: bool = True
+    earnings: bool = True
+    components: int = 5
 
 
 SAGA = Recipe(
@@ -43,11 +45,12 @@ SAGA_PAPER = Recipe(
     hide_feature=0.0,
     hide_earnings=0.0,
 )
-RECIPES = {"saga": SAGA, "saga_paper": SAGA_PAPER}
+RECIPES = {"saga": SAGA, "saga_paper": SAGA_PAPER, "lstm": SAGA, "ff": SAGA}
+BACKBONES = {"lstm": "lstm", "ff": "flat"}
 
 
 class Architecture(BaseModel, frozen=True):
-    backbone: Literal["transformer", "lstm"] = "transformer"
+    backbone: Literal["transformer", "lstm", "flat"] = "transformer"
     layers: int
     heads: int
     width: int

@@ -24,6 +24,9 @@ class Head(Protocol):
     def draw(self, outputs: Tensor, uniforms: Uniforms) -> tuple[Tensor, Tensor]:
         """A value and whether earnings are positive."""
 
+    def centre(self, outputs: Tensor) -> Tensor:
+        """One number that rises with the forecast, for attributions."""
+
 
 def choose(logits: Tensor, uniform: Tensor) -> Tensor:
     """The category along dimension 0 in which `uniform` falls."""
@@ -33,21 +36,20 @@ def choose(logits: Tensor, uniform: Tensor) -> Tensor:
 class MixtureHead:
     """The chance of zero, and a mixture of normals for the normal score of positive earnings."""
 
-    COMPONENTS = 5
-    MEANS = slice(1 + COMPONENTS, 1 + 2 * COMPONENTS)
     # The floor keeps a heap of equal values from earning an unbounded likelihood.
     _MIN_SD, _MAX_SD = 0.02, 1.5
     # Zeros decide most of a score on logs but little of the likelihood. The two parts have
     # separate outputs, so a weight moves the network's effort and leaves both unbiased.
     _ZERO_WEIGHT = 2.0
 
-    def __init__(self, zero_share: float) -> None:
-        self.zero_share = max(zero_share, 1e-9)
+    def __init__(self, zero_share: float, components: int) -> None:
+        self.zero_share, self.components = max(zero_share, 1e-9), components
+        self.means = slice(1 + components, 1 + 2 * components)
 
     def initial_outputs(self) -> Tensor:
         zero = torch.logit(torch.tensor([self.zero_share]))
-        spreads = torch.linspace(-2.5, 0.5, self.COMPONENTS)
-        return torch.cat([zero, torch.zeros(2 * self.COMPONENTS), spreads])
+        spreads = torch.linspace(-2.5, 0.5, self.components)
+        return torch.cat([zero, torch.zeros(2 * self.components), spreads])
 
     def _parts(self, outputs: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         outputs = outputs.movedim(-1, 0).contiguous()
@@ -69,6 +71,13 @@ class MixtureHead:
         value = means.gather(0, component)[0] + sds.gather(0, component)[0] * noise
         positive = uniforms("zero") >= zero.sigmoid()
         return value * positive, positive
+
+    def centre(self, outputs: Tensor) -> Tensor:
+        """The mean normal score, with zero earnings at -3."""
+        zero, logits, means, _ = self._parts(outputs)
+        return torch.lerp(
+            (logits.softmax(dim=0) * means).sum(dim=0), zero.new_tensor(-3.0), zero.sigmoid()
+        )
 
 
 class QuantileHead:
@@ -97,3 +106,24 @@ class QuantileHead:
         low, high = (quantiles.gather(-1, (below + i)[..., None])[..., 0] for i in (0, 1))
         share = (uniform - levels[below]) / (levels[below + 1] - levels[below])
         return low + share * (high - low), torch.ones_like(uniform, dtype=torch.bool)
+
+    def centre(self, outputs: Tensor) -> Tensor:
+        return outputs[..., 0]
+
+
+class PointHead:
+    """A point forecast of log earnings. Draws add normal noise of one learned size."""
+
+    def initial_outputs(self) -> Tensor:
+        return torch.zeros(2)  # the second is the log of that size, and has only a bias
+
+    def loss(self, outputs: Tensor, value: Tensor, positive: Tensor) -> tuple[Tensor, Tensor]:
+        square, log_sd = (value - outputs[..., 0]) ** 2, outputs[..., 1]
+        return 0.5 * square + 0.5 * square.detach() * (-2 * log_sd).exp() + log_sd, square
+
+    def draw(self, outputs: Tensor, uniforms: Uniforms) -> tuple[Tensor, Tensor]:
+        value = outputs[..., 0] + outputs[..., 1].exp() * torch.special.ndtri(uniforms("amount"))
+        return value, torch.ones_like(value, dtype=torch.bool)
+
+    def centre(self, outputs: Tensor) -> Tensor:
+        return outputs[..., 0]

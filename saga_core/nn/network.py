@@ -1,7 +1,7 @@
 """Tokenizer, backbone and head as one network, and what is hidden from it in training."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -11,7 +11,8 @@ from saga_core.nn.auxiliary import AuxiliaryNetwork
 from saga_core.nn.config import Architecture, Recipe
 from saga_core.nn.decoder import Decoder
 from saga_core.nn.encoding import UNKNOWN_YEAR, Batch, Encoder
-from saga_core.nn.heads import Head, MixtureHead, QuantileHead
+from saga_core.nn.heads import Head, MixtureHead, PointHead, QuantileHead
+from saga_core.nn.lstm import Lstm
 from saga_core.nn.tokenizer import Context, Tokenizer
 from saga_core.sample.scaling import Scaling
 
@@ -23,6 +24,12 @@ class Loss(NamedTuple):
     score: Tensor  # a mean, watched by early stopping
     weight: Tensor  # how much stands behind those means
 
+    @classmethod
+    def weighted(cls, losses: Tensor, scores: Tensor, weights: Tensor) -> "Loss":
+        total = weights.sum()
+        objective, score = ((x * weights).sum() / total.clamp(min=1) for x in (losses, scores))
+        return cls(objective, score, total)
+
 
 def carry_forward(values: Tensor, known: Tensor) -> Tensor:
     """Each year's last known value, or zero before the first."""
@@ -33,19 +40,26 @@ def carry_forward(values: Tensor, known: Tensor) -> Tensor:
 class Network(nn.Module):
     constant: Tensor
 
-    def __init__(self, scaling: Scaling, recipe: Recipe, size: Architecture) -> None:
+    def __init__(
+        self,
+        scaling: Scaling,
+        recipe: Recipe,
+        size: Architecture,
+        backbone: nn.Module | None = None,
+    ) -> None:
         super().__init__()
         codebook = scaling.codebook
         self.recipe, self.size = recipe, size
         self.encoder = Encoder(scaling, recipe)
         self.memory = memory.EarningsMemory()
         self.tokenizer = Tokenizer(scaling, recipe, size)
-        self.backbone = Decoder(size)
-        self.head: Head = (
-            MixtureHead(scaling.zero_share)
-            if recipe.head == "mixture"
-            else QuantileHead(self.encoder.log_earnings_sd)
-        )
+        self.backbone: Any = backbone or (Lstm if size.backbone == "lstm" else Decoder)(size)
+        heads: dict[str, Head] = {
+            "mixture": MixtureHead(scaling.zero_share, recipe.components),
+            "quantile": QuantileHead(self.encoder.log_earnings_sd),
+            "point": PointHead(),
+        }
+        self.head = heads[recipe.head]
         initial = self.head.initial_outputs()
         self.readout = nn.Linear(self.backbone.output_width, len(initial))
         # The summaries also reach the head directly. That keeps high earners high where the
@@ -56,8 +70,8 @@ class Network(nn.Module):
             self.readout.bias.copy_(initial)
             if self.shortcut is not None:
                 self.shortcut.weight.zero_()
-                if recipe.head == "mixture":
-                    self.shortcut.weight[MixtureHead.MEANS, memory.MEANS.start] = 0.8
+                if isinstance(self.head, MixtureHead):
+                    self.shortcut.weight[self.head.means, memory.MEANS.start] = 0.8
         auxiliary = AuxiliaryNetwork(codebook, len(scaling.ages)) if recipe.auxiliary else None
         self.auxiliary = auxiliary if auxiliary and auxiliary.varying else None
         names = [*codebook.continuous, *codebook.categorical]
@@ -87,7 +101,13 @@ class Network(nn.Module):
     def outputs(self, hidden: Tensor, summaries: Tensor) -> Tensor:
         with torch.autocast(hidden.device.type, enabled=False):  # too coarse for earnings
             outputs: Tensor = self.readout(hidden.float())
-            return outputs if self.shortcut is None else outputs + self.shortcut(summaries)
+            if self.shortcut is not None:
+                outputs = outputs + self.shortcut(summaries)
+        if self.recipe.head == "point":
+            return torch.stack(
+                [outputs[..., 0], self.readout.bias[1].expand(outputs.shape[:-1])], -1
+            )
+        return outputs
 
     def forward(self, batch: Batch) -> Tensor:
         """[persons, years, outputs]: at each year, the distribution of the next year's earnings."""
@@ -102,8 +122,7 @@ class Network(nn.Module):
         if self.recipe.auxiliary:  # equation 4: the years after the window, each person once
             weights *= torch.arange(target.shape[1], device=target.device) >= batch.origin[:, None]
             weights /= weights.sum(dim=1, keepdim=True).clamp(min=1)
-        total = weights.sum()
-        objective, score = ((x * weights).sum() / total.clamp(min=1) for x in (losses, scores))
+        objective, score, total = Loss.weighted(losses, scores, weights)
         if self.auxiliary is not None and self.training:
             summaries, _ = self.memory(batch.earnings, batch.positive)
             previous = carry_forward(batch.categorical, batch.categorical > 0)[:, :-1]

@@ -28,7 +28,9 @@ def noise_horizon(noise: PathNoise, horizon: int, wait: Ints) -> Ints:
     return horizon + years
 
 
-def keyed_uniforms(noise: PathNoise, horizon: Ints, device: torch.device, purpose: str) -> Tensor:
+def keyed_uniforms(
+    noise: PathNoise, horizon: int | Ints, device: torch.device, purpose: str
+) -> Tensor:
     uniform = noise.uniform(purpose, horizon).clip(_EDGE, 1 - _EDGE)
     return torch.from_numpy(uniform).to(device, torch.float32)
 

@@ -32,10 +32,10 @@ def embedding_widths(cardinalities: list[int], total: int) -> list[int]:
     return [2 + int(width) for width in np.diff(edges, prepend=0)]
 
 
-def _age_basis(ages: int, years_per_knot: int) -> Tensor:
-    """[ages, knots] weights that interpolate between knots; the identity at one knot a year."""
-    knots = math.ceil((ages - 1) / years_per_knot) + 1
-    place = torch.linspace(0, knots - 1, ages)
+def knot_basis(years: int, years_per_knot: int) -> Tensor:
+    """[years, knots] weights that interpolate between knots; the identity at one knot a year."""
+    knots = math.ceil((years - 1) / years_per_knot) + 1
+    place = torch.linspace(0, knots - 1, years)
     return (1 - (place[:, None] - torch.arange(knots)).abs()).clamp(min=0)
 
 
@@ -61,7 +61,7 @@ class Tokenizer(nn.Module):
         )
         # A column of ones stands for the bias, and lets the feature list be empty.
         self.missingness = nn.Linear(1 + continuous + len(widths), size.missingness_width, False)
-        basis = _age_basis(len(scaling.ages), recipe.years_per_age_knot)
+        basis = knot_basis(len(scaling.ages), recipe.years_per_age_knot)
         self.register_buffer("age_basis", basis, persistent=False)
         self.age = nn.Parameter(0.3 * torch.randn(basis.shape[1], size.age_width))
         self.year = nn.Embedding(len(scaling.years) + 1, size.year_width)

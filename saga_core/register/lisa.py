@@ -78,4 +78,30 @@ STUDY_DEFAULTS: dict[str, Any] = {
     "prices": {"index": "se_kpi"},
     "sample": {"cohorts": [1960, 1990]},
     "split": {"by": "cohort", "calibration_cohorts": [1980, 1982], "test_cohorts": [1983, 1985]},
+    "studies": {
+        "occupation": ["occupation", "industry"],
+        "family": [
+            "marital_status",
+            "children",
+            "youngest_child_group",
+            "youngest_child_age",
+            "partner_earnings",
+            "household_income",
+        ],
+        "portable": [
+            "wage",
+            "business_income",
+            "hours",
+            "cohort",
+            "sex",
+            "education",
+            "region",
+            "marital_status",
+            "children",
+        ],
+        "men": {"sex": "man"},
+    },
 }
+FEATURE_LISTS = [("features", "constant"), ("features", "monetary")]
+FEATURE_LISTS += [("studies", key) for key in ("occupation", "family", "portable")]
+PAPER_YEAR = 2022  # the cohorts above are for data that end here, and move with as_of

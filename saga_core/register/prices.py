@@ -121,4 +121,5 @@ def deflate(study: Study, prices: PriceLevel, rows: Path, folder: Path) -> dict[
 
 def build_panel(study: Study, rows: Path, folder: Path) -> dict[str, Any]:
     last_year = read_json(rows / "summary.json")["last_year"]
+    last_year = min(last_year, study.split.as_of or last_year)
     return deflate(study, PriceLevel.of_study(study, last_year, folder), rows, folder)

@@ -28,8 +28,13 @@ class Results:
         return read_table(self.layout.asset(asset) / f"{name}.parquet")
 
     def by_model(self, stage: str, name: str) -> pd.DataFrame:
-        tables = {model: self.table(f"{stage}/{model}", name) for model in self.study.models.use}
-        return pd.concat(tables, names=["model"]).reset_index("model")
+        """The table of every model that has one, in one."""
+        tables = {
+            model: self.table(f"{stage}/{model}", name)
+            for model in self.study.models.use
+            if (self.layout.asset(f"{stage}/{model}") / f"{name}.parquet").exists()
+        }
+        return pd.concat(tables, names=["model"]).reset_index("model") if tables else pd.DataFrame()
 
     @cached_property
     def prices(self) -> PriceLevel:
@@ -49,7 +54,8 @@ def _sample(results: Results) -> Table:
 
 
 def _evaluation(results: Results) -> list[Table]:
-    sizes = results.by_model("calibration", "calibration").drop(columns=["correction", "tie_share"])
+    sizes = results.by_model("calibration", "calibration").query("cell == 'all'")
+    sizes = sizes.drop(columns=["cell", "correction", "tie_share"])
     intervals = (
         "Coverage is a share, and width is in log points. Raw intervals are quantiles of the draws."
     )
@@ -57,7 +63,8 @@ def _evaluation(results: Results) -> list[Table]:
         Table(
             "accuracy",
             "Accuracy by horizon",
-            f"{_SCALE} Lower is better. Pinball is the mean over seven quantiles.",
+            f"{_SCALE} Lower is better. Pinball is the mean over seven quantiles. "
+            "The conformalized CRPS is of draws stretched to the calibrated intervals.",
             results.by_model("evaluation", "accuracy"),
             ("model", "horizon"),
         ),
@@ -84,12 +91,66 @@ def _evaluation(results: Results) -> list[Table]:
             ("model", "level"),
         ),
         Table(
+            "subgroup_coverage",
+            "Intervals by subgroup",
+            f"Pooled over the calibrated horizons. {intervals}",
+            results.by_model("evaluation", "subgroup_coverage"),
+            ("model", "level", "grouping", "group"),
+            ("model", "level", "grouping"),
+        ),
+        Table(
+            "joint_coverage",
+            "Intervals for several years at once",
+            "For the discounted sum of earnings up to a horizon, and for a band around that whole "
+            "path, among the test persons observed in every one of those years.",
+            results.by_model("evaluation", "joint_coverage"),
+            ("model", "horizon", "level", "calibrated"),
+        ),
+        Table(
+            "seeds",
+            "Accuracy of single seeds",
+            f"{_SCALE} Means and standard deviations over seeds, or over bootstrap refits for gkos "
+            "and ar1. Each has only its share of the paths, which raises all losses but CRPS.",
+            results.by_model("evaluation", "seeds"),
+            ("model", "horizon", "seeds"),
+        ),
+        Table(
+            "estimates",
+            "Estimated earnings processes",
+            "From the training persons, with bootstrap standard errors. A large error marks a "
+            "parameter that the data hardly identify.",
+            results.by_model("training", "estimates"),
+            ("model", "parameter"),
+        ),
+        Table(
             "realism",
             "Simulated beside observed earnings",
             f"The same test persons in the same years. Means are in {results.prices.label}. "
             "Variance and autocorrelations are of log(max(earnings, 1)).",
             results.by_model("evaluation", "realism"),
             ("model", "horizon", "statistic"),
+        ),
+    ]
+
+
+def _comparison(results: Results) -> list[Table]:
+    gain = "Gain is the share by which the model's loss lies below its rival's."
+    return [
+        Table(
+            "diebold_mariano",
+            "Diebold-Mariano tests",
+            f"{gain} The statistic clusters by person. The one along time is Newey-West at lag 5 "
+            "on yearly means, and needs ten years.",
+            results.table("evaluation/comparison", "diebold_mariano"),
+            ("model", "rival", "loss", "horizon"),
+        ),
+        Table(
+            "subgroup_gains",
+            "Gains in CRPS by subgroup",
+            gain,
+            results.table("evaluation/comparison", "subgroup_gains"),
+            ("model", "rival", "horizon", "grouping", "group"),
+            ("rival", "grouping"),
         ),
     ]
 
@@ -123,6 +184,12 @@ def _lifetime(results: Results) -> list[Table]:
 
 def export_tables(results: Results) -> dict[str, Table]:
     tables = [_sample(results), *_evaluation(results)]
+    if len(results.study.models.use) > 1:
+        tables += _comparison(results)
     if results.has_lives:
         tables += _lifetime(results)
-    return {table.name: table.protected(results.study.export.min_persons) for table in tables}
+    return {
+        table.name: table.protected(results.study.export.min_persons)
+        for table in tables
+        if len(table.rows)
+    }

@@ -108,6 +108,12 @@ class Histories:
         padded = np.pad(self.earnings, ((0, 0), (0, horizon)), constant_values=np.nan)
         return np.take_along_axis(padded, positions, axis=1)
 
+    def latest_observed(self, count: int) -> Ints:
+        """[persons, count] the latest observed positions to the origin, latest first, or -1."""
+        positions = np.arange(self.width)
+        usable = np.where(self.observed & (positions <= self.origin[:, None]), positions, -1)
+        return -np.sort(-np.pad(usable, ((0, 0), (0, count)), constant_values=-1))[:, :count]
+
     def latest_categories(self) -> Ints:
         """[persons, features] the last known category at the origin."""
         filled = np.take_along_axis(self.categorical, last_known(self.categorical > 0), axis=1)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from saga_core.database import Database, database, parquet_files
 from saga_core.errors import InputError
-from saga_core.storage import write_table
+from saga_core.storage import read_json, write_table
 from saga_core.study import Study
 
 SHARD_SIZE = 20_000  # persons
@@ -19,8 +19,10 @@ SPLITS = {
     "test": "Is scored, and simulated to age 64",
     "test_older": "Older cohorts that score long horizons too",
     "out_of_time": "Later cohorts, left untouched",
+    "unused": "Born before the first training cohort",
 }
-_NO_COHORTS = [9999, 9999]
+_NEVER = 9999
+_NO_COHORTS = [_NEVER, _NEVER]
 
 
 def _rules(study: Study) -> dict[str, str]:
@@ -32,16 +34,29 @@ def _rules(study: Study) -> dict[str, str]:
         "SR4": f"Dies in the window, or has fewer than {sample.window} observed years",
     }
     rules = {"ages": f"No row at ages {sample.min_age}-{sample.max_age}"}
+    if study.split.as_of:
+        rules["ages"] += f" up to {study.split.as_of}"
     if sample.cohorts:
         rules["cohorts"] = "Not born in {}-{}".format(*sample.cohorts)
-    return rules | {rule: text for rule, text in published.items() if rule in sample.restrictions}
+    rules |= {rule: text for rule, text in published.items() if rule in sample.restrictions}
+    if sample.only:
+        rules["only"] = "Not " + " and ".join(
+            f"{name} = {code}" for name, code in sample.only.items()
+        )
+    if sample.max_employer_changes is not None:
+        rules["employers"] = (
+            f"More than {sample.max_employer_changes} changes of employer, or unknown"
+        )
+    return rules
 
 
 def open_panel(db: Database, panel: Path, study: Study | None) -> None:
     """Make the view `visible`: the study's rows, or every row without a study."""
     db.view("panel", parquet_files(panel))
     ages = (study.sample.min_age, study.sample.max_age) if study else (-999, 999)
-    db.run("bounds", min_age=ages[0], max_age=ages[1])
+    db.run(
+        "bounds", min_age=ages[0], max_age=ages[1], as_of=(study and study.split.as_of) or _NEVER
+    )
     db.run("visible")
 
 
@@ -78,6 +93,9 @@ def select_persons(study: Study, panel: Path, events: Path, folder: Path) -> pd.
             **sample.model_dump(),
             first_cohort=first_cohort,
             last_cohort=last_cohort,
+            as_of=split.as_of or _NEVER,
+            only_columns=[study.features.column(name) for name in sample.only],
+            only_codes=list(sample.only.values()),
         )
         calibration_cohorts, test_cohorts = _held_out_cohorts(db, study)
         db.write(
@@ -90,6 +108,8 @@ def select_persons(study: Study, panel: Path, events: Path, folder: Path) -> pd.
             validation=split.validation,
             calibration=split.calibration,
             test=split.test,
+            first_training_cohort=split.first_training_cohort,
+            is_backtest=(split.as_of or _NEVER) < read_json(panel / "summary.json")["last_year"],
             shard_size=SHARD_SIZE,
         )
         db.view("persons", [folder / "persons.parquet"])

@@ -128,8 +128,10 @@ class Scaling(BaseModel):
     earnings_scores: NormalScores  # of log positive earnings, less the wage level
     log_earnings_moments: YearlyMoments  # zeros included
     zero_share: float
-    ages: list[int]  # ages and years at which enough outcomes were seen to learn from
+    ages: list[int]  # ages, years and horizons at which enough outcomes were seen to learn from
     years: list[int]
+    horizons: list[int]
+    window: int
     quintile_edges: list[float]
 
     @classmethod
@@ -145,6 +147,7 @@ class Scaling(BaseModel):
         highest = max(relative[-10:].mean(), scores.values[-1]) + np.log(3)
         features = np.moveaxis(training.continuous[observed], 1, 0)
         is_outcome = observed & (np.arange(training.width) > 0)
+        ahead = np.arange(training.width) - training.origin[:, None]
         return cls(
             codebook=codebook,
             feature_scores=[NormalScores.fit(values) for values in features],
@@ -155,6 +158,8 @@ class Scaling(BaseModel):
             zero_share=1 - positive.sum() / observed.sum(),
             ages=_supported(ages[is_outcome]),
             years=_supported(years[is_outcome]),
+            horizons=_supported(ahead[observed & (ahead > 0)]),
+            window=int((observed & (ahead <= 0)).sum(axis=1).max()),
             quintile_edges=np.quantile(
                 conditioning_earnings(training), [0.2, 0.4, 0.6, 0.8]
             ).tolist(),

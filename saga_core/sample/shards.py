@@ -75,11 +75,15 @@ def fit_scaling(features: Features, histories: Path) -> Scaling:
     rows = _read_rows(*_shard_folders(histories, "train")[:_SCALING_SHARDS])
     if not pc.any(pc.greater(rows["earnings_real"], 0)).as_py():
         raise InputError("No training person has earnings above zero.")
+    continuous, categorical = (
+        [name for name in names if name not in features.hidden]
+        for names in (features.continuous, features.categorical)
+    )
     codebook = Codebook(
-        continuous=features.continuous,
-        codes={name: _common_codes(rows, features.column(name)) for name in features.categorical},
+        continuous=continuous,
+        codes={name: _common_codes(rows, features.column(name)) for name in categorical},
         constant=features.constant,
-        columns={name: features.column(name) for name in features.names},
+        columns={name: features.column(name) for name in continuous + categorical},
     )
     return Scaling.fit(Histories.from_rows(rows, codebook), codebook)
 

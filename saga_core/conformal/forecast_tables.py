@@ -1,0 +1,70 @@
+"""Draws and their calibrated bounds, as the tables that a forecast hands out."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from saga_core.arrays import Floats, from_log
+from saga_core.conformal.calibrate import Calibration, grouped_quantiles
+from saga_core.conformal.cqr import Corrections, Interval
+from saga_core.conformal.joint import band_shape, joint_table
+from saga_core.conformal.quantiles import LEVELS
+from saga_core.sample.histories import Histories
+from saga_core.sample.scaling import Scaling
+
+
+def _paths(histories: Histories, draws: Floats) -> pd.DataFrame:
+    person, path, step = np.indices(draws.shape).reshape(3, -1)
+    ids = pd.array(histories.person_id, dtype="str").take(person)
+    years = histories.origin_year[person] + step + 1
+    return pd.DataFrame({"person_id": ids, "path": path, "year": years, "earnings": draws.ravel()})
+
+
+def _bounds(rows: pd.DataFrame, intervals: Mapping[float, Interval]) -> pd.DataFrame:
+    keys = rows[["person_id", "year"]]
+    by_level = [keys.assign(level=level, **own._asdict()) for level, own in intervals.items()]
+    return pd.concat(by_level).sort_index(kind="stable")
+
+
+def _intervals(rows: pd.DataFrame, corrections: Corrections) -> pd.DataFrame:
+    table = _bounds(rows, corrections.intervals(rows))
+    return table.assign(lower=from_log(table.lower), upper=from_log(table.upper))
+
+
+def _bands(rows: pd.DataFrame, corrections: Corrections, draws: Floats) -> pd.DataFrame:
+    """Beyond the calibrated horizons, the band holds the level's share of the drawn paths."""
+    median, below, above = (part[:, None] for part in band_shape(draws))
+    reaches = np.maximum((median - draws) / below, (draws - median) / above).max(axis=2)
+    bands = {}
+    for level in LEVELS:
+        reach = corrections.cutoffs(rows[rows.horizon == draws.shape[2]], level)[0]
+        calibrated = ~np.isnan(reach)
+        reach = np.where(calibrated, reach, np.quantile(reaches, level, axis=1))[:, None, None]
+        lower, upper = (median - reach * below).clip(min=0), median + reach * above
+        bands[level] = Interval(lower.ravel(), upper.ravel(), calibrated.repeat(draws.shape[2]))
+    return _bounds(rows, bands)
+
+
+def forecast_tables(
+    wanted: list[str],
+    paths: int,
+    calibration: Calibration | None,
+    scaling: Scaling,
+    histories: Histories,
+    draws: Floats,
+) -> dict[str, pd.DataFrame]:
+    tables = {"paths": _paths(histories, draws[:, :paths])}
+    if calibration is None:
+        return tables
+    draws, yearly = draws[:, : calibration.paths], calibration.yearly
+    rows = grouped_quantiles(scaling, yearly.groups, histories, draws)
+    if "intervals" in wanted:
+        tables["intervals"] = _intervals(rows, yearly)
+    if "sums" in wanted and calibration.sums:
+        tables["sums"] = _intervals(
+            joint_table(histories, draws, calibration.discount_rate), calibration.sums
+        )
+    if "bands" in wanted and calibration.bands:
+        tables["bands"] = _bands(rows, calibration.bands, draws)
+    return tables

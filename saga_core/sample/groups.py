@@ -1,0 +1,43 @@
+"""The subgroups that a person belongs to at the origin."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from saga_core.arrays import Texts
+from saga_core.sample.histories import Histories
+from saga_core.sample.scaling import Scaling, conditioning_earnings
+from saga_core.study import Study
+
+_MOST_CODES = 6
+
+
+def column(group: str) -> str:
+    return f"group_{group}"
+
+
+def reported_groups(study: Study, scaling: Scaling) -> list[str]:
+    if study.evaluation.groups is not None:
+        return study.evaluation.groups
+    if study.data.preset:
+        return ["sex", "education", "region", "earnings_quintile", "employer_changes"]
+    few = [name for name, codes in scaling.codebook.codes.items() if 1 < len(codes) <= _MOST_CODES]
+    return [*few, "earnings_quintile"]
+
+
+def group_columns(
+    histories: Histories, scaling: Scaling, groups: Iterable[str]
+) -> dict[str, Texts]:
+    """Each person's label in each group. A feature that the study hides gives none."""
+    quintile = np.searchsorted(scaling.quintile_edges, conditioning_earnings(histories))
+    changes = np.digitize(np.nan_to_num(histories.employer_changes, nan=-1), [0, 1, 4])
+    known = {
+        "earnings_quintile": (["Q1", "Q2", "Q3", "Q4", "Q5"], quintile),
+        "employer_changes": (["unknown", "none", "1 to 3", "4 or more"], changes),
+    }
+    latest = histories.latest_categories()
+    for index, (name, codes) in enumerate(scaling.codebook.codes.items()):
+        known[name] = (["unknown", *codes], latest[:, index])
+    return {
+        column(g): np.array(known[g][0], dtype=object)[known[g][1]] for g in groups if g in known
+    }
