@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pipelines.running import Run, demo, run
+    from pipelines.running import Run, demo, run, run_studies
     from saga_core.errors import InputError
     from saga_core.forecasting import Forecast, forecast, write_forecast
     from saga_core.study import Study
@@ -19,6 +19,7 @@ _HOMES = {
     "forecast": "saga_core.forecasting",
     "load_study": "saga_core.study_file",
     "run": "pipelines.running",
+    "run_studies": "pipelines.running",
     "write_forecast": "saga_core.forecasting",
 }
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "forecast",
     "load_study",
     "run",
+    "run_studies",
     "write_forecast",
 ]
 

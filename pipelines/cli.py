@@ -29,6 +29,17 @@ def _run(options: argparse.Namespace) -> None:
     _announce(pipelines.run(options.study, options.out, until=options.until))
 
 
+def _study(options: argparse.Namespace) -> None:
+    if options.list:
+        from pipelines.studies import STUDIES
+
+        print("\n".join(f"{name:22}{about}" for name, about in STUDIES.items()))
+    elif not (options.study and options.names and options.out):
+        raise InputError("Write `saga study STUDY NAME... --out DIR`, or `saga study --list`.")
+    else:
+        _announce(pipelines.run_studies(options.study, options.out, options.names))
+
+
 def _forecast(options: argparse.Namespace) -> None:
     pipelines.write_forecast(
         options.dir,
@@ -76,6 +87,17 @@ def parser() -> argparse.ArgumentParser:
         metavar="STAGE",
         help=f"the last of: {', '.join(STAGES)}",
     )
+
+    add = command("study", _study, "run the paper's ablations, checks and analyses")
+    add("study", type=Path, nargs="?", metavar="STUDY", help="the study file")
+    add(
+        "names",
+        nargs="*",
+        metavar="NAME",
+        help="such as A1, ablations, robustness, placebos or all",
+    )
+    add("--out", type=Path, metavar="DIR", help="the output folder")
+    add("--list", action="store_true", help="print the studies' names")
 
     add = command("forecast", _forecast, "draw future earnings for new histories")
     add("dir", type=Path, metavar="DIR", help="the output folder of a run")

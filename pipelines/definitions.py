@@ -7,19 +7,30 @@ import dagster as dg
 
 from pipelines.assets import steps_of
 from pipelines.home import demo_study_file, remembered_study
-from pipelines.materializing import as_asset
+from pipelines.materializing import as_asset, as_partitioned_asset
+from pipelines.studies import STUDIES, study_step
 from pipelines.tracking import Tracking
 from saga_core.layout import Layout
 from saga_core.study import Study
 from saga_core.study_file import load_study
 
-MAIN_JOB = "main"
+MAIN_JOB, STUDIES_JOB = "main", "studies"
 
 
 def definitions_for(study: Study, layout: Layout) -> dg.Definitions:
+    assets = [as_asset(step, layout) for step in steps_of(study, layout)]
+    studies = as_partitioned_asset(
+        "studies/results",
+        "The paper's ablations, robustness checks, placebos and analyses. Each is optional.",
+        [study_step(name, study, layout) for name in STUDIES],
+        layout,
+    )
     return dg.Definitions(
-        assets=[as_asset(step, layout) for step in steps_of(study, layout)],
-        jobs=[dg.define_asset_job(MAIN_JOB, description="From the register to the report.")],
+        assets=[*assets, studies],
+        jobs=[
+            dg.define_asset_job(MAIN_JOB, assets, description="From the register to the report."),
+            dg.define_asset_job(STUDIES_JOB, [studies], description="One of the paper's studies."),
+        ],
         resources={"tracking": Tracking(out=str(layout.root), experiment=study.name)},
         # Each step spreads over the cores by itself, and one process pays for imports once.
         executor=dg.in_process_executor,

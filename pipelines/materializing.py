@@ -15,7 +15,7 @@ from pipelines.home import locked
 from pipelines.records import RECORD, describe_outputs, provenance, read_record
 from pipelines.step import Step
 from pipelines.tracking import TrackedRun, Tracking
-from saga_core.contracts import ContractError, contract, require_contract
+from saga_core.contracts import ContractError, contract
 from saga_core.disclosure.publishing import publish
 from saga_core.errors import InputError
 from saga_core.layout import Layout
@@ -75,9 +75,7 @@ def _build(step: Step, layout: Layout, run: TrackedRun, dagster_run_id: str) -> 
     record = provenance(step, _upstream_fingerprints(step, layout))
     log.info("%s ...", step.key)
     with replacing_folder(folder) as draft:
-        summary = step.build(draft)
-        for name in () if step.checks_itself else step.contracts:
-            require_contract(name, draft)
+        summary = step.checked_build(draft)
         record |= {
             "summary": {name: _plain(value) for name, value in summary.items()},
             "outputs": describe_outputs(draft),
@@ -103,6 +101,46 @@ def _metadata(record: dict[str, Any], folder: Path, run: TrackedRun) -> dict[str
     }
 
 
+def _materialize(
+    step: Step, layout: Layout, context: dg.AssetExecutionContext, tracking: Tracking
+) -> Iterator[Any]:
+    try:
+        with locked(layout), _progress_in(context), tracking.run(step, context.run.run_id) as run:
+            record = _build(step, layout, run, context.run.run_id)
+    except InputError as error:
+        if isinstance(error, ContractError):
+            name = _check_name(error.contract)
+            yield dg.AssetCheckResult(check_name=name, passed=False, description=str(error))
+        raise dg.Failure(str(error), {INPUT_ERROR: True}, allow_retries=False) from None
+    yield dg.MaterializeResult(
+        metadata=_metadata(record, layout.asset(step.key), run),
+        data_version=dg.DataVersion(record["fingerprint"]),
+        check_results=[
+            dg.AssetCheckResult(check_name=_check_name(n), passed=True) for n in step.contracts
+        ],
+    )
+
+
+def as_partitioned_asset(
+    key: str, about: str, steps: list[Step], layout: Layout
+) -> dg.AssetsDefinition:
+    """One asset whose partitions are `steps`, each named by the last part of its key."""
+    by_partition = {step.key.rpartition("/")[2]: step for step in steps}
+
+    @dg.asset(
+        key=asset_key(key),
+        description=about,
+        deps=[asset_key(upstream) for upstream in steps[0].upstream],
+        group_name=key.split("/")[0],
+        code_version=steps[0].code_version,
+        partitions_def=dg.StaticPartitionsDefinition(list(by_partition)),
+    )
+    def materialize(context: dg.AssetExecutionContext, tracking: Tracking):  # type: ignore[no-untyped-def]
+        yield from _materialize(by_partition[context.partition_key], layout, context, tracking)
+
+    return materialize
+
+
 def as_asset(step: Step, layout: Layout) -> dg.AssetsDefinition:
     key = asset_key(step.key)
     checks = [
@@ -125,22 +163,6 @@ def as_asset(step: Step, layout: Layout) -> dg.AssetsDefinition:
         metadata={"dagster/column_schema": _schema(step.contracts[0])} if step.contracts else None,
     )
     def materialize(context: dg.AssetExecutionContext, tracking: Tracking):  # type: ignore[no-untyped-def]
-        try:
-            with (
-                locked(layout),
-                _progress_in(context),
-                tracking.run(step, context.run.run_id) as run,
-            ):
-                record = _build(step, layout, run, context.run.run_id)
-        except InputError as error:
-            if isinstance(error, ContractError):
-                name = _check_name(error.contract)
-                yield dg.AssetCheckResult(check_name=name, passed=False, description=str(error))
-            raise dg.Failure(str(error), {INPUT_ERROR: True}, allow_retries=False) from None
-        yield dg.MaterializeResult(
-            metadata=_metadata(record, layout.asset(step.key), run),
-            data_version=dg.DataVersion(record["fingerprint"]),
-            check_results=[dg.AssetCheckResult(check_name=c.name, passed=True) for c in checks],
-        )
+        yield from _materialize(step, layout, context, tracking)
 
     return materialize

@@ -1,16 +1,19 @@
 """Materializing a study's assets from Python or the command line."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import dagster as dg
 
 from pipelines.assets import steps_of
-from pipelines.definitions import MAIN_JOB, definitions_for
+from pipelines.definitions import MAIN_JOB, STUDIES_JOB, definitions_for
 from pipelines.home import dagster_home, demo_study_file, locked, remember_study
 from pipelines.materializing import INPUT_ERROR, asset_key
 from pipelines.records import stale_steps
 from pipelines.stages import STAGES
+from pipelines.studies import chosen_studies, study_step
 from saga_core.errors import InputError, hint
 from saga_core.layout import Layout
 from saga_core.study import Study
@@ -38,7 +41,7 @@ def run(study: Study | str | Path, out: str | Path, *, until: str = "export") ->
         keys = [step.key for step in stale_steps(steps, layout)]
         remember_study(layout, study, file)
         if keys:
-            _materialize(definitions_for(study, layout), keys, layout)
+            _execute(study, layout, MAIN_JOB, asset_selection=[asset_key(key) for key in keys])
     return Run(layout.root, keys, layout.report if until == "export" else None)
 
 
@@ -47,14 +50,25 @@ def demo(out: str | Path = "out/demo") -> Run:
     return run(demo_study_file(), out)
 
 
-def _materialize(definitions: dg.Definitions, keys: list[str], layout: Layout) -> None:
+def run_studies(study: Study | str | Path, out: str | Path, names: Sequence[str] = ("all",)) -> Run:
+    """Run some of the paper's studies after the main job, and add them to the export."""
+    chosen, layout = chosen_studies(list(names)), Layout(Path(out).resolve())
+    settings = study if isinstance(study, Study) else load_study(study)
+    with locked(layout):
+        done = run(study, out, until="tax").materialized
+        studies = [study_step(name, settings, layout) for name in chosen]
+        main = [step for step in steps_of(settings, layout) if step.stage != "export"]
+        for step in stale_steps([*main, *studies], layout):
+            _execute(settings, layout, STUDIES_JOB, partition_key=step.key.removeprefix("studies/"))
+            done.append(step.key)
+        return Run(layout.root, done + run(study, out).materialized, layout.report)
+
+
+def _execute(study: Study, layout: Layout, job: str, **selection: Any) -> None:
+    definition = definitions_for(study, layout).resolve_job_def(job)
     with dg.DagsterInstance.from_config(str(dagster_home(layout))) as instance:
         try:
-            definitions.resolve_job_def(MAIN_JOB).execute_in_process(
-                run_config=_QUIET,
-                instance=instance,
-                asset_selection=[asset_key(key) for key in keys],
-            )
+            definition.execute_in_process(run_config=_QUIET, instance=instance, **selection)
         except dg.Failure as failure:
             if INPUT_ERROR not in failure.metadata:
                 raise

@@ -9,6 +9,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from saga_core.contracts import require_contract
 from saga_core.study import Study
 
 Build = Callable[[Path], dict[str, Any]]
@@ -27,6 +28,12 @@ class Step:
     # The build checks its own contracts, because only it can point into the user's files.
     checks_itself: bool = False
     is_published: bool = False
+
+    def checked_build(self, folder: Path) -> dict[str, Any]:
+        summary = self.build(folder)
+        for name in () if self.checks_itself else self.contracts:
+            require_contract(name, folder)
+        return summary
 
     @property
     def stage(self) -> str:

@@ -1,12 +1,14 @@
 """Where things lie in an output folder. An asset's key is its folder under private/."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 
 @dataclass(frozen=True)
 class Layout:
     root: Path
+    elsewhere: Mapping[str, Path] = field(default_factory=dict)  # assets with other folders
 
     @property
     def private(self) -> Path:
@@ -21,4 +23,4 @@ class Layout:
         return self.export / "report.html"
 
     def asset(self, key: str) -> Path:
-        return self.private / key
+        return self.elsewhere.get(key, self.private / key)

@@ -9,6 +9,7 @@ import pytest
 from pipelines.assets import steps_of
 from pipelines.assets.sample import open_sample
 from saga_core.layout import Layout
+from saga_core.sample.histories import Histories
 from saga_core.study_file import make_study, merged
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -82,4 +83,21 @@ def panel_of(study, root):
     parts = sorted(layout.asset("register/panel").glob("part-*.parquet"))
     return pd.concat(map(pd.read_parquet, parts)).sort_values(
         ["person_id", "year"], ignore_index=True
+    )
+
+
+def histories_of(earnings, first_age, origin, weights=1.0):
+    earnings = np.array(earnings, float)
+    count = len(earnings)
+    return Histories(
+        person_id=np.arange(count).astype(str).astype(object),
+        person_key=np.arange(count),
+        birth_year=np.full(count, 1980),
+        first_year=np.full(count, 1980) + first_age,
+        origin=np.full(count, origin),
+        weight=np.full(count, weights),
+        employer_changes=np.zeros(count),
+        earnings=earnings,
+        continuous=np.zeros((*earnings.shape, 0)),
+        categorical=np.zeros((*earnings.shape, 0), int),
     )

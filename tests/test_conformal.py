@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,9 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from saga_core.conformal.calibrate import Calibration
 from saga_core.conformal.cqr import Corrections, cutoff
+from saga_core.conformal.forecast_tables import forecast_tables
+from saga_core.conformal.joint import joint_table
 from saga_core.conformal.quantiles import LEVELS, PERCENTILES, column, of_draws
-from saga_core.evaluation.coverage import coverage_tables
+from saga_core.evaluation.coverage import coverage_tables, joint_coverage
+from tests.helpers import histories_of
 
 
 def overconfident_rows(persons, seed, zero_share=0.0):
@@ -103,3 +109,78 @@ def test_intervals_are_nested_whatever_the_corrections(corrections):
     edges = [i.lower for i in intervals[::-1]] + [i.upper for i in intervals]
     assert (np.diff(edges, axis=0) >= 0).all()
     assert (edges[0] >= 0).all()
+
+
+def rows_in_two_groups(persons, seed):
+    """A fifth of the persons are far harder to forecast, and one in 200 is in a rare subgroup."""
+    rows = overconfident_rows(persons, seed).query("horizon == 1")
+    hard = rows.person_key % 5 == 0
+    outcome = 12 + (rows.log_outcome - 12) * np.where(hard, 4, 1)
+    kinds = {
+        "group_kind": np.where(hard, "hard", "easy"),
+        "group_rare": np.where(rows.person_key % 200, "no", "yes"),
+    }
+    return rows.assign(log_outcome=outcome, **kinds)
+
+
+def test_groups_get_their_level_and_small_ones_fall_back():
+    fit, test = rows_in_two_groups(15_000, 0), rows_in_two_groups(15_000, 1)
+
+    def worst(corrections):
+        table = coverage_tables(test, corrections, 0, ["kind"])["subgroup_coverage"]
+        return (table.coverage - table.level).abs().max()
+
+    within = Corrections.fit(fit, 30, ["kind", "rare"], 200)
+    assert worst(within) < 0.03
+    assert worst(Corrections.fit(fit, 30)) > 0.25
+    parent = within.table.query("cell == 'all / kind = hard' and level == 0.9").correction.item()
+    assert set(within.cutoffs(test[test.group_rare == "yes"], 0.9)[0]) == {parent}
+
+
+def test_stretched_draws_have_the_calibrated_quantiles():
+    ordered = np.sort(np.random.default_rng(0).normal(12, 1, (50, 200)))
+    rows = pd.DataFrame(of_draws(ordered)).assign(horizon=3)
+    corrections = calibration_from(overconfident_rows(2_000, 0))
+    moved, (lower, upper, _) = (
+        of_draws(corrections.stretched(rows, ordered)),
+        corrections.intervals(rows)[0.8],
+    )
+    np.testing.assert_allclose([moved["log_p10"], moved["log_p90"]], [lower, upper])
+
+
+def test_sums_and_bands_hold_although_the_model_ignores_persistence():
+    random = np.random.default_rng(0)
+
+    def persons_and_draws():
+        truth = np.exp(10 + random.normal(0, 0.4, (6_000, 1)) + random.normal(0, 0.2, (6_000, 6)))
+        draws = np.exp(10 + random.normal(0, 0.45, (6_000, 40, 5)))
+        return histories_of(truth, first_age=25, origin=0), draws
+
+    rows = joint_table(*persons_and_draws(), 0.02)
+    sums, bands = (
+        Corrections.fit(rows, 30),
+        Corrections.fit(rows, 30, score=lambda cell, _: cell.band_score.to_numpy()),
+    )
+    persons, draws = persons_and_draws()
+    calibration = Calibration(40, 0.02, sums, sums, bands)
+    scaling = SimpleNamespace(quintile_edges=[], codebook=SimpleNamespace(codes={}))
+    tables = forecast_tables(["sums", "bands"], 1, calibration, scaling, persons, draws)
+    future = persons.earnings[:, 1:]
+    summed = tables["sums"].query("level == 0.9 and year == year.max()")
+    assert pd.Series(future @ 1.02 ** -np.arange(1.0, 6), summed.index).between(
+        summed.lower, summed.upper
+    ).mean() == pytest.approx(0.9, abs=0.02)
+    band = tables["bands"].query("level == 0.9")
+    inside = (
+        ((band.lower <= future.ravel()) & (future.ravel() <= band.upper))
+        .groupby(band.person_id)
+        .all()
+    )
+    reported = (
+        joint_coverage(joint_table(persons, draws, 0.02), sums, bands, 0)
+        .query("level == 0.9")
+        .iloc[-1]
+    )
+    assert inside.mean() == pytest.approx(0.9, abs=0.02)
+    assert reported.band_coverage == pytest.approx(inside.mean())
+    assert reported.sum_raw_coverage < 0.7

@@ -3,28 +3,11 @@ import pytest
 
 from saga_core.lifetime.lives import assemble
 from saga_core.lifetime.statistics import lifetime_table, present_value
-from saga_core.sample.histories import Histories
 from saga_core.tax.schedule import Schedule
 from saga_core.tax.statistics import tax_table
+from tests.helpers import histories_of
 
 NAN = np.nan
-
-
-def histories_of(earnings, first_age, origin, weights=1.0):
-    earnings = np.array(earnings, float)
-    count = len(earnings)
-    return Histories(
-        person_id=np.arange(count).astype(str).astype(object),
-        person_key=np.arange(count),
-        birth_year=np.full(count, 1980),
-        first_year=np.full(count, 1980) + first_age,
-        origin=np.full(count, origin),
-        weight=np.full(count, weights),
-        employer_changes=np.zeros(count),
-        earnings=earnings,
-        continuous=np.zeros((*earnings.shape, 0)),
-        categorical=np.zeros((*earnings.shape, 0), int),
-    )
 
 
 def test_present_value_is_an_annuity_due():

@@ -9,7 +9,13 @@ from scipy import stats
 from saga_core.forecasters.neural import NeuralForecaster
 from saga_core.nn import config, rollout, trainer
 from saga_core.nn.device import choose_device, uses_bfloat16
-from saga_core.nn.fitting import fit_network, plan_for, training_batches, validation_batches
+from saga_core.nn.fitting import (
+    fit_network,
+    new_network,
+    plan_for,
+    training_batches,
+    validation_batches,
+)
 from saga_core.nn.heads import QUANTILES, MixtureHead, QuantileHead
 from saga_core.nn.network import Network
 from saga_core.progress import Progress
@@ -21,7 +27,10 @@ CPU = torch.device("cpu")
 
 def random_network(scaling, name):
     torch.manual_seed(0)
-    network = Network(scaling, config.RECIPES[name], config.default_architecture(0))
+    size = config.default_architecture(0).model_copy(
+        update={"backbone": config.BACKBONES.get(name, "transformer")}
+    )
+    network = new_network(scaling, config.RECIPES[name], size)
     with torch.no_grad():
         network.readout.weight.mul_(5)  # so that a wrong hidden state shows in the draws
     return network.eval()
@@ -54,7 +63,7 @@ def recomputed_path(network, past, horizon, noise):
     return life.earnings[0, end + 1 : end + 1 + horizon]
 
 
-@pytest.mark.parametrize("name", config.RECIPES)
+@pytest.mark.parametrize("name", ["saga", "saga_paper", "lstm"])
 @torch.no_grad()
 def test_the_cached_rollout_equals_the_full_forward_pass(small_sample, name):
     network, persons = random_network(small_sample.scaling, name), small_sample.shard("train", 0)

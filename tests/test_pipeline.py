@@ -75,7 +75,7 @@ def test_the_workspace_loads_the_eight_stages():
     assert "pipelines.definitions" in (ROOT / "workspace.yaml").read_text()
     loaded = definitions()
     dg.Definitions.validate_loadable(loaded)
-    specs = loaded.resolve_all_asset_specs()
+    specs = [spec for spec in loaded.resolve_all_asset_specs() if spec.group_name != "studies"]
     assert {spec.group_name for spec in specs} == set(STAGES)
     for spec in specs:
         assert spec.description
@@ -91,7 +91,7 @@ def test_the_workspace_loads_the_eight_stages():
 
 def test_a_study_without_a_schedule_skips_tax(small_study, tmp_path):
     specs = definitions_for(small_study, Layout(tmp_path)).resolve_all_asset_specs()
-    assert {spec.group_name for spec in specs} == set(STAGES) - {"tax"}
+    assert {spec.group_name for spec in specs} == {*STAGES, "studies"} - {"tax"}
 
 
 def test_the_export_is_listed_hashed_self_contained_and_anonymous(finished):

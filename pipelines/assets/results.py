@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from pipelines.records import RECORD, current_studies
 from pipelines.step import Step, settings_of
 from saga_core.forecasters.catalog import path_models
 from saga_core.layout import Layout
@@ -47,7 +48,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         from saga_core.report.export import write_export  # loads matplotlib
         from saga_core.report.tables import Results
 
-        return write_export(Results(study, layout), folder)
+        return write_export(Results(study, layout, current_studies(layout, study)), folder)
 
     if lives:
         reported.append("lifetime/statistics")
@@ -78,5 +79,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         upstream=tuple(reported),
         settings=settings_of(study, "name", "export", "data.synthetic", "models.use"),
         code=("report", "disclosure"),
+        inputs=lambda: [folder / RECORD for folder in current_studies(layout, study)],
         is_published=True,
     )

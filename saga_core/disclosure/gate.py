@@ -1,9 +1,12 @@
 """The one gate between results and the export folder. Charts are drawn from what passes it."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Self
 
 import pandas as pd
+
+from saga_core.storage import read_json, read_table, write_json, write_table
 
 
 @dataclass(frozen=True)
@@ -18,10 +21,20 @@ class Table:
     # Rows that agree in these labels add up to a total that a reader may know.
     parts_of_total: tuple[str, ...] | None = None
 
+    def save(self, folder: Path) -> None:
+        write_table(folder / "table.parquet", self.rows)
+        write_json(folder / "table.json", {k: v for k, v in vars(self).items() if k != "rows"})
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        return cls(rows=read_table(folder / "table.parquet"), **read_json(folder / "table.json"))
+
     def protected(self, min_persons: int) -> Self:
         """With the figures of small cells emptied, and a column that marks those rows."""
         rows = self.rows.reset_index(drop=True)
         figures = rows.columns.difference(self.labels)
+        if figures.empty:
+            return replace(self, rows=rows.assign(suppressed=False))
         empty = (rows.persons == 0) & (self.parts_of_total is not None)
         hidden = (rows.persons < min_persons) & ~empty
         if self.parts_of_total is not None:

@@ -1,7 +1,8 @@
 """The tables of a finished run, gathered from its assets and passed through the gate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -20,6 +21,7 @@ _SCALE = "On log(max(earnings, 1)), over the test persons observed at each horiz
 class Results:
     study: Study
     layout: Layout
+    studies: list[Path]  # the folders of those that have been run
 
     def summary(self, asset: str) -> dict[str, Any]:
         return read_json(self.layout.asset(asset) / "summary.json")
@@ -182,10 +184,29 @@ def _lifetime(results: Results) -> list[Table]:
     return tables
 
 
+def _studies(results: Results) -> list[Table]:
+    """Studies whose tables have the same name share one."""
+    status = pd.DataFrame(
+        read_json(f / "status.json") | {"folder": f} for f in results.studies
+    ).sort_values("order")
+    tables: dict[str, Table] = {}
+    for table in map(Table.load, status.folder[status.ran]):
+        earlier = [tables[table.name].rows] if table.name in tables else []
+        tables[table.name] = replace(table, rows=pd.concat([*earlier, table.rows]))
+    labels = ("study", "description", "ran", "why_not")
+    note = "A study that the data cannot support says why."
+    return [
+        Table("studies", "Studies asked for", note, status[list(labels)], labels),
+        *tables.values(),
+    ]
+
+
 def export_tables(results: Results) -> dict[str, Table]:
     tables = [_sample(results), *_evaluation(results)]
     if len(results.study.models.use) > 1:
         tables += _comparison(results)
+    if results.studies:
+        tables += _studies(results)
     if results.has_lives:
         tables += _lifetime(results)
     return {

@@ -134,6 +134,6 @@ def _require_outcomes(counts: pd.DataFrame, flow: pd.DataFrame) -> None:
                 f"{row.group} {row.outcome} {row.persons:,}" for row in flow.itertuples()
             )
             raise InputError(
-                f"The {split} split has no person with a year after the conditioning window "
-                f"({tally}). Shorten [sample] window, or change [split]."
+                f"The {split} split has no person with a year after the conditioning window.\n"
+                f"Persons: {tally}. Shorten [sample] window, or change [split]."
             )

@@ -1,0 +1,146 @@
+"""The paper's studies as steps, one for each partition of the optional `studies` job."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pipelines.assets.sample import open_sample
+from pipelines.records import read_record
+from pipelines.step import Step, settings_of
+from pipelines.variants import build_variant
+from saga_core.disclosure.gate import Table
+from saga_core.errors import InputError, hint
+from saga_core.forecasters.store import load_model
+from saga_core.layout import Layout
+from saga_core.progress import log
+from saga_core.storage import read_table, write_json
+from saga_core.studies import outcomes
+from saga_core.studies.variations import VARIATIONS, Setting
+from saga_core.study import Study
+
+ANALYSES = {
+    "theorem_2": "Theorem 2's bound on coverage",
+    "cohort_out": "Coverage with one calibration cohort left out",
+    "bootstrap": "Coverage over resampled calibration sets",
+    "synthetic_scores": "Coverage under scores of a known shape",
+    "paths": "Sensitivity to the number of paths",
+    "attention": "Mean attention by year",
+    "integrated_gradients": "Mean attribution to each input",
+    "cost": "Parameters, and the time to fit and to draw",
+}
+STUDIES = {name: variation.about for name, variation in VARIATIONS.items()} | ANALYSES
+_SECTIONS = (
+    "models",
+    "network",
+    "training",
+    "gkos",
+    "calibration",
+    "evaluation",
+    "lifetime",
+    "studies",
+)
+
+
+def chosen_studies(names: list[str]) -> list[str]:
+    sets = {
+        "all": list(STUDIES),
+        "ablations": [name for name in VARIATIONS if name.startswith("A")],
+        "robustness": [name for name in VARIATIONS if name.startswith("R")],
+        "placebos": [name for name in VARIATIONS if name.islower()],
+        "r5": ["R5a", "R5b", "R5c"],
+    } | {name.lower(): [name] for name in STUDIES}
+    for name in names:
+        if name.lower() not in sets:
+            raise InputError(f"There is no study '{name}'. {hint(name, [*STUDIES, 'all'])}")
+    return list(dict.fromkeys(study for name in names for study in sets[name.lower()]))
+
+
+def _conformal(name: str, study: Study, built: outcomes.Builder) -> Table:
+    from saga_core.studies import conformal
+
+    model = outcomes.transformer_of(study)
+    evaluation = built(f"evaluation/{model}", {})
+    horizon = outcomes.horizon_of(study, evaluation)
+    files = (built(f"calibration/{model}", {}) / "quantiles.parquet", evaluation / "scores.parquet")
+    calibration, test = (conformal.Scores.of(read_table(file), horizon) for file in files)
+    design = (horizon, study.studies.replicates, study.seed)
+    tables: dict[str, Callable[[], Table]] = {
+        "theorem_2": lambda: conformal.theorem_table(calibration, test, horizon),
+        "cohort_out": lambda: conformal.cohort_out_table(calibration, *design),
+        "bootstrap": lambda: conformal.bootstrap_table(calibration, test, *design),
+        "synthetic_scores": lambda: conformal.synthetic_scores_table(calibration, *design),
+    }
+    return tables[name]()
+
+
+def _interpretation(name: str, study: Study, layout: Layout, built: outcomes.Builder) -> Table:
+    from saga_core.forecasters.neural import NeuralForecaster
+    from saga_core.studies import interpretation
+
+    forecaster = load_model(built(f"training/{outcomes.transformer_of(study)}", {})).forecaster
+    assert isinstance(forecaster, NeuralForecaster)
+    persons = open_sample(layout).shard("test", 0)
+    if name == "attention":
+        return interpretation.attention_table(forecaster, persons, study.seed)
+    return interpretation.attribution_table(forecaster, persons)
+
+
+def _cost(study: Study, layout: Layout) -> Table:
+    rows = []
+    for model in study.models.use:
+        fit, scoring = (
+            read_record(layout, f"{stage}/{model}") or {} for stage in ("training", "evaluation")
+        )
+        each = 1_000 * scoring["seconds"] / scoring["summary"]["persons"]
+        rows.append({"model": model, **fit["summary"], "scoring_ms_a_person": each})
+    table = pd.DataFrame(rows).rename(columns={"training_persons": "persons"})
+    note = f"Wall time on the machine that ran it. Scoring draws {study.calibration.paths} paths a person."
+    return Table("cost", "Cost", note, table, ("model",))
+
+
+def _table(name: str, study: Study, layout: Layout) -> Table:
+    built = partial(build_variant, study, layout)
+    if name in VARIATIONS:
+        persons = read_table(layout.asset("sample/persons") / "persons.parquet")
+        return outcomes.variation_table(name, Setting(study, persons), built)
+    if name == "paths":
+        return outcomes.paths_table(study, built)
+    if name == "cost":
+        return _cost(study, layout)
+    if name in ("attention", "integrated_gradients"):
+        return _interpretation(name, study, layout, built)
+    return _conformal(name, study, built)
+
+
+def study_step(name: str, study: Study, layout: Layout) -> Step:
+    def build(folder: Path) -> dict[str, Any]:
+        status = {"study": name, "description": STUDIES[name], "order": list(STUDIES).index(name)}
+        try:
+            table = _table(name, study, layout)
+        except InputError as error:
+            log.warning("  %s cannot run on these data. %s", name, error)
+            # Later lines may hold counts, and this one is exported.
+            write_json(
+                folder / "status.json",
+                status | {"ran": False, "why_not": str(error).splitlines()[0]},
+            )
+            return {"ran": False}
+        table.save(folder)
+        write_json(folder / "status.json", status | {"ran": True, "why_not": ""})
+        shown = table.protected(study.export.min_persons).rows
+        figures = shown.select_dtypes("float").iloc[0].to_dict() if len(shown) == 1 else {}
+        return {"ran": True} | figures
+
+    index = study.path(study.studies.other_index or "")
+    return Step(
+        f"studies/{name}",
+        STUDIES[name],
+        build,
+        upstream=tuple(f"evaluation/{model}" for model in study.models.use),
+        settings=settings_of(study, *_SECTIONS),
+        code=("studies",),
+        inputs=lambda: [index] if name == "R6" and index.is_file() else [],
+    )

@@ -1,0 +1,40 @@
+"""Assets under changed settings. What a change does not touch is taken from the main run."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pipelines.assets import steps_of
+from pipelines.records import expected_fingerprints, read_record
+from pipelines.step import Step
+from saga_core.layout import Layout
+from saga_core.progress import log
+from saga_core.storage import replacing_folder
+from saga_core.study import Study
+from saga_core.study_file import changed
+
+
+def _leading_to(key: str, steps: list[Step]) -> list[Step]:
+    needed = {key}
+    for step in reversed(steps):
+        if step.key in needed:
+            needed.update(step.upstream)
+    return [step for step in steps if step.key in needed]
+
+
+def build_variant(study: Study, layout: Layout, key: str, changes: dict[str, Any]) -> Path:
+    """The folder of a model's asset. Variants are stored by fingerprint, so studies share them."""
+    study = changed(changed(study, changes), {"models": {"use": [key.split("/")[1]]}})
+    fingerprints = expected_fingerprints(_leading_to(key, steps_of(study, layout)))
+    elsewhere = {
+        asset: layout.private / "variants" / f"{asset.replace('/', '-')}-{fingerprint[:16]}"
+        for asset, fingerprint in fingerprints.items()
+        if (read_record(layout, asset) or {}).get("fingerprint") != fingerprint
+    }
+    layout = replace(layout, elsewhere=elsewhere)
+    for step in _leading_to(key, steps_of(study, layout)):
+        if not layout.asset(step.key).exists():
+            log.info("  %s", step.key)
+            with replacing_folder(layout.asset(step.key)) as draft:
+                step.checked_build(draft)
+    return layout.asset(key)
