@@ -4,18 +4,23 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pipelines.checking import check, draft
     from pipelines.running import Run, demo, run, run_studies
     from saga_core.errors import InputError
     from saga_core.forecasting import Forecast, forecast, write_forecast
+    from saga_core.register.checking import Check
     from saga_core.study import Study
     from saga_core.study_file import load_study
 
 _HOMES = {
+    "Check": "saga_core.register.checking",
     "Forecast": "saga_core.forecasting",
     "InputError": "saga_core.errors",
     "Run": "pipelines.running",
     "Study": "saga_core.study",
+    "check": "pipelines.checking",
     "demo": "pipelines.running",
+    "draft": "pipelines.checking",
     "forecast": "saga_core.forecasting",
     "load_study": "saga_core.study_file",
     "run": "pipelines.running",
@@ -23,11 +28,14 @@ _HOMES = {
     "write_forecast": "saga_core.forecasting",
 }
 __all__ = [
+    "Check",
     "Forecast",
     "InputError",
     "Run",
     "Study",
+    "check",
     "demo",
+    "draft",
     "forecast",
     "load_study",
     "run",

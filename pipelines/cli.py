@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import json
 import logging
 import sys
 from collections.abc import Callable, Sequence
@@ -23,6 +24,27 @@ def _announce(run: "pipelines.Run") -> None:
 
 def _demo(options: argparse.Namespace) -> None:
     _announce(pipelines.demo(options.out))
+
+
+def _init(options: argparse.Namespace) -> None:
+    target = options.out or Path("study.toml")
+    is_taken = target.exists() and target.stat().st_size > 0
+    if is_taken and options.out:
+        raise InputError(f"{target} exists. Name another file.")
+    text = pipelines.draft(options.files, target.parent)
+    print(text, end="", flush=True)
+    if is_taken:
+        log.warning("%s was left as it is.", target)
+    else:
+        target.write_text(text, encoding="utf-8")
+        log.info("Wrote %s. Review it, then run: saga check %s", target, target)
+
+
+def _check(options: argparse.Namespace) -> None:
+    from pipelines.checking import describe
+
+    result = pipelines.check(options.study)
+    print(json.dumps(vars(result)) if options.json else describe(result))
 
 
 def _run(options: argparse.Namespace) -> None:
@@ -76,6 +98,14 @@ def parser() -> argparse.ArgumentParser:
 
     add = command("demo", _demo, "run the whole pipeline on a synthetic Swedish register")
     add("--out", type=Path, default=Path("out/demo"), metavar="DIR", help="default: out/demo")
+
+    add = command("init", _init, "draft a study file from your data")
+    add("files", nargs="+", metavar="FILE", help="the register's files")
+    add("--out", type=Path, metavar="STUDY", help="default: study.toml, unless that exists")
+
+    add = command("check", _check, "read and validate a study's data, without training")
+    add("study", type=Path, metavar="STUDY", help="the study file")
+    add("--json", action="store_true", help="print the summary as one JSON object")
 
     add = command("run", _run, "materialize a study's assets; what is up to date is kept")
     add("study", type=Path, metavar="STUDY", help="the study file")

@@ -15,13 +15,14 @@ from pipelines.home import locked
 from pipelines.records import RECORD, describe_outputs, provenance, read_record
 from pipelines.step import Step
 from pipelines.tracking import TrackedRun, Tracking
-from saga_core.contracts import ContractError, contract
+from saga_core.contracts import contract
 from saga_core.disclosure.publishing import publish
-from saga_core.errors import InputError
+from saga_core.errors import ContractError, InputError
 from saga_core.layout import Layout
 from saga_core.progress import duration, log
 from saga_core.storage import replacing_folder, write_json
 
+_WARNINGS = "plausibility"
 INPUT_ERROR = "input_error"  # marks a failure that the user can mend
 
 
@@ -72,7 +73,7 @@ def _plain(value: Any) -> Any:
 def _build(step: Step, layout: Layout, run: TrackedRun, dagster_run_id: str) -> dict[str, Any]:
     """Earlier results stay whole until the new ones have passed their checks."""
     started, folder = time.perf_counter(), layout.asset(step.key)
-    record = provenance(step, _upstream_fingerprints(step, layout))
+    record = provenance(step, layout, _upstream_fingerprints(step, layout))
     log.info("%s ...", step.key)
     with replacing_folder(folder) as draft:
         summary = step.checked_build(draft)
@@ -112,12 +113,21 @@ def _materialize(
             name = _check_name(error.contract)
             yield dg.AssetCheckResult(check_name=name, passed=False, description=str(error))
         raise dg.Failure(str(error), {INPUT_ERROR: True}, allow_retries=False) from None
+    checks = [
+        dg.AssetCheckResult(check_name=_check_name(name), passed=True) for name in step.contracts
+    ]
+    if step.warns:
+        warnings = record["summary"]["warnings"]
+        severity, text = dg.AssetCheckSeverity.WARN, "\n".join(warnings)
+        checks.append(
+            dg.AssetCheckResult(
+                check_name=_WARNINGS, passed=not warnings, severity=severity, description=text
+            )
+        )
     yield dg.MaterializeResult(
         metadata=_metadata(record, layout.asset(step.key), run),
         data_version=dg.DataVersion(record["fingerprint"]),
-        check_results=[
-            dg.AssetCheckResult(check_name=_check_name(n), passed=True) for n in step.contracts
-        ],
+        check_results=checks,
     )
 
 
@@ -152,6 +162,10 @@ def as_asset(step: Step, layout: Layout) -> dg.AssetsDefinition:
         )
         for name in step.contracts
     ]
+    if step.warns:
+        checks.append(
+            dg.AssetCheckSpec(_WARNINGS, asset=key, description="What looks odd, but may be meant.")
+        )
 
     @dg.asset(
         key=key,

@@ -1,18 +1,19 @@
 """Each asset's record of what it was made from, which tells whether it is up to date."""
 
+import time
 from collections.abc import Iterable
-from functools import lru_cache
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pyarrow.parquet as pq
 
-from pipelines.step import Step, digest, settings_of
+from pipelines.step import Step, settings_of
 from saga_core.disclosure.publishing import is_published
 from saga_core.errors import InputError
 from saga_core.layout import Layout
-from saga_core.storage import files_in, read_json, sha256
+from saga_core.storage import digest, files_in, read_json, sha256, write_json
 from saga_core.study import Study
 
 RECORD = "asset.json"
@@ -26,22 +27,33 @@ def read_record(layout: Layout, key: str) -> dict[str, Any] | None:
         return None
 
 
-@lru_cache(maxsize=1_024)
-def _hash_of_version(file: Path, *_: int) -> str:
-    return sha256(file)
+def input_hash(layout: Layout, file: Path) -> str:
+    """A register is large, so a file is read again only if its size or times have changed."""
+    status, memo = file.stat(), layout.private / "hashes" / f"{digest(str(file.resolve()))}.json"
+    stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+    with suppress(InputError):
+        if (known := read_json(memo))["stamp"] == stamp:
+            return known["sha256"]
+    hashed = sha256(file)
+    if time.time() - status.st_ctime > 2:  # a coarse clock could hide a change just now
+        write_json(memo, {"stamp": stamp, "sha256": hashed})
+    return hashed
 
 
-def _input_hash(file: Path) -> str:
-    """A register is large, so a process hashes each version of a file once."""
-    status = file.stat()
-    return _hash_of_version(file.resolve(), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+def is_as_recorded(layout: Layout, key: str, file: Path) -> bool:
+    outputs = (read_record(layout, key) or {}).get("outputs", {})
+    entry = outputs.get(file.relative_to(layout.asset(key)).as_posix())
+    return bool(entry) and file.is_file() and sha256(file) == entry["sha256"]
 
 
-def provenance(step: Step, upstream: dict[str, str]) -> dict[str, Any]:
+def provenance(step: Step, layout: Layout, upstream: dict[str, str]) -> dict[str, Any]:
     """What the step would be made from now, given the fingerprints of its upstream assets."""
     try:
         inputs = [
-            {"path": str(file.resolve()), "sha256": _input_hash(file)} for file in step.inputs()
+            {"path": str(origin.resolve()), "sha256": input_hash(layout, origin)}
+            if isinstance(origin, Path)
+            else {"path": origin.label, "sha256": digest(origin.version)}
+            for origin in step.inputs()
         ]
     except OSError as error:
         raise InputError(f"{error.filename} cannot be read ({error.strerror}).") from None
@@ -72,7 +84,9 @@ def describe_outputs(folder: Path) -> dict[str, dict[str, Any]]:
             entry["person_level"] = not name.startswith("tables/")
             with file.open("rb") as lines:
                 entry["rows"] = sum(1 for _ in lines) - 1
-        outputs[name] = {"person_level": False} | entry
+        # A profile of a thin year or a rare code is as good as a person's own row.
+        entry["person_level"] = entry.get("person_level", False) or name.startswith("profiles/")
+        outputs[name] = entry
     return outputs
 
 
@@ -84,17 +98,17 @@ def _is_intact(step: Step, layout: Layout, record: dict[str, Any]) -> bool:
     ) and (not step.is_published or is_published(layout.asset(step.key), layout))
 
 
-def expected_fingerprints(steps: Iterable[Step]) -> dict[str, str]:
+def expected_fingerprints(steps: Iterable[Step], layout: Layout) -> dict[str, str]:
     """`steps` come in the order of their dependencies."""
     fingerprints: dict[str, str] = {}
     for step in steps:
         upstream = {key: fingerprints[key] for key in step.upstream}
-        fingerprints[step.key] = provenance(step, upstream)["fingerprint"]
+        fingerprints[step.key] = provenance(step, layout, upstream)["fingerprint"]
     return fingerprints
 
 
 def stale_steps(steps: list[Step], layout: Layout) -> list[Step]:
-    expected = expected_fingerprints(steps)
+    expected = expected_fingerprints(steps, layout)
 
     def is_current(step: Step) -> bool:
         record = read_record(layout, step.key) or {}

@@ -1,8 +1,6 @@
 """What an asset declares: how it is built, and everything that its result depends on."""
 
-import hashlib
-import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import resources
@@ -10,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from saga_core.contracts import require_contract
+from saga_core.register.opening import DatabaseInput
+from saga_core.storage import digest
 from saga_core.study import Study
 
 Build = Callable[[Path], dict[str, Any]]
@@ -23,11 +23,12 @@ class Step:
     upstream: tuple[str, ...] = ()
     settings: dict[str, Any] = field(default_factory=dict)
     code: tuple[str, ...] = ()  # packages of saga_core
-    inputs: Callable[[], list[Path]] = list  # the user's files that it reads
+    inputs: Callable[[], Sequence[Path | DatabaseInput]] = list  # the user's data that it reads
     contracts: tuple[str, ...] = ()
     # The build checks its own contracts, because only it can point into the user's files.
     checks_itself: bool = False
     is_published: bool = False
+    warns: bool = False  # its summary lists `warnings`, which a check shows without blocking
 
     def checked_build(self, folder: Path) -> dict[str, Any]:
         summary = self.build(folder)
@@ -42,11 +43,7 @@ class Step:
     @property
     def code_version(self) -> str:
         """Changes with the source and with the settings, so the UI marks both as unsynced."""
-        return digest([[_source_hash(package) for package in self.code], self.settings])[:16]
-
-
-def digest(content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+        return digest([source_version(self.code), self.settings])[:16]
 
 
 def settings_of(study: Study, *names: str) -> dict[str, Any]:
@@ -58,6 +55,10 @@ def settings_of(study: Study, *names: str) -> dict[str, Any]:
     if unknown := set(names) - {*flat, *Study.model_fields}:
         raise KeyError(unknown)
     return {key: value for key, value in flat.items() if key in names or key.split(".")[0] in names}
+
+
+def source_version(packages: tuple[str, ...]) -> str:
+    return digest([_source_hash(package) for package in packages])
 
 
 @cache

@@ -14,9 +14,9 @@ from typing import Any
 import dagster as dg
 
 from pipelines.records import RECORD
-from pipelines.step import Step, digest
+from pipelines.step import Step
 from saga_core.layout import Layout
-from saga_core.storage import read_table
+from saga_core.storage import digest, read_table
 
 OFFLINE = {
     "MLFLOW_DISABLE_TELEMETRY": "true",

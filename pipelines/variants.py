@@ -25,7 +25,7 @@ def _leading_to(key: str, steps: list[Step]) -> list[Step]:
 def build_variant(study: Study, layout: Layout, key: str, changes: dict[str, Any]) -> Path:
     """The folder of a model's asset. Variants are stored by fingerprint, so studies share them."""
     study = changed(changed(study, changes), {"models": {"use": [key.split("/")[1]]}})
-    fingerprints = expected_fingerprints(_leading_to(key, steps_of(study, layout)))
+    fingerprints = expected_fingerprints(_leading_to(key, steps_of(study, layout)), layout)
     elsewhere = {
         asset: layout.private / "variants" / f"{asset.replace('/', '-')}-{fingerprint[:16]}"
         for asset, fingerprint in fingerprints.items()

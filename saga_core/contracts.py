@@ -2,21 +2,24 @@
 
 import os
 import tomllib
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import resources
+from itertools import accumulate
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel
 
-from saga_core.errors import InputError
+from saga_core.database import Database, database
+from saga_core.errors import ContractError, refuse
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_ROWS_AT_A_TIME = 2_000_000
-_PLACE = ["file_number", "file_row"]
+_ROWS_AT_A_TIME, _SHARDS_AT_A_TIME = 2_000_000, 8
+_PLACE = ["part", "file_row"]
 
 
 class Column(BaseModel, extra="forbid"):
@@ -28,19 +31,19 @@ class Column(BaseModel, extra="forbid"):
     one_of: list[str | float] | None = None
     advice: str = ""
 
+    @property
+    def is_checked(self) -> bool:
+        return not self.optional or (self.min, self.max, self.one_of) != (None, None, None)
+
 
 class Contract(BaseModel, extra="forbid"):
     title: str
     about: str
     stored_in: str
     key: list[str] = []
+    key_advice: str = ""
+    sharded: bool = False  # no person is in two files
     columns: dict[str, Column]
-
-
-class ContractError(InputError):
-    def __init__(self, message: str, contract: str) -> None:
-        super().__init__(message)
-        self.contract = contract
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class Breach:
     columns: tuple[str, ...]
     cause: str
     rows: int
-    places: tuple[tuple[int, int], ...] = ()  # the first few, as (file number, row)
+    places: tuple[tuple[int, int], ...] = ()  # the first few, as (part, row)
 
 
 def contract_names() -> list[str]:
@@ -98,19 +101,14 @@ def suite(name: str) -> Any:
             kind = expect.ExpectColumnValuesToBeInSet
             add(kind, [column], cause, column=column, value_set=rule.one_of)
     if declared.key:
-        cause = "is a duplicate: each may occur only once"
+        cause = f"is a duplicate. {declared.key_advice or 'Each may occur only once'}"
         add(expect.ExpectColumnValuesToBeUnique, declared.key, cause, column="key")
     return gx.ExpectationSuite(name=name, expectations=expectations)
 
 
-def breaches_in(name: str, table: "pd.DataFrame") -> list[Breach]:
+def _breaches_in(name: str, table: "pd.DataFrame") -> list[Breach]:
     if table.empty:
         return []
-    table = table.reset_index(drop=True)
-    if key := contract(name).key:
-        # One number for each key: uniqueness of one column is far quicker than that of several.
-        numbers = table.groupby(key, sort=False).ngroup()
-        table = table.assign(key=numbers.where(numbers >= 0))
     batch = _validator()[1].get_batch({"dataframe": table})
     breaches = []
     for result in batch.validate(suite(name), result_format="SUMMARY").results:
@@ -132,31 +130,40 @@ def breaches_in(name: str, table: "pd.DataFrame") -> list[Breach]:
     return breaches
 
 
-def find_breaches(name: str, files: list[Path]) -> list[Breach]:
-    """Check Parquet files. A table whose key holds the year is read some years at a time."""
-    from saga_core.database import database
+def _year_chunks(db: Database, view: str) -> list[list[int | None]]:
+    counts = db.rows("rows_by_year", view=view)
+    chunks: dict[int, list[int | None]] = {}
+    for (year, _), rows in zip(counts, accumulate(rows for _, rows in counts), strict=True):
+        chunks.setdefault(-1 if year is None else rows // _ROWS_AT_A_TIME, []).append(year)
+    return list(chunks.values())
 
-    if not files:
-        return []
-    declared, found = contract(name), dict[tuple[tuple[str, ...], str], Breach]()
-    with database(files[0].parent) as db:
-        db.view("rows", files)
-        chunks: list[list[int]] = [[]]
-        if "year" in declared.key:
-            counts = db.table("rows_by_year").dropna()
-            by_chunk = counts.groupby(counts.rows.cumsum() // _ROWS_AT_A_TIME).year
-            chunks = [years.astype(int).tolist() for _, years in by_chunk] or chunks
-        for years in chunks:
-            is_first = years is chunks[0]
-            table = db.table(
-                "rows_of_years", columns=declared.columns, years=years, is_first=is_first
-            )
-            for new in breaches_in(name, table):
-                old = found.get(
-                    (new.columns, new.cause), Breach(new.columns, new.cause, 0, new.places)
-                )
-                found[new.columns, new.cause] = replace(old, rows=old.rows + new.rows)
+
+def _merged(breaches: Iterable[Breach]) -> list[Breach]:
+    found: dict[tuple[tuple[str, ...], str], Breach] = {}
+    for new in breaches:
+        old = found.get((new.columns, new.cause), replace(new, rows=0))
+        found[new.columns, new.cause] = replace(old, rows=old.rows + new.rows)
     return list(found.values())
+
+
+def breaches_in_view(db: Database, name: str, view: str) -> list[Breach]:
+    """A table whose key holds the year is checked some years at a time."""
+    declared, found = contract(name), []
+    columns = [
+        column for column, rule in declared.columns.items() if rule.is_checked and column != "age"
+    ]
+    values = {
+        "view": view,
+        "columns": columns,
+        "key": declared.key,
+        "has_ages": "age" in declared.columns,
+    }
+    for years in _year_chunks(db, view) if "year" in declared.key else [[]]:
+        own = _breaches_in(name, db.table("contract_rows", years=years, exact=False, **values))
+        if any(list(breach.columns) == declared.key for breach in own):  # hashes may collide
+            own = _breaches_in(name, db.table("contract_rows", years=years, exact=True, **values))
+        found += own
+    return _merged(found)
 
 
 def require_contract(name: str, folder: Path) -> None:
@@ -164,13 +171,13 @@ def require_contract(name: str, folder: Path) -> None:
     files = sorted(folder.glob(contract(name).stored_in.split("/", 2)[2]))
     if not files:
         raise ContractError(f"The {name} table was not written.", name)
-    # Where the key holds no year, no person is in two files.
-    groups = [files] if "year" in contract(name).key else [[file] for file in files]
+    step, found = _SHARDS_AT_A_TIME if contract(name).sharded else len(files), []
+    with database(folder) as db:
+        for start in range(0, len(files), step):
+            db.view("checked", files[start : start + step])
+            found += breaches_in_view(db, name, "checked")
     faults = [
-        f"The {name} table: {', '.join(breach.columns)} {breach.cause}. "
-        f"Rows at fault: {breach.rows:,}."
-        for group in groups
-        for breach in find_breaches(name, group)
+        f"The {name} table: {', '.join(b.columns)} {b.cause}. Rows at fault: {b.rows:,}."
+        for b in _merged(found)
     ]
-    if faults:
-        raise ContractError("\n".join(faults), name)
+    refuse(faults, name)

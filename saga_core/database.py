@@ -33,26 +33,36 @@ def parquet_files(folder: Path) -> list[Path]:
 
 
 @cache
-def _template(name: str) -> jinja2.Template:
-    environment = jinja2.Environment(undefined=jinja2.StrictUndefined)
+def _templates() -> jinja2.Environment:
+    loader = jinja2.FileSystemLoader(str(resources.files("saga_sql")))
+    environment = jinja2.Environment(loader=loader, undefined=jinja2.StrictUndefined)
     environment.filters["name"] = lambda text: '"' + text.replace('"', '""') + '"'
-    return environment.from_string((resources.files("saga_sql") / f"{name}.sql").read_text("utf-8"))
+    return environment
 
 
 class Database:
     def __init__(self, connection: duckdb.DuckDBPyConnection, scratch: Path) -> None:
         self.connection, self.scratch = connection, scratch
 
+    def _bound(
+        self, name: str, values: dict[str, Any], wrapper: str = "{}"
+    ) -> tuple[str, dict[str, Any]]:
+        sql = wrapper.replace("{}", _templates().get_template(f"{name}.sql").render(values), 1)
+        used = set(re.findall(r"""--.*|'[^']*'|"[^"]*"|\$(\w+)""", sql))
+        return sql, {key: value for key, value in values.items() if key in used}
+
     def _execute(self, name: str, values: dict[str, Any], wrapper: str = "{}") -> Any:
-        sql = wrapper.replace("{}", _template(name).render(values), 1)
-        used = set(re.findall(r"\$(\w+)", sql))
-        return self.connection.execute(sql, {k: v for k, v in values.items() if k in used})
+        return self.connection.execute(*self._bound(name, values, wrapper))
 
     def run(self, name: str, **values: Any) -> None:
         self._execute(name, values).fetchall()
 
     def table(self, name: str, **values: Any) -> pd.DataFrame:
-        return self._execute(name, values).df()
+        sql, parameters = self._bound(name, values)
+        return self.connection.sql(sql, params=parameters).to_arrow_table().to_pandas()
+
+    def rows(self, name: str, **values: Any) -> list[tuple[Any, ...]]:
+        return self._execute(name, values).fetchall()
 
     def row(self, name: str, **values: Any) -> dict[str, Any]:
         cursor = self._execute(name, values)

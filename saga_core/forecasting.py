@@ -19,9 +19,9 @@ from saga_core.forecasters.drawing import Drawing
 from saga_core.forecasters.store import Model, load_model
 from saga_core.layout import Layout
 from saga_core.progress import log
+from saga_core.register.formats.finding import find_files
 from saga_core.register.ingest import read_rows
-from saga_core.register.prices import deflate
-from saga_core.register.source import find_files
+from saga_core.register.panel import deflate
 from saga_core.sample.shards import Sample, write_whole_histories
 from saga_core.storage import appending
 

@@ -136,3 +136,7 @@ def files_in(folder: Path) -> dict[str, Path]:
     """Every file below `folder`, by its relative name."""
     files = sorted(file for file in folder.rglob("*") if file.is_file())
     return {file.relative_to(folder).as_posix(): file for file in files}
+
+
+def digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

@@ -1,16 +1,19 @@
 """The study file as typed, validated settings. docs/study-file.md is generated from these."""
 
+import re
 from collections import Counter
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_serializer, model_validator
 
 ModelName = Literal["saga", "saga_paper", "gkos", "ar1", "gbt", "lstm", "ff"]
 Restriction = Literal["SR1", "SR2", "SR3", "SR4"]
 DERIVED_GROUPS = ("earnings_quintile", "employer_changes")
-ROLES = ("person_id", "year", "birth_year", "age", "earnings", "weight", "employer")
+ROLES = ("person_id", "year", "birth_year", "age", "earnings", "weight", "employer", "reused_id")
+MAX_FEATURES = 500
+PASSWORD = re.compile(r"(?i)\b(pwd|password)\s*=\s*(\{(\}\}|[^}])*\}|[^;]*);?")
 
 
 def _in_order(span: list[int]) -> list[int]:
@@ -47,22 +50,48 @@ class Section(BaseModel):
 
 class Data(Section):
     files: list[str] = []
-    """CSV (also gzipped) or Parquet files with a row a person-year. Globs are allowed."""
+    """The register: delimited text, Parquet, SAS, Stata, SPSS or Excel. Globs are allowed."""
+    odbc: Annotated[str | None, Field(repr=False)] = None
+    """A connection string. Put the password in the environment variable SAGA_ODBC_PASSWORD."""
+    tables: list[str] = []
+    """The register's tables in that database. Globs are allowed."""
     preset: Literal["lisa"] | None = None
     """Brings LISA's names, units, features, price index, cohorts and cohort split."""
     columns: dict[str, str] = {}
-    """The files' own names for person_id, year, birth_year, age, earnings, weight, employer or
-    any feature. An empty name switches an optional column off."""
+    """The files' own names for person_id, year, birth_year, age, earnings, weight, employer,
+    reused_id or any feature. An empty name switches an optional column off."""
+    background: str | None = None
+    """A file or table with a row a person: birth year, weight, or features that never change."""
     deaths: str | None = None
-    """A file with person_id and year. SR4 reads it."""
+    """A file or table with person_id and year. SR4 reads it."""
     migrations: str | None = None
-    """A file with person_id, year and direction (in or out). SR2 reads it."""
+    """A file or table with person_id, year and direction (in or out). SR2 reads it."""
     unit: Positive = 1
     """What one unit in the files is worth: 100 for amounts in hundreds."""
+    units: dict[str, Positive] = {}
+    """Years with another unit, as in `{ "1990-2003" = 100, "2004" = 1 }`."""
     currency: str | None = None
     """A label such as SEK. A shipped price index implies its own."""
     negative_earnings: Literal["error", "zero", "missing"] = "error"
     """What a negative amount is: a fault, a loss that counts as zero, or a missing-value code."""
+    empty_earnings: Literal["missing", "zero"] = "missing"
+    """Whether an empty earnings cell is an unobserved year, or a year without earnings."""
+    business_losses: Literal["offset", "ignore"] = "offset"
+    """LISA: whether a business loss is set off against the wage. The sum stops at zero."""
+    missing: dict[str, list[str | float]] = {}
+    """Missing-value codes of earnings or a feature, as in `{ hours = [-9, 999] }`."""
+    duplicates: Literal["error", "first", "last", "drop"] = "error"
+    """For a person-year with several rows: stop, keep one of them, or drop all."""
+    missing_ids: Literal["error", "drop"] = "error"
+    """For rows without an id."""
+    changing_birth_years: Literal["error", "first", "drop"] = "error"
+    """For a person with several birth years: stop, keep the earliest row's, or drop the person."""
+    reused_ids: Literal["error", "drop", "keep"] = "error"
+    """For persons flagged in the reused_id column, which is AterPNr in LISA."""
+    skipped_years: list[int] = []
+    """Years that are meant to be missing."""
+    jumps: Literal["warn", "error"] = "warn"
+    """For a jump in a column's mean or missing share from one year to the next."""
     encoding: str | None = None
     """Of text files. Detected: a byte-order mark, else UTF-8, else Windows-1252."""
     decimal: Literal[".", ","] | None = None
@@ -74,9 +103,22 @@ class Data(Section):
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        if bool(self.files) == bool(self.synthetic_persons):
-            raise ValueError("give either files or synthetic_persons")
+        if bool(self.files or self.tables) == bool(self.synthetic_persons):
+            raise ValueError("give either files, tables or synthetic_persons")
+        if self.tables and not self.odbc:
+            raise ValueError("tables needs odbc")
+        for years in self.units:
+            if not re.fullmatch(r"\d{4}(-\d{4})?", years):
+                raise ValueError(f"units has '{years}' where a year or first-last belongs")
         return self
+
+    @property
+    def unit_spans(self) -> list[tuple[int, int, float]]:
+        return [(int(years[:4]), int(years[-4:]), unit) for years, unit in self.units.items()]
+
+    @field_serializer("odbc", when_used="json-unless-none")
+    def _without_password(self, address: str) -> str:
+        return PASSWORD.sub("", address)
 
 
 class Features(Section):
@@ -102,6 +144,8 @@ class Features(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         _distinct(self.names)
+        if len(self.names) > MAX_FEATURES:
+            raise ValueError(f"there are {len(self.names)}, and the limit is {MAX_FEATURES}")
         for key, name in [*product(["constant"], self.constant), *product(["hidden"], self.hidden)]:
             if name not in self.names:
                 raise ValueError(f"{key} lists '{name}': add it to continuous or categorical")

@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 
 from saga_core.errors import InputError, hint
 from saga_core.register import lisa
-from saga_core.register.encodings import detect_encoding
+from saga_core.register.formats.encodings import detect_encoding
 from saga_core.study import DERIVED_GROUPS, ROLES, Section, Study
 
 SECTIONS: dict[str, type[Section]] = {
@@ -83,8 +83,9 @@ def _with_lisa_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
 def _unknown_columns(study: Study) -> list[str]:
     known = [*ROLES, *study.features.names, *(lisa.FIELDS if study.data.preset else [])]
     return [
-        f"unknown key '{name}' in [data.columns]. {hint(name, known)}"
-        for name in study.data.columns
+        f"unknown key '{name}' in [data.{table}]. {hint(name, known)}"
+        for table in ("columns", "missing")
+        for name in getattr(study.data, table)
         if name not in known
     ]
 
@@ -124,5 +125,5 @@ def _describe(error: ErrorDetails) -> str:
     if error["type"] == "missing":
         return f"{place} is required."
     message = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
-    given = "" if isinstance(error["input"], dict) else f" = {error['input']!r}"
+    given = "" if isinstance(error["input"], dict) or "odbc" in keys else f" = {error['input']!r}"
     return f"{place}{given}: {message}."

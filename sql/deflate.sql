@@ -1,4 +1,18 @@
--- The canonical panel, in the base year's prices. A row without earnings is an unobserved year.
+-- One part of the canonical panel, in the base year's prices and with clean codes.
+WITH kept AS (
+    SELECT *, ($deflators::DOUBLE[])[year - $first_year + 1] AS deflator
+    FROM ({% include "judged_rows.sql" %})
+    WHERE dropped_for IS NULL
+),
+
+-- Part 0 is the background table. A text that both hold is read as this part reads it.
+own_codes AS MATERIALIZED (
+    SELECT feature, text, arg_max_null(code, part) AS code
+    FROM codes
+    WHERE part IN (0, $part)
+    GROUP BY ALL
+)
+
 SELECT
     person_id,
     year,
@@ -7,9 +21,15 @@ SELECT
     earnings_nominal * deflator AS earnings_real,
     weight,
     employer,
-    {% for feature in features.names %}
-    {{ features.column(feature, "nominal") | name }}{% if feature in features.monetary %} * deflator{% endif %}
-        AS {{ features.column(feature) | name }},
+    {% for feature in features.continuous %}
+    {{ "year - " if feature in years_since }}{{ features.column(feature, "nominal") | name }}
+        {{ "* deflator" if feature in features.monetary }} AS {{ features.column(feature) | name }},
     {% endfor %}
-FROM (SELECT *, ($deflators::DOUBLE[])[year - $first_year + 1] AS deflator FROM rows)
-WHERE earnings_nominal IS NOT NULL
+    {% for feature in features.categorical %}
+    codes_{{ loop.index0 }}.code AS {{ features.column(feature) | name }},
+    {% endfor %}
+FROM kept
+{% for feature in features.categorical %}
+LEFT JOIN (SELECT text, code FROM own_codes WHERE feature = {{ loop.index0 }}) AS codes_{{ loop.index0 }}
+    ON codes_{{ loop.index0 }}.text = {{ features.column(feature) | name }}
+{% endfor %}

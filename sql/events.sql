@@ -1,8 +1,9 @@
--- Deaths or moves from a typed side table. An unknown direction is left for the contract to name.
+-- Deaths or moves from a side table. An unknown direction is left for the contract to name.
 SELECT
-    $file_number::SMALLINT AS file_number,
+    $part::BIGINT AS part,
     file_row,
-    person_id,
+    unreadable,
+    {% if id_width is none %}person_id{% else %}padded(person_id, $id_width){% endif %} AS person_id,
     year,
     {% if is_deaths %}'death'{% else %}
     CASE
@@ -10,4 +11,8 @@ SELECT
         WHEN lower(direction) IN ('in', 'inv') THEN 'immigration'
     END
     {% endif %} AS event
-FROM typed_file
+FROM ({% include "read_table.sql" %})
+{% if is_deaths %}
+-- A table of deaths may list the living too, without a date.
+WHERE year IS NOT NULL OR unreadable != ''
+{% endif %}

@@ -1,20 +1,25 @@
--- Every cell is read as text and converted here, because DuckDB's own type detection
--- drops leading zeros and rounds decimals without a word.
+-- Text is converted here, because DuckDB's own type detection drops leading zeros and rounds
+-- decimals without a word.
 
-CREATE MACRO trimmed(text) AS trim(text, ' ' || chr(9) || chr(160));
+-- A cell's text, or NULL if it is one of the ways to write "missing".
+CREATE MACRO cell(text, missing) AS
+    list_filter([trim(text, ' ' || chr(9) || chr(160))], lambda t: NOT list_contains(missing, t))[1];
 
--- A cell's text, or NULL for the usual ways to write "missing".
-CREATE MACRO cell(text) AS
-    CASE WHEN trimmed(text) NOT IN
-        ('', '.', '..', 'NA', 'N/A', 'n/a', '#N/A', 'NaN', 'nan', 'NULL', 'null', '<NA>')
-    THEN trimmed(text) END;
-
--- An id or category. Tools that hold a column with gaps as floats write 7 as 7.0.
-CREATE MACRO code(text) AS
+-- An id. Tools that hold a column with gaps as floats write 7 as 7.0.
+CREATE MACRO id(text, missing) AS
     CASE
-        WHEN ends_with(text, '0') THEN regexp_replace(text, '^(-?\d+)[.,]0+$', '\1')
-        WHEN text IN ('True', 'TRUE', 'False', 'FALSE') THEN lower(text)
-        ELSE text
+        WHEN ascii(text) BETWEEN 48 AND 57 AND strlen(text) = length(text)
+            AND NOT (ends_with(text, ' ') OR ends_with(text, chr(9)) OR contains(text, '.') OR contains(text, ','))
+        THEN text
+        ELSE regexp_replace(cell(text, missing), '^(-?\d+)[.,]0+$', '\1')
+    END;
+
+-- A numeric id padded with zeros to `width`, or without any if that is 0.
+CREATE MACRO padded(text, width) AS
+    CASE
+        WHEN NOT regexp_full_match(text, '\d+') THEN text
+        WHEN width = 0 THEN regexp_replace(text, '^0+(\d)', '\1')
+        ELSE lpad(text, greatest(width, length(text))::INTEGER, '0')
     END;
 
 -- Digits with a decimal mark and thousands separators, as plain digits with a decimal point.
@@ -23,17 +28,13 @@ CREATE MACRO plain_digits(text, mark, separators) AS
         text, '[-+−]?(\d*|\d{1,3}([' || separators || ']\d{3})+)([' || mark || ']\d*)?([eE][-+]?\d+)?')
     THEN translate(regexp_replace(text, '[' || separators || ']', '', 'g'), mark || '−', '.-') END;
 
-CREATE MACRO finite(value) AS CASE WHEN isfinite(value) THEN value END;
-
--- NULL where the text is no finite number.
-CREATE MACRO number(text, mark, separators) AS finite(coalesce(
-    CASE WHEN NOT contains(text, '_') AND (mark = '.' OR NOT contains(text, '.'))
-        THEN try_cast(text AS DOUBLE) END,
+CREATE MACRO number(text, mark, separators) AS coalesce(
+    CASE WHEN mark = '.' OR NOT contains(text, '.') THEN try_cast(replace(text, mark, '.') AS DOUBLE) END,
     CASE lower(text) WHEN 'true' THEN 1 WHEN 'false' THEN 0 END,
-    try_cast(plain_digits(text, mark, separators) AS DOUBLE)));
+    try_cast(plain_digits(text, mark, separators) AS DOUBLE));
 
-CREATE MACRO whole(value) AS CASE WHEN value = round(value) THEN try_cast(value AS INTEGER) END;
-
--- The year of 2004, 200403, 20040300 or 2004-03-15.
-CREATE MACRO year_of(text) AS try_cast(
-    regexp_extract(code(text), '^(\d{4})(\d\d|\d{4}|-\d\d(-\d\d.*)?)?$', 1) AS INTEGER);
+-- The year of 2004, 2 004, 200403, 20040300, 2004-03-15 or 15/03/2004.
+CREATE MACRO year_of(text) AS try_cast(coalesce(
+    nullif(regexp_extract(text, '^(\d{4})((\d\d|\d{4})?([.,]0+)?|[-/]\d\d?|[-/.]\d\d?[-/.]\d\d?.*)$', 1), ''),
+    nullif(regexp_extract(text, '^\d\d?[-/. ]?\w{1,9}[-/. ](\d{4})( .*)?$', 1), ''),
+    regexp_replace(text, '^(\d)[ ,.\x{a0}\x{202f}](\d{3})$', '\1\2').regexp_extract('^\d{4}$')) AS DOUBLE);

@@ -1,44 +1,66 @@
--- One of the user's files as typed columns. `file_row` leads back to its line, and each
--- unreadable_N marks a cell that holds something other than what its column needs.
+-- A delivered table as typed columns. `file_row` leads back to its line, and `unreadable` lists
+-- the columns whose cell holds something other than what they need.
 WITH file AS (
-    {% if text_columns %}
-    SELECT * FROM read_csv(
+    SELECT row_number() OVER () AS file_row, *
+    {% if scan.delimiter %}
+    FROM read_csv(
         $path, columns = $text_columns, delim = $delimiter, quote = '"', escape = '"',
-        header = true, auto_detect = false, compression = $compression, hive_partitioning = false)
+        header = true, auto_detect = false, compression = $compression, nullstr = $missing_words,
+        hive_partitioning = false)
     {% else %}
-    SELECT * FROM read_parquet($path, hive_partitioning = false)
+    FROM read_parquet($path, hive_partitioning = false)
+        AS stored ({% for position in scan.positions %}c{{ position }}{{ ", " if not loop.last }}{% endfor %})
     {% endif %}
 ),
 
 cells AS (
     SELECT
-        row_number() OVER () AS file_row,
-        {% for column in columns %}
+        file_row,
+        {% for column in columns %}{% set raw = "c%s" % column.position %}
         {% if column.position is none %}NULL::VARCHAR
-        {% else %}cell(#{{ column.position + 1 }}::VARCHAR){% endif %} AS cell_{{ loop.index }},
+        {% elif column.kind == "id" %}id({{ raw }}::VARCHAR, $missing[{{ loop.index }}])
+        {% elif column.kind == "code" %}{{ raw }}::VARCHAR
+        {% elif column.target in careful and (column.kind == "year" or column.position not in scan.numeric) %}
+            cell({{ raw }}::VARCHAR, $missing[{{ loop.index }}])
+        {% elif column.position in scan.numeric %}CASE WHEN NOT isnan({{ raw }}) THEN {{ raw }} END
+        {% else %}{{ raw }}::VARCHAR
+        {% endif %} AS cell_{{ loop.index }},
         {% endfor %}
     FROM file
 ),
 
-typed AS (
+parsed AS (
     SELECT
         *,
         {% for column in columns %}{% set cell = "cell_%d" % loop.index %}
-        {% if column.kind == "code" %}code({{ cell }})
-        {% elif column.kind == "date" %}year_of({{ cell }})
-        {% elif column.kind == "whole" %}whole(number({{ cell }}, $mark, $separators))
+        {% if column.kind in ("id", "code") %}{{ cell }}
+        {% elif column.target not in careful or column.position is none %}try_cast({{ cell }} AS DOUBLE)
+        {% elif column.kind == "year" %}year_of({{ cell }})
+        {% elif column.position in scan.numeric %}{{ cell }}::DOUBLE
         {% else %}number({{ cell }}, $mark, $separators)
         {% endif %} AS value_{{ loop.index }},
         {% endfor %}
     FROM cells
     -- A row without any of the wanted cells is a blank row.
-    WHERE false {% for column in columns %} OR cell_{{ loop.index }} IS NOT NULL{% endfor %}
+    WHERE coalesce(NULL::BOOLEAN{% for column in columns if column.position is not none %},
+        CASE WHEN trim(cell_{{ columns.index(column) + 1 }}::VARCHAR) != '' THEN true END{% endfor %}, false)
 )
 
 SELECT
     file_row,
-    {% for column in columns %}
-    value_{{ loop.index }} AS {{ column.target | name }},
-    cell_{{ loop.index }} IS NOT NULL AND value_{{ loop.index }} IS NULL AS unreadable_{{ loop.index }},
+    {% for column in columns %}{% set value = "value_%d" % loop.index %}
+    {% if column.kind == "year" %}try_cast({{ value }} AS INTEGER)
+    {% elif column.kind == "number" and missing[loop.index0] != missing_words %}
+        CASE WHEN NOT list_contains(try_cast($missing[{{ loop.index }}] AS DOUBLE[]), {{ value }}) THEN {{ value }} END
+    {% else %}{{ value }}
+    {% endif %} AS {{ column.target | name }},
     {% endfor %}
-FROM typed
+    concat(''{% for column in columns %}{% set value = "value_%d" % loop.index %}
+        {% if column.position is not none and column.kind in ("number", "year") %},
+        CASE WHEN cell_{{ loop.index }} IS NOT NULL AND NOT coalesce(
+            {% if column.kind == "year" %}{{ value }} = round({{ value }}) AND abs({{ value }}) < 10000
+            {% else %}isfinite({{ value }}){% endif %}, false)
+        THEN '{{ loop.index0 }} ' END
+        {% endif %}{% endfor %}
+    ) AS unreadable
+FROM parsed

@@ -1,35 +1,33 @@
--- A typed file as canonical person-years, in whole units of nominal currency.
-WITH person_years AS (
+-- A delivered table as person-years, in whole units of nominal currency.
+WITH dated AS (
     SELECT
         *,
-        coalesce(year, $year_in_name::INTEGER) AS calendar_year,
-        (earnings + coalesce(business_income, 0)) * $unit AS amount
-    FROM typed_file
+        coalesce(year, $known_year::INTEGER) AS calendar_year,
+        {% if units %}CASE {% for unit in units %}
+            WHEN calendar_year BETWEEN $units[{{ loop.index }}][1] AND $units[{{ loop.index }}][2] THEN $units[{{ loop.index }}][3]
+        {% endfor %} ELSE $unit END{% else %}$unit{% endif %}::DOUBLE AS unit,
+        -- Beside business income, an empty wage is a wage of zero.
+        coalesce(earnings, CASE WHEN $empty_earnings = 'zero' OR business_income != 0 THEN 0 END)
+            + CASE WHEN business_income > 0 OR $business_losses = 'offset' THEN coalesce(business_income, 0) ELSE 0 END
+            AS amount
+    FROM ({% include "read_table.sql" %})
 )
 
 SELECT
-    $file_number::SMALLINT AS file_number,
+    $part::BIGINT AS part,
     file_row,
-    person_id,
+    unreadable,
+    {% if id_width %}padded(person_id, $id_width){% else %}person_id{% endif %} AS person_id,
     calendar_year AS year,
-    coalesce(birth_year, calendar_year - age) AS birth_year,
+    coalesce(birth_year, try_cast(calendar_year - floor(age) AS INTEGER)) AS birth_year,
     CASE
-        WHEN amount >= 0 OR $negative_earnings = 'error' THEN amount
+        WHEN amount >= 0 OR $negative_earnings = 'error' THEN amount * unit
         WHEN amount < 0 AND $negative_earnings = 'zero' THEN 0
     END AS earnings_nominal,
     weight,
     employer,
-    {% for feature in features %}{% set value = feature.target | name %}{% set n = loop.index %}
-    {% if feature.monetary %}{{ value }} * $unit
-    {% elif feature.field.years_since %}calendar_year - {{ value }}
-    {% elif feature.field.digits %}
-    -- The leading digits of a classification, after restoring zeros that a spreadsheet dropped.
-    {% set digits %}left(lpad({{ value }}, greatest(length({{ value }})::INTEGER, $widths[{{ n }}]), '0'), $digits[{{ n }}]){% endset %}
-    CASE WHEN NOT contains({{ value }}, '*') THEN
-        {% if feature.field.labels %}$labels[{{ n }}][try_cast({{ digits }} AS INTEGER)]
-        {% else %}$prefixes[{{ n }}] || {{ digits }}{% endif %}
-    END
-    {% else %}{{ value }}
-    {% endif %} AS {{ value }},
+    reused_id,
+    {% for feature in features.names %}{% set column = features.column(feature, "nominal") | name %}
+    {{ column }}{% if feature in features.monetary %} * unit{% endif %} AS {{ column }},
     {% endfor %}
-FROM person_years
+FROM dated

@@ -1,1 +1,1 @@
-SELECT year, count(*) AS rows FROM rows GROUP BY year ORDER BY year NULLS FIRST
+SELECT year, count(*) AS rows FROM {{ view | name }} GROUP BY year ORDER BY year

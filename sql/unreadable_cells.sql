@@ -1,7 +1,9 @@
--- For each column of a typed file: how many cells could not be read, and the first of them.
-SELECT
-    {% for column in columns %}
-    [count_if(unreadable_{{ loop.index }}), min(file_row) FILTER (unreadable_{{ loop.index }})]
-        AS {{ column.target | name }},
-    {% endfor %}
-FROM typed_file
+-- For each column with cells that could not be read: its number, their count, and the first row.
+SELECT column_number::INTEGER, count(*), min(file_row)
+FROM (
+    SELECT file_row, unnest(string_split(trim(unreadable), ' ')) AS column_number
+    FROM written
+    WHERE unreadable != ''
+)
+GROUP BY ALL
+ORDER BY ALL

@@ -1,5 +1,6 @@
 """Small panels and studies, and the stages run without Dagster."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -101,3 +102,9 @@ def histories_of(earnings, first_age, origin, weights=1.0):
         continuous=np.zeros((*earnings.shape, 0)),
         categorical=np.zeros((*earnings.shape, 0), int),
     )
+
+
+def needs(available, what):
+    """CI installs everything, so there a missing tool is a failure and not a skip."""
+    if not available:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")

@@ -177,7 +177,7 @@ def test_sums_and_bands_hold_although_the_model_ignores_persistence():
         .all()
     )
     reported = (
-        joint_coverage(joint_table(persons, draws, 0.02), sums, bands, 0)
+        joint_coverage(joint_table(persons, draws, 0.02).assign(crps=0.0), sums, bands, 0)
         .query("level == 0.9")
         .iloc[-1]
     )

@@ -14,7 +14,8 @@ from pipelines.cli import main
 from pipelines.definitions import definitions, definitions_for
 from pipelines.stages import STAGES
 from pipelines.tracking import Tracking
-from saga_core.contracts import ContractError, require_contract
+from saga_core.contracts import require_contract
+from saga_core.errors import ContractError
 from saga_core.layout import Layout
 from saga_core.storage import files_in, read_json, sha256
 from tests.helpers import ROOT, build, small_panel
@@ -86,7 +87,7 @@ def test_the_workspace_loads_the_eight_stages():
         )
     checks = [check for asset in loaded.assets for check in asset.check_specs]
     assert len(checks) >= 8
-    assert all(check.blocking for check in checks)
+    assert all(check.blocking == check.name.endswith("_contract") for check in checks)
 
 
 def test_a_study_without_a_schedule_skips_tax(small_study, tmp_path):

@@ -66,6 +66,7 @@ def test_the_process_gives_back_the_published_nonemployment_risk():
         assert np.concatenate(at_risk).mean() == pytest.approx(published, abs=0.003)
 
 
+@pytest.mark.slow
 def test_gkos_recovers_known_parameters(tmp_path):
     with np.errstate(divide="ignore"):
         panel = as_panel(np.log(1_000 * published_lives(8_000, 1)[:, :30]))

@@ -18,7 +18,7 @@ DATA = '[data]\nfiles = ["panel.csv"]\n'
         (DATA + '[features]\nconstant = ["sex"]', "add it to continuous or categorical"),
         (DATA + "[split]\ntest = 0.9", "no share for training"),
         ("[sample]", r"\[data\] is required"),
-        ("[data]", "give either files or synthetic_persons"),
+        ("[data]", "give either files, tables or synthetic_persons"),
         ('[data]\nfiles = ["C:\\Users"]', "not valid TOML.*line 2.*Windows path"),
     ],
 )

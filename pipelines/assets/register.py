@@ -1,15 +1,20 @@
 """From the user's files to the canonical panel."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pipelines.step import Step, settings_of
+from pipelines.records import input_hash, is_as_recorded
+from pipelines.step import Step, settings_of, source_version
 from saga_core.layout import Layout
-from saga_core.register.ingest import event_files, read_events, read_rows
-from saga_core.register.prices import PriceLevel, build_panel, index_file
-from saga_core.register.source import find_files
-from saga_core.register.synthetic import DELIVERY, write_synthetic_register
+from saga_core.register.events import event_sources, read_events
+from saga_core.register.ingest import read_rows
+from saga_core.register.opening import input_of, register_inputs
+from saga_core.register.panel import build_panel
+from saga_core.register.parts import Earlier
+from saga_core.register.prices import PriceLevel, index_file
+from saga_core.register.synthetic import delivered_in, write_synthetic_register
 from saga_core.study import Study
 from saga_core.tax.schedule import Schedule
 from saga_core.tax.statistics import exchange_rate
@@ -20,10 +25,7 @@ _CODE = ("register", "saga_sql")
 def steps(study: Study, layout: Layout) -> Iterator[Step]:
     delivered, made_up = study, ("register/synthetic",) if study.data.synthetic_persons else ()
     if persons := study.data.synthetic_persons:
-        data = study.data.model_copy(update=DELIVERY)
-        delivered = study.model_copy(
-            update={"data": data, "folder": layout.asset("register/synthetic")}
-        )
+        delivered = delivered_in(layout.asset("register/synthetic"), study)
 
         def make_up(folder: Path) -> dict[str, Any]:
             write_synthetic_register(folder, persons, study.seed)
@@ -37,36 +39,40 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             code=("register.synthetic",),
         )
 
-    reading = ("data.preset", "data.columns", "data.encoding", "data.decimal")
+    rows = "register/rows"
+    earlier = Earlier(
+        layout.asset(rows),
+        source_version(_CODE),
+        partial(input_hash, layout),
+        partial(is_as_recorded, layout, rows),
+    )
+    later = {"currency", "deaths", "migrations", "synthetic"}
+    reading = [f"data.{key}" for key in type(study.data).model_fields if key not in later]
     yield Step(
-        "register/rows",
-        "The register's files as typed rows under canonical names.",
-        lambda folder: read_rows(delivered, folder),
+        rows,
+        "The register as typed rows, a part for each delivered year. Unchanged parts are kept.",
+        lambda folder: read_rows(delivered, folder, earlier=earlier),
         upstream=made_up,
         settings=settings_of(
-            study,
-            *reading,
-            "data.unit",
-            "data.negative_earnings",
-            "features.continuous",
-            "features.categorical",
-            "features.monetary",
+            study, *reading, "features.continuous", "features.categorical", "features.monetary"
         ),
         code=_CODE,
-        inputs=lambda: [] if made_up else find_files(study.folder, study.data.files),
+        inputs=lambda: [] if made_up else register_inputs(study),
         contracts=("rows",),
         checks_itself=True,
+        warns=True,
     )
     yield Step(
         "register/events",
-        "Deaths and migrations, where the study names such files.",
-        lambda folder: read_events(delivered, folder),
-        upstream=made_up,
-        settings=settings_of(study, *reading, "data.deaths", "data.migrations"),
+        "Deaths and migrations, where the study names such tables.",
+        lambda folder: read_events(delivered, layout.asset(rows), folder),
+        upstream=(rows,),
+        settings=settings_of(study, "data.deaths", "data.migrations"),
         code=_CODE,
-        inputs=lambda: [] if made_up else list(event_files(study).values()),
+        inputs=lambda: [] if made_up else list(map(input_of, event_sources(study).values())),
         contracts=("events",),
         checks_itself=True,
+        warns=True,
     )
 
     def panel(folder: Path) -> dict[str, Any]:

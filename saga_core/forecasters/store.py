@@ -43,13 +43,18 @@ def fit_model(
         "fit_seconds": round(seconds, 1),
     }
     identity = hashlib.sha256(fitted.encode()).hexdigest()
-    described = {"name": name, "identity": identity, "study": study.model_dump(mode="json")}
+    described = {
+        "name": name,
+        "identity": identity,
+        "study": study.model_dump(mode="json"),
+        "folder": str(study.folder.resolve()),
+    }
     write_json(folder / "model.json", described | summary)
     return summary
 
 
 def load_model(folder: Path) -> Model:
     stored = read_json(folder / "model.json")
-    study = Study.model_validate(stored["study"])
+    study = Study.model_validate({**stored["study"], "folder": Path(stored["folder"])})
     forecaster = CATALOG[stored["name"]].forecaster().load(folder, Scaling.load(folder), study)
     return Model(stored["name"], stored["identity"], forecaster, study, PriceLevel.load(folder))

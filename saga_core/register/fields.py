@@ -1,10 +1,23 @@
-"""Which column of a file holds what."""
+"""Which column of a table holds what."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
-Kind = Literal["code", "number", "whole", "date"]
+Kind = Literal["id", "code", "number", "year"]
+
+YEAR_PATTERN = r"(?<!\d)((?:19|20)\d\d)(?!\d)"
+
+
+@dataclass(frozen=True)
+class Coding:
+    """How a classification's codes become a feature's."""
+
+    width: int = 0  # a code's full length, which restores zeros that a spreadsheet dropped
+    digits: int = 0  # how many leading digits are kept
+    labels: tuple[str, ...] = ()  # names for 1, 2, ...; other numbers are missing
+    classification: str = ""  # keeps apart equal codes that mean different things
 
 
 @dataclass(frozen=True)
@@ -15,10 +28,7 @@ class Field:
     kind: Kind = "number"
     required: bool = False
     prefixed: bool = False  # a project number may precede the name, as in P1207_LopNr
-    digits: int = 0  # keep the leading digits of a code that is `width` digits long
-    width: int = 0
-    labels: tuple[str, ...] = ()  # names for a leading digit of 1, 2, ...; others are missing
-    by_classification: bool = False  # the same code means another thing under another name
+    codings: Mapping[str, Coding] = field(default_factory=dict)  # by the column's name
     years_since: bool = False
 
     def matches(self, header: list[str]) -> list[int]:
@@ -26,8 +36,29 @@ class Field:
         for name in self.names:
             pattern = ("(P\\d+_)?" if self.prefixed else "") + re.escape(name.strip())
             for flags in (re.NOFLAG, re.IGNORECASE):
-                if found := [
-                    i for i, have in enumerate(header) if re.fullmatch(pattern, have, flags)
-                ]:
+                fits = re.compile(pattern, flags).fullmatch
+                if found := [position for position, column in enumerate(header) if fits(column)]:
                     return found
         return []
+
+    def by_year(self, header: list[str]) -> dict[int, list[int]]:
+        """Its columns in a wide table: earn1990, earn_1990, or wherever the name has {year}."""
+        found: dict[int, list[int]] = {}
+        for name in self.names:
+            before, marked, after = name.strip().partition("{year}")
+            pattern = (
+                re.escape(before) + ("" if marked else "[ _.-]?") + YEAR_PATTERN + re.escape(after)
+            )
+            own: dict[int, list[int]] = {}
+            for position, column in enumerate(header):
+                if match := re.fullmatch(pattern, column, re.IGNORECASE):
+                    own.setdefault(int(match[1]), []).append(position)
+            found = own | found
+        return found
+
+    def coding(self, column: str | None) -> Coding:
+        known = {name.lower(): coding for name, coding in self.codings.items()}
+        name = (column or "").lower()
+        return (
+            known.get(name) or known.get(re.sub(rf"[ _.-]?{YEAR_PATTERN}$", "", name)) or Coding()
+        )

@@ -1,206 +1,226 @@
-"""The study's files as canonical rows and events, checked against their contracts."""
+"""The study's tables as canonical rows, with every fault in them reported at once."""
 
-import re
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from saga_core.contracts import Breach, ContractError, find_breaches
+import pandas as pd
+
+from saga_core.contracts import Breach, breaches_in_view
 from saga_core.database import Database, database, parquet_files
-from saga_core.errors import InputError
-from saga_core.progress import Progress
-from saga_core.register import lisa
-from saga_core.register.fields import Field, Kind
-from saga_core.register.source import Source, find_files
-from saga_core.storage import write_json
+from saga_core.errors import InputError, refuse
+from saga_core.progress import Progress, log
+from saga_core.register import codes, continuity, identity
+from saga_core.register.opening import Register, open_register
+from saga_core.register.parts import Earlier, Part, PartReader
+from saga_core.register.prices import PriceLevel
+from saga_core.register.source import Source
+from saga_core.storage import read_json, write_json, write_table
 from saga_core.study import Study
 
-_MOST_FAULTS_SHOWN = 20
-_ROLES = {
-    "person_id": Field(("person_id",), "code", required=True),
-    "year": Field(("year",), "whole"),
-    "birth_year": Field(("birth_year",), "whole"),
-    "age": Field(("age",), "whole"),
-    "earnings": Field(("earnings",), required=True),
-    "weight": Field(("weight",)),
-    "employer": Field((), "code"),
-    "business_income": Field(()),
-}
+BACKGROUND = 0  # its number among the parts
 
 
-@dataclass(frozen=True)
-class _Feature:
-    target: str
-    field: Field
-    monetary: bool
+def open_rows(db: Database, folder: Path, parts: list[Path] | None = None) -> None:
+    """Make the view `person_years`: the rows, filled in from the background table."""
+    db.view("rows", parts or parquet_files(folder))
+    filled = []
+    if (folder / "background.parquet").exists():
+        db.view("background", [folder / "background.parquet"])
+        filled = read_json(folder / "background.json")["columns"]
+    db.run("person_years", filled=filled)
 
 
-def refuse(faults: list[str], contract: str | None = None) -> None:
-    if faults:
-        more = len(faults) - _MOST_FAULTS_SHOWN
-        message = "\n".join(faults[:_MOST_FAULTS_SHOWN] + [f"... and {more} more."] * (more > 0))
-        raise ContractError(message, contract) if contract else InputError(message)
-
-
-def _renamed(study: Study, name: str, field: Field) -> Field:
-    own = study.data.columns.get(name)
-    if own is None:
-        return field
-    return replace(
-        field, names=(own,) if own else (), required=bool(own) or name in ("person_id", "earnings")
+def _read_parts(reader: PartReader, register: Register) -> tuple[list[Part], int | None, list[str]]:
+    progress, read = Progress("reading", len(register.sources), "tables"), {}
+    for source in register.sources:
+        try:
+            read[source] = reader.parts(source)
+        except InputError as error:
+            read[source] = [], [str(error)]
+        progress.advance()
+    ids = {part.key: part.read("ids").iloc[0] for parts, _ in read.values() for part in parts}
+    width = identity.common_id_width(list(ids.values()))
+    for source, (parts, _) in read.items():  # a spreadsheet or a numeric column lost their zeros
+        if width and any(ids[part.key].shortest < width for part in parts):
+            for file in (file for part in parts for file in part.files):
+                file.unlink()
+            read[source] = reader.parts(source, width)
+    return (
+        [p for parts, _ in read.values() for p in parts],
+        width,
+        [f for _, faults in read.values() for f in faults],
     )
 
 
-def _role(study: Study, name: str) -> Field:
-    field = lisa.FIELDS[name] if study.data.preset else _ROLES[name]
-    if name == "weight" and name in study.features.names:  # then it is no survey weight
-        field = Field(())
-    if name == "business_income" and not study.data.preset:
-        return field
-    return _renamed(study, name, field)
-
-
-def _features(study: Study) -> list[_Feature]:
-    features = []
-    for name in study.features.names:
-        kind: Kind = "number" if name in study.features.continuous else "code"
-        field = Field((name,), kind, required=True)
-        if study.data.preset and name in lisa.FIELDS:
-            known = lisa.FIELDS[name]
-            field = known if known.kind == kind else Field(known.names, kind)
-        target = study.features.column(name, "nominal")
-        features.append(
-            _Feature(target, _renamed(study, name, field), name in study.features.monetary)
-        )
-    return features
-
-
-def _year_in_name(path: Path) -> int | None:
-    years = re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", path.name)
-    return int(years[0]) if len(years) == 1 else None
-
-
-def _open_register(study: Study, files: list[Path], for_forecast: bool) -> list[Source]:
-    fields = {name: _role(study, name) for name in _ROLES}
-    if for_forecast:
-        fields |= {name: replace(fields[name], required=False) for name in ("weight", "employer")}
-    fields |= {feature.target: feature.field for feature in _features(study)}
-    sources, faults = [], []
-    for path in files:
-        source = Source(path, fields, study.data)
-        if source.name_of("birth_year"):
-            source.matches["age"] = []
-        faults += source.header_faults()
-        # A long table with a year in its name would pass for one year's, so only a preset or a
-        # set of files may leave the column out.
-        is_yearly = (study.data.preset or len(files) > 1) and _year_in_name(path)
-        if not (source.name_of("year") or fields["year"].required or is_yearly):
-            faults.append(source.lacks("year"))
-        if not any(source.name_of(n) or fields[n].required for n in ("birth_year", "age")):
-            faults.append(source.lacks("birth_year", " (or age)"))
-        sources.append(source)
-    refuse(faults)
-    return sources
-
-
-def _write_rows(db: Database, study: Study, source: Source, number: int, folder: Path) -> None:
-    features = _features(study)
-    db.write(
-        "rows",
-        folder / f"part-{number:04}.parquet",
-        file_number=number,
-        year_in_name=None if source.name_of("year") else _year_in_name(source.path),
-        unit=float(study.data.unit),
-        negative_earnings=study.data.negative_earnings,
-        features=features,
-        digits=[f.field.digits for f in features],
-        widths=[f.field.width for f in features],
-        labels=[list(f.field.labels) for f in features],
-        prefixes=[
-            f"{source.name_of(f.target)}:".lower() if f.field.by_classification else ""
-            for f in features
-        ],
+def _read_background(db: Database, source: Source, id_width: int | None, folder: Path) -> list[str]:
+    faults = source.write(
+        db, "background", folder / "background.parquet", part=BACKGROUND, id_width=id_width
+    )
+    columns = [name for name in source.fields if name != "person_id" and source.name_of(name)]
+    write_json(folder / "background.json", {"columns": columns})
+    db.view("background", [folder / "background.parquet"])
+    return faults + identity.describe(
+        breaches_in_view(db, "background", "background"), {BACKGROUND: source}
     )
 
 
-def _describe(breaches: Iterable[Breach], sources: list[Source]) -> list[str]:
-    faults = []
-    for breach in breaches:
-        source = sources[breach.places[0][0]]
-        places = " and ".join(sources[number].place(row) for number, row in breach.places)
-        targets = [
-            {"earnings_nominal": "earnings", "event": "direction"}.get(c, c) for c in breach.columns
-        ]
-        names = ", ".join(f"'{source.name_of(target) or target}'" for target in targets)
-        subject = f"the person-year ({names})" if len(targets) > 1 else f"column {names}"
-        faults.append(f"{places}: {subject} {breach.cause}. Rows at fault: {breach.rows:,}.")
-    return faults
-
-
-def read_rows(study: Study, folder: Path, histories: list[Path] | None = None) -> dict[str, Any]:
-    """Write the register, or `histories` in its place, to `folder` under the `rows` contract."""
-    files = histories or find_files(study.folder, study.data.files)
-    sources = _open_register(study, files, for_forecast=histories is not None)
-    faults, progress = [], Progress("reading", len(sources), "files")
-    with database(folder) as db:
-        for number, source in enumerate(sources):
-            faults += source.read(db)
-            _write_rows(db, study, source, number, folder)
-            progress.advance()
-        refuse(faults)
-        db.view("rows", parquet_files(folder))
-        summary = db.row("rows_summary")
-        by_age = any(source.name_of("age") for source in sources)
-        changing = db.row("changing_birth_years", tolerance=int(by_age))
-    faults = _describe(find_breaches("rows", parquet_files(folder)), sources)
-    if changing["persons"]:
-        number, row = changing["first_place"]
-        faults.append(
-            f"{sources[number].place(row)}: the birth year differs from the person's earlier rows. "
-            f"Persons at fault: {changing['persons']:,}."
-        )
-    if not summary["rows_with_earnings"]:
-        faults.append(f"{files[0]}: no row has earnings.")
-    refuse(faults, "rows")
-    summary["absent_features"] = [
-        name
-        for name, feature in zip(study.features.names, _features(study), strict=True)
-        if not any(source.name_of(feature.target) for source in sources)
-    ]
-    summary["weighted"] = any(source.name_of("weight") for source in sources)
-    write_json(folder / "summary.json", summary)
-    return summary
-
-
-def event_files(study: Study) -> dict[str, Path]:
-    named = {"deaths": study.data.deaths, "migrations": study.data.migrations}
-    missing = [
-        study.path(name) for name in named.values() if name and not study.path(name).is_file()
-    ]
-    refuse([f"No file matches {path}." for path in missing])
-    return {kind: study.path(name) for kind, name in named.items() if name}
-
-
-def read_events(study: Study, folder: Path) -> dict[str, int]:
-    """Write deaths and moves to `folder` under the `events` contract, and count them."""
-    sources, counts = [], {}
-    with database(folder) as db:
-        for number, (kind, path) in enumerate(event_files(study).items()):
-            own_year = study.data.columns.get("year") or "year"
-            fields = {
-                "person_id": _role(study, "person_id"),
-                "year": Field(("year", own_year, lisa.EVENT_DATES[kind]), "date", required=True),
-            }
-            if kind == "migrations":
-                names = ("direction", lisa.MIGRATION_DIRECTION)
-                fields["direction"] = Field(names, "code", required=True)
-            source = Source(path, fields, study.data)
-            refuse(source.header_faults() or source.read(db))
-            target = folder / f"part-{number:04}.parquet"
-            counts[kind] = db.write(
-                "events", target, file_number=number, is_deaths=kind == "deaths"
+def _code_table(
+    db: Database, study: Study, parts: list[Part], background: Source | None
+) -> pd.DataFrame:
+    """Every text in each part and year, its count, and the category that it becomes."""
+    targets = [study.features.column(name) for name in study.features.categorical]
+    found = [(part.key, part.source, part.slice, part.read("codes")) for part in parts]
+    if background:
+        db.view("rows", [parts[0].folder / "background.parquet"])
+        found.append(
+            (
+                BACKGROUND,
+                background,
+                None,
+                db.table("profile_codes", features=study.features, yearly=False),
             )
-            sources.append(source)
-    refuse(_describe(find_breaches("events", parquet_files(folder)), sources), "events")
-    return counts
+        )
+    tables = [
+        codes.cleaned(
+            study, own, [source.fields[t].coding(source.name_of(t, year)) for t in targets]
+        ).assign(part=key)
+        for key, source, year, own in found
+    ]
+    return codes.with_zeros_restored(pd.concat(tables, ignore_index=True))
+
+
+def _continuity(
+    study: Study, parts: list[Part], code_table: pd.DataFrame
+) -> tuple[list[str], list[str]]:
+    """Faults and warnings from comparing years. A column that a table lacks is not compared."""
+    profiles, places = [], {}
+    for part in parts:
+        numbers = part.read("numbers").dropna(subset="year")
+        rows = numbers.groupby("year").rows.max()
+        own = code_table[(code_table.part == part.key) & code_table.code.notna()]
+        for index, name in enumerate(study.features.categorical):
+            known = (
+                own[own.feature == index]
+                .groupby("year")
+                .rows.sum()
+                .reindex(rows.index, fill_value=0)
+            )
+            profile = {"column": study.features.column(name), "rows": rows, "known": known}
+            numbers = pd.concat([numbers, pd.DataFrame(profile).reset_index()])
+        for column, years in numbers.groupby("column", sort=False):
+            if name := part.source.name_of(
+                "earnings" if column == "earnings_nominal" else column, part.slice
+            ):
+                places |= {
+                    (column, year): f"{part.source.label}, column '{name}'" for year in years.year
+                }
+                profiles.append(years)
+    profile = (
+        pd.concat(profiles)
+        .astype({"year": int})
+        .groupby(["column", "year"], sort=False)
+        .sum()
+        .reset_index()
+    )
+    faults = continuity.unit_changes(profile, places)
+    if holes := continuity.missing_years(profile.year.unique().tolist(), study.data.skipped_years):
+        faults.append(
+            f"{parts[0].source.label}{' and the other tables' * (len(parts) > 1)}: the year {', '.join(map(str, holes))} is missing. "
+            "If that is meant, list it in [data] skipped_years."
+        )
+    jumps = continuity.jumps(profile, places)
+    return (faults + jumps, []) if study.data.jumps == "error" else (faults, jumps)
+
+
+def _is_settled(breach: Breach, study: Study) -> bool:
+    if breach.columns == ("person_id",):
+        return study.data.missing_ids == "drop"
+    return len(breach.columns) > 1 and study.data.duplicates != "error"
+
+
+def _price_faults(study: Study, years: list[int], workplace: Path) -> list[str]:
+    try:
+        PriceLevel.of_study(study, max(years), workplace).deflators(years)
+    except InputError as error:
+        return [str(error)]
+    return []
+
+
+def _absent_features(
+    study: Study, parts: list[Part], background: Source | None
+) -> dict[str, list[int]]:
+    """The years in which each feature has no column."""
+    absent = {}
+    for name in study.features.names:
+        target = study.features.column(name, "nominal")
+        lacking = [part for part in parts if not part.source.name_of(target, part.slice)]
+        if lacking and not (background and background.name_of(target)):
+            absent[name] = sorted(
+                {int(y) for part in lacking for y in part.read("numbers").year.dropna()}
+            )
+    return absent
+
+
+def read_rows(
+    study: Study, folder: Path, histories: list[Path] | None = None, earlier: Earlier | None = None
+) -> dict[str, Any]:
+    """Write the register, or `histories` in its place, to `folder` under the `rows` contract."""
+    register, warnings = open_register(study, histories), list[str]()
+    with database(folder) as db:
+        reader = PartReader(study, db, folder, earlier)
+        parts, id_width, faults = _read_parts(reader, register)
+        is_complete = not register.faults and {part.source for part in parts} == set(
+            register.sources
+        )
+        faults = register.faults + faults
+        if not parts or (register.faults and study.data.background and not register.background):
+            refuse(faults, "rows")
+        if register.background:
+            faults += _read_background(db, register.background, id_width, folder)
+        code_table = _code_table(db, study, parts, register.background)
+        open_rows(db, folder, [folder / part.name for part in parts])
+        sources = {part.key: part.source for part in parts}
+        breaches = breaches_in_view(db, "rows", "person_years")
+        faults += identity.describe([b for b in breaches if not _is_settled(b, study)], sources)
+        by_age = any(source.name_of("age") for source in register.sources)
+        faults += identity.person_faults(db, study.data, sources, by_age, folder)
+        policy = study.data.duplicates if any(len(b.columns) > 1 for b in breaches) else None
+        db.write("surplus_rows", folder / "surplus.parquet", policy=policy, parts=list(sources))
+    counts = pd.concat(part.read("numbers") for part in parts).query("column == 'earnings_nominal'")
+    years = sorted({int(year) for year in counts.year[counts.known > 0].dropna()})
+    if not years:
+        faults.append(f"{parts[0].source.label}: no row has a year and earnings.")
+    elif not histories:
+        faults += _price_faults(study, years, folder)
+        if is_complete:
+            more, warnings = _continuity(study, parts, code_table)
+            faults += more
+    refuse(faults, "rows")
+
+    write_table(
+        folder / "profiles" / "codes.parquet",
+        code_table[["part", "feature", "text", "code"]].drop_duplicates(),
+    )
+    absent = _absent_features(study, parts, register.background)
+    for warning in warnings:
+        log.warning("Warning: %s", warning)
+    everywhere = [name for name, lacking in absent.items() if set(lacking) >= set(years)]
+    if everywhere:
+        log.warning("Absent features, which are masked: %s.", ", ".join(everywhere))
+    summary = {
+        "rows": int(counts.rows.sum()),
+        "first_year": years[0],
+        "last_year": years[-1],
+        "tables": len(register.sources),
+        "tables_read": len(reader.read),
+        "absent_features": everywhere,
+        "partly_absent_features": {
+            name: lacking for name, lacking in absent.items() if name not in everywhere
+        },
+        "weighted": any(
+            s and s.name_of("weight") for s in [*register.sources, register.background]
+        ),
+        "warnings": warnings,
+    }
+    write_json(folder / "summary.json", summary | {"id_width": id_width, "years": years})
+    return summary

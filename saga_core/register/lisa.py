@@ -5,18 +5,27 @@ docs/your-data.md says which of these names are confirmed by LISA's manual.
 
 from typing import Any
 
-from saga_core.register.fields import Field
+from saga_core.register.fields import Coding, Field
 
-_KEY = Field(("LopNr", "LopNr_PersonNr", "PersonLopNr"), "code", required=True, prefixed=True)
+_KEY = Field(("LopNr", "LopNr_PersonNr", "PersonLopNr"), "id", required=True, prefixed=True)
 _WAGE = ("LoneInk",)
 _BIRTH_YEAR = ("FodelseAr",)
-_EDUCATION = (
-    "compulsory",
+_COMPULSORY, _UPPER, _SHORT, _LONG = (
     "compulsory",
     "upper secondary",
     "short tertiary",
-    *["long tertiary"] * 2,
+    "long tertiary",
 )
+_LEVELS = Coding(digits=1, labels=(_COMPULSORY, _COMPULSORY, _UPPER, _SHORT, _LONG, _LONG))
+# The old scale's 4 to 6 mean other things, and its 7 is a doctorate.
+_OLD_LEVELS = Coding(
+    digits=1, labels=(_COMPULSORY, _COMPULSORY, _UPPER, _UPPER, _SHORT, _LONG, _LONG)
+)
+
+
+def _coded(**codings: Coding) -> Field:
+    return Field(tuple(codings), "code", codings=codings)
+
 
 _MONETARY = {
     "wage": Field(_WAGE),
@@ -38,14 +47,26 @@ _CONTINUOUS = _MONETARY | {
     "youngest_child_age": Field(("YngstaBarnAlder",)),
 }
 _CATEGORICAL = {
-    "occupation": Field(("Ssyk3_2012", "Ssyk3"), "code", digits=3, width=3, by_classification=True),
-    "industry": Field(
-        ("AstSNI2007", "AstSNI2002", "AstSNI92"), "code", digits=2, width=5, by_classification=True
+    "occupation": _coded(
+        Ssyk3_2012=Coding(3, 3, classification="ssyk2012"),
+        Ssyk4_2012=Coding(4, 3, classification="ssyk2012"),
+        Ssyk3=Coding(3, 3, classification="ssyk96"),
+        Ssyk4=Coding(4, 3, classification="ssyk96"),
     ),
-    "region": Field(("Lan",), "code", digits=2, width=2),
-    "education": Field(("Sun2020Niva", "Sun2000niva"), "code", digits=1, labels=_EDUCATION),
-    "field_of_study": Field(("Sun2020Inr", "Sun2000Inr"), "code", digits=1),
-    "sex": Field(("Kon",), "code", digits=1, labels=("man", "woman")),
+    "industry": _coded(
+        AstSNI2007=Coding(5, 2, classification="sni2007"),
+        AstSNI2002=Coding(5, 2, classification="sni2002"),
+        AstSNI92=Coding(5, 2, classification="sni92"),
+    ),
+    "region": _coded(Lan=Coding(2, 2), Kommun=Coding(4, 2)),
+    "education": _coded(
+        Sun2020Niva=_LEVELS,
+        Sun2000niva=_LEVELS,
+        Sun2020Niva_Old=_OLD_LEVELS,
+        Sun2000niva_old=_OLD_LEVELS,
+    ),
+    "field_of_study": _coded(Sun2020Inr=Coding(digits=1), Sun2000Inr=Coding(digits=1)),
+    "sex": _coded(Kon=Coding(digits=1, labels=("man", "woman"))),
     "birth_country": Field(("FodLandGrupp",), "code"),
     "marital_status": Field(("Civil",), "code"),
     "children": Field(("AntalBarn",), "code"),
@@ -54,12 +75,13 @@ _CATEGORICAL = {
 
 FIELDS = {
     "person_id": _KEY,
-    "year": Field(("ar", "år", "year"), "whole"),
-    "birth_year": Field(_BIRTH_YEAR, "whole"),
-    "age": Field(("Alder",), "whole"),
+    "year": Field(("ar", "år", "year"), "year"),
+    "birth_year": Field(_BIRTH_YEAR, "year"),
+    "age": Field(("Alder",)),
     "earnings": Field(_WAGE, required=True),
     "weight": Field(()),
-    "employer": Field(("LopNr_PeOrgNr", "PeOrgNr"), "code", prefixed=True),
+    "employer": Field(("LopNr_PeOrgNr", "PeOrgNr"), "id", prefixed=True),
+    "reused_id": Field(("AterPNr",)),
     **_CONTINUOUS,
     **_CATEGORICAL,
 }

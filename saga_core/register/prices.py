@@ -1,23 +1,22 @@
-"""Price indices, and the panel in one year's prices."""
+"""Price indices, and the money that results are in."""
 
 from importlib import resources
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from pydantic import BaseModel
 
-from saga_core.database import database, parquet_files
-from saga_core.errors import InputError, hint
+from saga_core.database import database
+from saga_core.errors import InputError, hint, refuse
 from saga_core.register.fields import Field
-from saga_core.register.ingest import refuse
-from saga_core.register.source import Source
-from saga_core.storage import read_json, write_json
-from saga_core.study import Study
+from saga_core.register.source import Source, side_table
+from saga_core.storage import read_arrow, read_json, write_json
+from saga_core.study import Data, Study
 
 # Annual means: Statistics Sweden's KPI (1980 = 100) and the BLS's CPI-U (1982-84 = 100).
 SHIPPED_CURRENCIES = {"se_kpi": "SEK", "us_cpi_u": "USD"}
 _FIELDS = {
-    "year": Field(("year",), "whole", required=True),
+    "year": Field(("year", "år", "ar", "date"), "year", required=True),
     "index": Field(("index",), required=True),
 }
 
@@ -38,14 +37,22 @@ def index_file(study: Study) -> Path | None:
 
 def _read_index(study: Study, path: Path, workplace: Path) -> dict[int, float]:
     # The register's own decimal mark and encoding say nothing of this file's.
-    source = Source(
-        path, _FIELDS, study.data.model_copy(update={"decimal": None, "encoding": None})
-    )
+    data = Data(files=[path.name])
+    source = side_table(study, str(path.resolve()), _FIELDS, data)
+    named = [name for name in source.table.header if name and name != source.name_of("year")]
+    if len(named) == 1 and source.name_of("year"):  # the only other column, whatever its name
+        source = Source(source.table, _FIELDS | {"index": Field((named[0],))}, data)
     with database(workplace) as db:
-        refuse(source.header_faults() or source.read(db))
-        rows = db.connection.view("typed_file").select('file_row, year, "index"').fetchall()
+        refuse(
+            source.header_faults() or source.write(db, "read_table", db.scratch / "index.parquet")
+        )
+        rows = (
+            read_arrow(db.scratch / "index.parquet")
+            .select(["file_row", "year", "index"])
+            .to_pylist()
+        )
     levels: dict[int, float] = {}
-    for row, year, level in rows:
+    for row, year, level in (cells.values() for cells in rows):
         if year is None or level is None or level <= 0:
             raise InputError(f"{source.place(row)}: a year and an index above zero are needed.")
         if year in levels:
@@ -64,7 +71,7 @@ class PriceLevel(BaseModel):
 
     @classmethod
     def of_study(cls, study: Study, last_year: int, workplace: Path) -> Self:
-        path = index_file(study)
+        path, last_year = index_file(study), min(last_year, study.split.as_of or last_year)
         return cls(
             index=Path(study.prices.index).name,
             levels=_read_index(study, path, workplace) if path else None,
@@ -94,32 +101,3 @@ class PriceLevel(BaseModel):
     @classmethod
     def load(cls, folder: Path) -> Self:
         return cls.model_validate(read_json(folder / "prices.json"))
-
-
-def deflate(study: Study, prices: PriceLevel, rows: Path, folder: Path) -> dict[str, Any]:
-    """Write the rows in `rows` to `folder` under the `panel` contract."""
-    with database(folder) as db:
-        db.view("rows", parquet_files(rows))
-        years = db.table("rows_by_year").year.tolist()
-        by_year = prices.deflators(years)
-        deflators = [by_year.get(year) for year in range(years[0], years[-1] + 1)]
-        for part in parquet_files(rows):
-            db.view("rows", [part])
-            db.write(
-                "deflate",
-                folder / part.name,
-                features=study.features,
-                deflators=deflators,
-                first_year=years[0],
-            )
-        db.view("panel", parquet_files(folder))
-        summary = db.row("panel_summary")
-    prices.save(folder)
-    write_json(folder / "summary.json", summary)
-    return summary
-
-
-def build_panel(study: Study, rows: Path, folder: Path) -> dict[str, Any]:
-    last_year = read_json(rows / "summary.json")["last_year"]
-    last_year = min(last_year, study.split.as_of or last_year)
-    return deflate(study, PriceLevel.of_study(study, last_year, folder), rows, folder)

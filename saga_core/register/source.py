@@ -1,38 +1,26 @@
-"""One of the user's files: its header, its cells as typed columns, and places in it."""
+"""A delivered table seen through a study's fields: its header, and its cells as typed columns."""
 
 import difflib
-import glob
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import duckdb
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from saga_core.database import Database, literal_paths
 from saga_core.errors import InputError
-from saga_core.register.delimited import DelimitedFile
-from saga_core.register.fields import Field, Kind
-from saga_core.study import Data
+from saga_core.register.fields import YEAR_PATTERN, Field, Kind
+from saga_core.register.formats.base import Delivered, Scan
+from saga_core.register.formats.finding import find_files, open_file
+from saga_core.register.formats.odbc import find_tables
+from saga_core.study import Data, Study
 
-_SPACES = " \u00a0\u202f\u2009'"
-_EXPECTED = {"number": "a number", "whole": "a whole number", "date": "a year or a date"}
-_OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".zip", ".dta", ".sav", ".sas7bdat")
-
-
-def find_files(folder: Path, patterns: list[str]) -> list[Path]:
-    """The files that names or globs stand for, each once. Relative ones start at `folder`."""
-    files = []
-    for pattern in patterns:
-        relative = Path(pattern.replace("\\", "/")).expanduser()
-        path = folder / relative
-        matches = glob.iglob(str(relative), root_dir=folder, recursive=True)  # noqa: PTH207
-        found = [path] if path.is_file() else sorted(folder / name for name in matches)
-        if not (found := [file for file in found if file.is_file()]):
-            raise InputError(f"No file matches {path}.")
-        files += found
-    return list(dict.fromkeys(files))
+MISSING_WORDS = ["", ".", "..", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>"]
+_SPACES = " \u00a0\u202f\u2009'\u2019"
+_EXPECTED = {"number": "a number", "year": "a year or a date"}
 
 
 @dataclass(frozen=True)
@@ -45,108 +33,178 @@ class Column:
 class Source:
     """`fields` maps the name that a column gets to where it is found."""
 
-    def __init__(self, path: Path, fields: Mapping[str, Field], data: Data) -> None:
-        self.path, self.fields, self.data = path, fields, data
-        if path.suffix.lower() in _OTHER_FORMATS:
-            raise InputError(
-                f"{path}: {path.suffix} files are not read. Save it as CSV or Parquet."
-            )
-        try:
-            with path.open("rb") as file:
-                is_parquet = file.read(4) == b"PAR1" or path.suffix.lower() == ".parquet"
-            self.text = None if is_parquet else DelimitedFile(path, data.encoding, self._known)
-            names = self.text.names if self.text else pq.read_schema(path).names
-        except pa.ArrowException:
-            raise InputError(f"{path} is a damaged or incomplete Parquet file.") from None
-        except OSError as error:
-            raise InputError(f"{path} cannot be read ({error.strerror}).") from None
-        self.header: list[str] = [name.strip() for name in names]
-        self.matches = {target: field.matches(self.header) for target, field in fields.items()}
+    def __init__(self, table: Delivered, fields: Mapping[str, Field], data: Data) -> None:
+        self.table, self.fields, self.data = table, fields, data
+        self.label, self.place, header = table.label, table.place, table.header
+        plain = {target: field.matches(header) for target, field in fields.items()}
+        yearly = {
+            target: field.by_year(header) for target, field in fields.items() if not plain[target]
+        }
+        # A slice is the table as a whole or, in a wide table, the columns of one year.
+        self.is_wide = not plain.get("year") and bool(yearly.get("earnings"))
+        self.slices: dict[int | None, dict[str, list[int]]] = {None: plain}
+        if self.is_wide:
+            self.slices = {
+                year: plain | {target: found.get(year, []) for target, found in yearly.items()}
+                for year in sorted(yearly["earnings"])
+            }
+        for matches in self.slices.values():
+            if matches.get("birth_year") and "age" in matches:
+                matches["age"] = []
+        self._scans: Iterator[Scan] | None = None
 
-    def _known(self, header: list[str]) -> int:
-        return sum(bool(field.matches(header)) for field in self.fields.values())
+    @property
+    def positions(self) -> list[int]:
+        return sorted(
+            {found[0] for matches in self.slices.values() for found in matches.values() if found}
+        )
 
-    def name_of(self, target: str) -> str | None:
-        """What the file calls a column, or None if it has none."""
-        positions = self.matches.get(target)
-        return self.header[positions[0]] if positions else None
+    def name_of(self, target: str, year: int | None = None) -> str | None:
+        """What the table calls a column, or None if it has none."""
+        slices = [self.slices[year]] if year in self.slices else self.slices.values()
+        return next((self.table.header[m[target][0]] for m in slices if m.get(target)), None)
+
+    @property
+    def year_in_name(self) -> int | None:
+        for title in self.table.titles:
+            if years := set(re.findall(YEAR_PATTERN, title)):
+                return int(years.pop()) if len(years) == 1 else None
+        return None
 
     def lacks(self, target: str, alternative: str = "") -> str:
         wanted = self.fields[target].names or (target,)
         # A file without a header has data in its place, so only names that are close get quoted.
-        nearest = difflib.get_close_matches(wanted[0], self.header, n=1)
+        nearest = difflib.get_close_matches(wanted[0], self.table.header, n=1)
         advice = f"Did you mean '{nearest[0]}'? " if nearest else ""
-        return (
-            f"{self.path}: missing column '{wanted[0]}'{alternative}. {advice}"
-            "[data.columns] gives a column another name."
-        )
+        return f"{self.label}: missing column '{wanted[0]}'{alternative}. {advice}[data.columns] gives a column another name."
 
     def header_faults(self) -> list[str]:
-        faults = []
-        for target, positions in self.matches.items():
-            if len(positions) > 1:
-                faults.append(
-                    f"{self.path}: {len(positions)} columns are named '{self.name_of(target)}'."
-                )
-            elif not positions and self.fields[target].required:
-                faults.append(self.lacks(target))
-        return list(dict.fromkeys(faults))
-
-    def place(self, row: int) -> str:
-        return (
-            f"{self.path}, line {self.text.line_of(row)}"
-            if self.text
-            else f"{self.path}, row {row}"
-        )
-
-    def read(self, db: Database) -> list[str]:
-        """Make the file the view `typed_file`, and describe the cells that could not be read."""
-        columns = [
-            Column(target, field.kind, next(iter(self.matches[target]), None))
-            for target, field in self.fields.items()
+        faults = [
+            self.lacks(t)
+            for t, field in self.fields.items()
+            if field.required and not self.name_of(t)
         ]
-        typed = db.scratch / "typed.parquet"
-        is_read = (not self.text or self.text.is_plain) and self._write(
-            db, self.path, columns, typed
-        )
-        if not is_read and self.text:
-            self.text.rewrite(db.scratch / "plain.csv")
-            is_read = self._write(db, db.scratch / "plain.csv", columns, typed)
-        if not is_read:
-            raise InputError(f"{self.path} is damaged, or holds something other than a table.")
-        db.view("typed_file", [typed])
-        faults = []
-        for target, (count, row) in db.row("unreadable_cells", columns=columns).items():
-            if count:
-                kind = self.fields[target].kind
-                advice = " If its marks are the cause, set [data] decimal." * (kind == "number")
+        for found in chain.from_iterable(matches.values() for matches in self.slices.values()):
+            if len(found) > 1:
                 faults.append(
-                    f"{self.place(row)}, column '{self.name_of(target)}': not {_EXPECTED[kind]} "
-                    f"({count:,} in all).{advice}"
+                    f"{self.label}: {len(found)} columns are named '{self.table.header[found[0]]}'."
                 )
         return list(dict.fromkeys(faults))
 
-    def _write(self, db: Database, path: Path, columns: list[Column], target: Path) -> bool:
-        text, mark = self.text, None
-        if text:
-            numeric = [c.position for c in columns if c.kind == "number" and c.position is not None]
-            mark = self.data.decimal or text.decimal_mark(numeric)
+    def write(
+        self, db: Database, query: str, target: Path, year: int | None = None, **values: Any
+    ) -> list[str]:
+        """Run a query over a slice's typed cells. Returns the cells that could not be read.
+
+        Plain numbers are cast directly. Only a column where that fails pays for the rules that
+        know decimal commas, spaces and dates.
+        """
+        columns = [
+            Column(name, field.kind, next(iter(self.slices[year][name]), None))
+            for name, field in self.fields.items()
+        ]
+        numbers = [c.position for c in columns if c.kind == "number" and c.position is not None]
+        mark = self.data.decimal or self.table.decimal_mark(numbers, thorough=False)
+        careful = {c.target for c in columns if c.kind == "number" and mark == ","}
+        for attempt in range(3):
+            separators = _SPACES + {".": ",", ",": ".", None: ""}[mark]
+            reading = {
+                "columns": columns,
+                "careful": careful,
+                "mark": mark or ".",
+                "separators": separators,
+            }
+            self._write(db, query, target, values | reading)
+            db.view("written", [target])
+            unreadable = {columns[n]: cells for n, *cells in db.rows("unreadable_cells")}
+            if not unreadable:
+                return []
+            failed = {column.target for column in unreadable}
+            if failed <= careful and (
+                mark
+                or attempt == 2
+                or not (mark := self.table.decimal_mark(numbers, thorough=True))
+            ):
+                break
+            careful |= failed | {c.target for c in columns if c.kind == "number" and mark == ","}
+        return list(
+            dict.fromkeys(self._describe(column, *cells) for column, cells in unreadable.items())
+        )
+
+    def _describe(self, column: Column, count: int, row: int) -> str:
+        advice = " Name a missing-value code in [data.missing], or set [data] decimal." * (
+            column.kind == "number"
+        )
+        name = self.table.header[column.position or 0]
+        return f"{self.place(row)}, column '{name}': not {_EXPECTED[column.kind]} ({count:,} in all).{advice}"
+
+    def _write(self, db: Database, query: str, target: Path, values: dict[str, Any]) -> None:
+        scans = self._scans or self.table.scans(db.scratch, self.positions)
+        missing = [
+            [*MISSING_WORDS, *missing_codes(self.data, column.target)]
+            for column in values["columns"]
+        ]
+        for scan in scans:
+            self._scans = chain([scan], scans)  # a converted file serves the next slice too
+            try:
+                db.write(
+                    query,
+                    target,
+                    scan=scan,
+                    path=literal_paths([scan.path]),
+                    delimiter=scan.delimiter,
+                    compression=scan.compression,
+                    text_columns={f"c{position}": "VARCHAR" for position in scan.positions},
+                    missing_words=MISSING_WORDS,
+                    missing=missing,
+                    **values,
+                )
+                return
+            except (duckdb.InvalidInputException, duckdb.ConversionException):
+                continue  # DuckDB's message quotes the line, so it goes no further
+            except duckdb.IOException as error:
+                if "gzip" not in str(error).lower():
+                    raise
+        raise InputError(f"{self.label} is damaged, or holds something other than a table.")
+
+
+def missing_codes(data: Data, target: str) -> list[str]:
+    """The study's missing-value codes for a column of the `rows` table."""
+    name = re.sub(r"^feature_(.*)$|^money_(.*)_nominal$", r"\1\2", target)
+    return [str(code).removesuffix(".0") for code in data.missing.get(name, [])]
+
+
+def sources_of(
+    paths: list[Path], fields: Mapping[str, Field], data: Data
+) -> tuple[list[Source], list[str]]:
+    """The tables in some files, and the faults of the files that would not open."""
+
+    def score(header: list[str]) -> int:
+        wide = fields["earnings"].by_year(header) if "earnings" in fields else {}
+        return sum(bool(field.matches(header)) for field in fields.values()) + bool(wide)
+
+    sources, faults = [], []
+    for path in paths:
         try:
-            db.write(
-                "read_table",
-                target,
-                path=literal_paths([path]),
-                columns=columns,
-                text_columns=text and {f"c{i}": "VARCHAR" for i in range(len(self.header))},
-                delimiter=text and text.delimiter,
-                compression="gzip" if text and text.is_gzipped and path == self.path else "none",
-                mark=mark or ".",
-                separators=_SPACES + {".": ",", ",": ".", None: ""}[mark],
-            )
-        except (duckdb.InvalidInputException, duckdb.ConversionException):
-            return False  # DuckDB's message quotes the line, so it goes no further
-        except duckdb.IOException as error:
-            if "gzip" not in str(error).lower():
-                raise
-            return False
-        return True
+            sources += [
+                Source(table, fields, data) for table in open_file(path, data.encoding, score)
+            ]
+        except InputError as error:
+            faults.append(str(error))
+    return sources, faults
+
+
+def side_table(
+    study: Study, name: str, fields: Mapping[str, Field], data: Data | None = None
+) -> Source:
+    """One file or, in a study that reads a database and has no such file, one table."""
+    data = data or study.data
+    if data.odbc and not study.path(name).is_file():
+        return Source(find_tables(data.odbc, [name])[0], fields, data)
+    sources, faults = sources_of(find_files(study.folder, [name]), fields, data)
+    if faults or len(sources) > 1:
+        raise InputError(
+            "\n".join(faults)
+            or f"{study.path(name)} holds {len(sources)} tables, where one is needed."
+        )
+    return sources[0]

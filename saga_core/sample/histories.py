@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from saga_core.arrays import Bools, Floats, Ints, Texts, last_known
+from saga_core.register.codes import without_zeros
 
 _EMPTY_YEAR = {"earnings": np.nan, "continuous": np.nan, "categorical": 0}
 
@@ -26,6 +27,15 @@ class Codebook(BaseModel):
     @property
     def categorical(self) -> list[str]:
         return list(self.codes)
+
+
+def _numbered(values: pa.ChunkedArray, codes: list[str]) -> Ints:
+    """A code that gained or lost leading zeros is still that code."""
+    exact = {code: number for number, code in enumerate(codes, 1)}
+    loose = {without_zeros(code): number for code, number in exact.items()}
+    seen = values.unique().drop_null()
+    numbers = [exact.get(text) or loose.get(without_zeros(text), 0) for text in seen.to_pylist()]
+    return np.array([*numbers, 0])[pc.index_in(values, seen).fill_null(-1).to_numpy()]
 
 
 @dataclass(frozen=True)
@@ -149,8 +159,7 @@ class Histories:
             continuous[person, position, index] = column(codebook.columns[name])
         categorical = np.zeros((*shape, len(codebook.codes)), dtype=np.int16)
         for index, (name, codes) in enumerate(codebook.codes.items()):
-            place = pc.index_in(rows[codebook.columns[name]], pa.array(codes, pa.string()))
-            categorical[person, position, index] = place.fill_null(-1).to_numpy() + 1
+            categorical[person, position, index] = _numbered(rows[codebook.columns[name]], codes)
         return cls(
             person_id=ids.take(first).to_numpy(),
             person_key=column("person_key")[first],

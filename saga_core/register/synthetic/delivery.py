@@ -12,10 +12,9 @@ import pyarrow.csv
 from saga_core.progress import Progress
 from saga_core.register.synthetic.population import FIRST_COHORT, Array, Economy, Population
 from saga_core.storage import replacing_folder
+from saga_core.study import Study
 
 FIRST_YEAR, LAST_YEAR = 1990, 2022
-# What a study's [data] section says to read the files.
-DELIVERY = {"files": ["Individ_*.csv"], "deaths": "Doda.csv", "migrations": "Migrationer.csv"}
 _BLOCK = 50_000  # persons in memory at a time
 _COUNTY_CODES = np.array(
     [
@@ -119,3 +118,15 @@ def write_synthetic_register(folder: str | Path, persons: int = 15_000, seed: in
                 moves = pa.table({"LopNr": ids, "InvUtvManad": month, "PostTyp": direction})
                 append("Migrationer.csv", moves.filter(facts["emigrated"] | facts["immigrated"]))
             progress.advance(len(ids))
+
+
+def delivered_in(folder: Path, study: Study) -> Study:
+    """The study, reading the made-up files in `folder`."""
+    files = {"files": ["Individ_*.csv"], "deaths": "Doda.csv", "migrations": "Migrationer.csv"}
+    index = study.prices.index
+    prices = {"index": str(study.path(index).resolve())} if study.path(index).is_file() else {}
+    changes = {
+        "data": study.data.model_copy(update=files),
+        "prices": study.prices.model_copy(update=prices),
+    }
+    return study.model_copy(update=changes | {"folder": folder})

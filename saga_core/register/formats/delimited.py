@@ -5,18 +5,20 @@ import csv
 import gzip
 import re
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from saga_core.errors import InputError
-from saga_core.register.encodings import detect_encoding
+from saga_core.register.formats.base import Delivered, HeaderScore, Scan
+from saga_core.register.formats.encodings import detect_encoding
 
 _DELIMITERS = ",;\t|"
-_LINES_BEFORE_HEADER = 30
-_SAMPLE_ROWS = 5_000
+LINES_BEFORE_HEADER = 30
+MAX_LINE = 1_000_000  # characters
+_SAMPLE_ROWS = 1_000
 
 
 def _proves_mark(mark: str, other: str) -> re.Pattern[str]:
@@ -30,13 +32,20 @@ def _proves_mark(mark: str, other: str) -> re.Pattern[str]:
 _PROVES = {".": _proves_mark(".", ","), ",": _proves_mark(",", ".")}
 
 
-class DelimitedFile:
-    """`count_known` says how many wanted columns a row names; the best row is the header."""
+def proven_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that some numbers prove, or None where they prove nothing."""
+    marked = [cell.strip() for cell in islice((c for c in cells if "." in c or "," in c), 20_000)]
+    votes = {
+        mark: sum(bool(proves.search(cell)) for cell in marked) for mark, proves in _PROVES.items()
+    }
+    return max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None
 
-    def __init__(
-        self, path: Path, encoding: str | None, count_known: Callable[[list[str]], int]
-    ) -> None:
-        self.path = path
+
+class DelimitedFile(Delivered):
+    path: Path
+
+    def __init__(self, path: Path, encoding: str | None, score: HeaderScore) -> None:
+        self.path, self.label, self.titles = path, str(path), [path.name, path.parent.name]
         with path.open("rb") as file:
             self.is_gzipped = file.read(2) == b"\x1f\x8b"
         try:
@@ -44,23 +53,36 @@ class DelimitedFile:
         except LookupError:
             raise InputError(f"[data] encoding = {encoding!r} is not a known encoding.") from None
         self.encoding_is_guess = encoding is None and self.encoding == "utf-8"
-        lines = list(islice(self._lines(), _LINES_BEFORE_HEADER))
+        lines = list(islice(self._lines(), LINES_BEFORE_HEADER))
         if not any(line.strip() for line in lines):
             raise InputError(f"{path} is empty.")
         candidates = [
             (number, delimiter, [name.strip().lstrip("\ufeff") for name in cells])
             for number, line in enumerate(lines, 1)
             for delimiter in _DELIMITERS
-            for cells in csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True)
+            if max(map(len, line.split(delimiter))) < csv.field_size_limit()
+            for cells in csv.reader(
+                [line.replace("\0", "")], delimiter=delimiter, skipinitialspace=True
+            )
         ]
-        self.header_line, self.delimiter, self.names = max(
-            candidates, key=lambda found: (count_known(found[2]), len(found[2]), -found[0])
+        self.header_line, self.delimiter, self.header = max(
+            candidates,
+            key=lambda found: (score(found[2]), len(found[2]), -found[0]),
+            default=(1, ",", []),
         )
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether DuckDB can read the file as it lies."""
-        return self.encoding in ("utf-8", "utf-8-sig") and self.header_line == 1
+    def scans(self, scratch: Path, positions: list[int]) -> Iterator[Scan]:
+        """The file as it lies, if DuckDB may manage that, and then a tidied copy."""
+        every = list(range(len(self.header)))
+        if self.encoding in ("utf-8", "utf-8-sig") and self.header_line == 1:
+            yield Scan(
+                self.path,
+                every,
+                delimiter=self.delimiter,
+                compression="gzip" if self.is_gzipped else "none",
+            )
+        self.rewrite(scratch / "plain.csv")
+        yield Scan(scratch / "plain.csv", every, delimiter=self.delimiter)
 
     def _open(self, mode: str, **options: Any) -> Any:
         return (gzip.open if self.is_gzipped else open)(self.path, mode, **options)
@@ -75,18 +97,23 @@ class DelimitedFile:
     def _lines(self) -> Iterator[str]:
         try:
             with self._open("rt", encoding=self.encoding, newline="") as file:
-                yield from file
+                for number, line in enumerate(iter(lambda: file.readline(MAX_LINE + 1), ""), 1):
+                    if len(line) > MAX_LINE:
+                        raise InputError(
+                            f"{self.path}, line {number} is longer than the limit of {MAX_LINE:,} characters."
+                        )
+                    yield line
         except (EOFError, gzip.BadGzipFile, zlib.error):
             raise InputError(f"{self.path} is a damaged or incomplete gzip file.") from None
         except UnicodeError:
             raise _NotThisEncodingError(
-                f"{self.path} is not {self.encoding} text. Save it as CSV or Parquet, "
+                f"{self.path} is not {self.encoding} text. Save it as CSV, "
                 "or name its encoding in [data] encoding."
             ) from None
 
     def records(self) -> Iterator[tuple[int, list[str]]]:
         """Each data row with its line number."""
-        width = len(self.names)
+        width = len(self.header)
         with closing(self._lines()) as lines:  # type: ignore[type-var]
             rest = islice(lines, self.header_line, None)
             reader = csv.reader(rest, delimiter=self.delimiter, skipinitialspace=True)
@@ -95,7 +122,7 @@ class DelimitedFile:
                     line = self.header_line + reader.line_num
                     if len(cells) < width and not "".join(cells).strip(" \t\x1a"):
                         continue
-                    if any(self.names[len(cells) :]) or "".join(cells[width:]).strip():
+                    if any(self.header[len(cells) :]) or "".join(cells[width:]).strip():
                         raise InputError(
                             f"{self.path}, line {line}: {len(cells)} fields where the header "
                             f"has {width}. Look for a note, a stray separator or an open quote."
@@ -112,7 +139,7 @@ class DelimitedFile:
         try:
             with target.open("w", encoding="utf-8", newline="") as file:
                 writer = csv.writer(file, delimiter=self.delimiter)
-                writer.writerow(self.names)
+                writer.writerow(self.header)
                 writer.writerows(cells for _, cells in self.records())
         except _NotThisEncodingError:
             if not self.encoding_is_guess:
@@ -120,26 +147,28 @@ class DelimitedFile:
             self.encoding, self.encoding_is_guess = "cp1252", False
             self.rewrite(target)
 
-    def line_of(self, row: int) -> int:
-        return next(islice(self.records(), row - 1, None))[0]
+    def place(self, row: int) -> str:
+        return f"{self.path}, line {next(islice(self.records(), row - 1, None))[0]}"
 
-    def decimal_mark(self, positions: Iterable[int]) -> str | None:
-        """The mark that the first rows prove, or None where they prove nothing."""
-        positions = list(positions)
-        sample = [
-            (line, position, cells[position].strip())
-            for line, cells in islice(self.records(), _SAMPLE_ROWS)
-            for position in positions
-            if "." in cells[position] or "," in cells[position]
-        ]
-        votes = {mark: sum(bool(p.search(c)) for *_, c in sample) for mark, p in _PROVES.items()}
-        if any(votes.values()):
-            return max(votes, key=lambda mark: votes[mark])
+    def decimal_mark(self, positions: list[int], thorough: bool) -> str | None:
+        """From the first rows, or from all of them."""
+        rows = islice(self.records(), None if thorough else _SAMPLE_ROWS)
+        marked = (
+            (line, p, cells[p])
+            for line, cells in rows
+            for p in positions
+            if "." in cells[p] or "," in cells[p]
+        )
+        sample = list(islice(marked, 20_000))
+        if mark := proven_mark(cell for *_, cell in sample):
+            return mark
         for line, position, cell in sample:
             # Semicolons come from locales where 12.345 is twelve thousand.
-            if self.delimiter == ";" and re.fullmatch(r"-?\d{1,3}\.\d{3}", cell):
+            if self.delimiter == ";" and re.fullmatch(r"-?\d{1,3}\.\d{3}", cell.strip()):
+                if not thorough:
+                    return self.decimal_mark(positions, thorough=True)
                 raise InputError(
-                    f"{self.path}, line {line}, column '{self.names[position]}': the point may "
+                    f"{self.path}, line {line}, column '{self.header[position]}': the point may "
                     'mark decimals or thousands. Set [data] decimal to "." or ",".'
                 )
         return None

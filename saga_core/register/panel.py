@@ -1,0 +1,58 @@
+"""The canonical panel: the rows that are kept, in one year's prices."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from saga_core.database import database, parquet_files
+from saga_core.errors import ContractError
+from saga_core.register.ingest import open_rows
+from saga_core.register.mapping import feature_fields
+from saga_core.register.prices import PriceLevel
+from saga_core.storage import read_json, write_json
+from saga_core.study import Study
+
+
+def deflate(study: Study, prices: PriceLevel, rows: Path, folder: Path) -> dict[str, Any]:
+    """Write the rows in `rows` to `folder` under the `panel` contract, and account for each."""
+    read, dropped = read_json(rows / "summary.json"), Counter[str]()
+    by_year = prices.deflators(read["years"])
+    values = study.data.model_dump(include={"changing_birth_years", "reused_ids"}) | {
+        "features": study.features,
+        "years_since": [name for name, field in feature_fields(study).items() if field.years_since],
+        "deflators": [
+            by_year.get(year) for year in range(read["first_year"], read["last_year"] + 1)
+        ],
+        "first_year": read["first_year"],
+    }
+    with database(folder) as db:
+        for view, file in {
+            "codes": "profiles/codes",
+            "doubtful": "doubtful",
+            "surplus": "surplus",
+        }.items():
+            db.view(view, [rows / f"{file}.parquet"])
+        for part in parquet_files(rows):
+            open_rows(db, rows, [part])
+            db.write(
+                "deflate", folder / part.name, part=int(part.stem.rpartition("-")[2], 16), **values
+            )
+        open_rows(db, rows)
+        dropped.update(dict(db.rows("dropped_rows", **values)))
+        db.view("panel", parquet_files(folder))
+        summary = db.row("panel_summary") | {
+            "rows_read": read["rows"],
+            "rows_dropped": dict(dropped),
+        }
+    if summary["rows_read"] != summary["rows"] + dropped.total():
+        raise ContractError("The rows kept and dropped do not add up to the rows read.", "panel")
+    if not summary["rows"]:
+        raise ContractError(f"Every row is dropped: {', '.join(dropped)}.", "panel")
+    prices.save(folder)
+    write_json(folder / "summary.json", summary)
+    return summary
+
+
+def build_panel(study: Study, rows: Path, folder: Path) -> dict[str, Any]:
+    last_year = read_json(rows / "summary.json")["last_year"]
+    return deflate(study, PriceLevel.of_study(study, last_year, folder), rows, folder)

@@ -1,0 +1,150 @@
+"""The register as a Parquet part for each delivered year. A part that exists is not read again."""
+
+import os
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from saga_core.database import Database
+from saga_core.errors import InputError
+from saga_core.register.opening import DatabaseInput, input_of
+from saga_core.register.source import Source
+from saga_core.storage import digest, read_table
+from saga_core.study import Study
+
+MAX_CODES = 50_000
+_READING = {
+    "preset",
+    "columns",
+    "encoding",
+    "decimal",
+    "missing",
+    "negative_earnings",
+    "empty_earnings",
+    "business_losses",
+}
+
+
+@dataclass(frozen=True)
+class Part:
+    source: Source
+    slice: int | None  # its year, in a wide table
+    year: int | None  # where the rows do not say
+    key: int
+    folder: Path
+
+    @property
+    def name(self) -> str:
+        return f"part-{self.year or 'all'}-{self.key:015x}.parquet"
+
+    def profile(self, kind: str) -> Path:
+        return self.folder / "profiles" / f"{kind}-{self.name}"
+
+    @property
+    def files(self) -> list[Path]:
+        return [self.folder / self.name, *map(self.profile, ("numbers", "codes", "ids"))]
+
+    def read(self, kind: str) -> pd.DataFrame:
+        return read_table(self.profile(kind))
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """An earlier reading to take unchanged parts from, and what tells that they are unchanged."""
+
+    folder: Path
+    code_version: str
+    file_hash: Callable[[Path], str]
+    is_whole: Callable[[Path], bool]
+
+
+class PartReader:
+    def __init__(self, study: Study, db: Database, folder: Path, earlier: Earlier | None) -> None:
+        self.study, self.db, self.folder, self.earlier = study, db, folder, earlier
+        self.read: set[str] = set()
+        (folder / "profiles").mkdir()
+
+    def _units(self, year: int | None) -> list[tuple[int, int, float]]:
+        spans = self.study.data.unit_spans
+        return [span for span in spans if year is None or span[0] <= year <= span[1]]
+
+    def parts(self, source: Source, id_width: int | None = None) -> tuple[list[Part], list[str]]:
+        """Also the faults in its cells. `id_width` pads numeric ids with zeros."""
+        study, origin, parts, faults = self.study, input_of(source), [], []
+        version = (
+            origin.version
+            if isinstance(origin, DatabaseInput)
+            else self.earlier and self.earlier.file_hash(origin)
+        )
+        settings = [
+            study.data.model_dump(include=_READING | {"unit"}),
+            study.features.model_dump(exclude={"constant", "hidden"}),
+        ]
+        for own in source.slices:
+            year = own or (None if source.name_of("year") else source.year_in_name)
+            label = source.label.removeprefix(str(study.folder))
+            made_from = [
+                label,
+                version,
+                settings,
+                year,
+                self._units(year),
+                id_width,
+                self.earlier and self.earlier.code_version,
+            ]
+            part = Part(source, own, year, int(digest(made_from)[:15], 16), self.folder)
+            if not self._take_over(part):
+                self.read.add(source.label)
+                faults += self._write(part, id_width)
+            parts.append(part)
+        return parts, faults
+
+    def _take_over(self, part: Part) -> bool:
+        if self.earlier is None:
+            return False
+        old = [self.earlier.folder / file.relative_to(self.folder) for file in part.files]
+        if not all(map(self.earlier.is_whole, old)):
+            return False
+        for source, target in zip(old, part.files, strict=True):
+            try:
+                os.link(source, target)
+            except OSError:  # a file system without links
+                shutil.copyfile(source, target)
+        return True
+
+    def _write(self, part: Part, id_width: int | None) -> list[str]:
+        data, features, db = self.study.data, self.study.features, self.db
+        rows, numbers, codes, ids = part.files
+        values = data.model_dump(include={"negative_earnings", "empty_earnings", "business_losses"})
+        values |= {
+            "part": part.key,
+            "known_year": part.year,
+            "id_width": id_width,
+            "unit": float(data.unit),
+        }
+        faults = part.source.write(
+            db, "rows", rows, part.slice, features=features, units=self._units(part.year), **values
+        )
+        amounts = [
+            "earnings_nominal",
+            *(features.column(name, "nominal") for name in features.monetary),
+        ]
+        others = [
+            features.column(name) for name in features.continuous if name not in features.monetary
+        ]
+        db.view("rows", [rows])
+        db.write("profile_numbers", numbers, columns=[*amounts, *others], monetary=amounts)
+        db.write("profile_ids", ids)
+        db.write("profile_codes", codes, features=features, yearly=True)
+        db.view("codes", [codes])
+        for index, count in db.rows("count_codes"):
+            if count > MAX_CODES:
+                name = part.source.name_of(features.column(features.categorical[index]), part.slice)
+                raise InputError(
+                    f"{part.source.label}, column '{name}': {count:,} different codes, and the limit "
+                    f"is {MAX_CODES:,}. Is it an id, or continuous?"
+                )
+        return faults

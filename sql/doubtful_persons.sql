@@ -1,0 +1,10 @@
+-- Ids that may stand for more than one person.
+SELECT
+    person_id,
+    arg_min(birth_year, year) AS earliest_birth_year,
+    coalesce(max(birth_year) - min(birth_year) > $tolerance, false) AS changes_birth_year,
+    coalesce(bool_or(reused_id != 0), false) AS is_reused
+FROM person_years
+WHERE person_id IS NOT NULL
+GROUP BY person_id
+HAVING changes_birth_year OR is_reused
