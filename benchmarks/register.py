@@ -21,7 +21,8 @@ migrations = "register/Migrationer.csv"
 [models]
 seeds = 2
 [training]
-steps = 200
+steps = 30
+validate_every = 30
 """
 _BARE_COPY = """
 import duckdb, pathlib, sys
@@ -41,16 +42,14 @@ def measure(persons: int) -> dict[str, Cost]:
                 SAGA, "run", folder / "study.toml", "--out", folder, "--until", stage
             )
         panel = read_json(folder / "private/register/panel/summary.json")
-        for record in sorted(folder.glob("private/*/*/asset.json")):
-            print(
-                f"  {read_json(record)['asset']}: {read_json(record)['seconds']} s", file=sys.stderr
-            )
+        records = map(read_json, folder.glob("private/*/*/asset.json"))
+        seconds = {record["asset"]: record["seconds"] for record in records}
     print(f"{panel['persons']:,} persons, {panel['rows']:,} rows")
     print("\n".join(f"  {stage}: {cost}" for stage, cost in costs.items()))
-    print(
-        f"  ingestion / bare copy: {costs['register'].seconds / costs['bare copy'].seconds:.2f}",
-        flush=True,
-    )
+    print("  " + ", ".join(f"{asset} {spent:.0f} s" for asset, spent in sorted(seconds.items())))
+    bare = costs["bare copy"].seconds
+    print(f"  reading and checking / bare copy: {seconds['register/rows'] / bare:.2f}")
+    print(f"  whole register stage / bare copy: {costs['register'].seconds / bare:.2f}", flush=True)
     return costs
 
 
@@ -58,8 +57,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--persons", type=int, default=2_220_000)
     persons = parser.parse_args().persons
-    small, large = (
+    large, small = (
         sum(costs[s].seconds for s in ("register", "sample"))
-        for costs in map(measure, (persons // 10, persons))
+        for costs in map(measure, (persons, persons // 10))
     )
     print(f"time for ten times the rows, from files to samples: {large / small:.2f}")

@@ -78,6 +78,15 @@ class Database:
         rows = self.connection.read_parquet(literal_paths(files), hive_partitioning=False)
         rows.create_view(name)
 
+    def view_delivered(self, name: str, files: Iterable[Path]) -> None:
+        """As `view`, for tables written row for row: without blank rows, and with `file_row`.
+
+        Numbering the rows while they were read would have kept that to one thread.
+        """
+        rows = self.connection.read_parquet(literal_paths(files), hive_partitioning=False, file_row_number=True)
+        numbered = "* EXCLUDE (is_blank, file_row_number), file_row_number + 1 AS file_row"
+        rows.filter("NOT is_blank").select(numbered).create_view(name)
+
 
 @contextmanager
 def database(workplace: Path) -> Iterator[Database]:

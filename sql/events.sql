@@ -1,7 +1,8 @@
 -- Deaths or moves from a side table. An unknown direction is left for the contract to name.
 SELECT
     $part::BIGINT AS part,
-    file_row,
+    -- A table of deaths may list the living too, without a date.
+    is_blank OR ($is_deaths AND year IS NULL AND unreadable = '') AS is_blank,
     unreadable,
     {% if id_width is none %}person_id{% else %}padded(person_id, $id_width){% endif %} AS person_id,
     year,
@@ -12,7 +13,3 @@ SELECT
     END
     {% endif %} AS event
 FROM ({% include "read_table.sql" %})
-{% if is_deaths %}
--- A table of deaths may list the living too, without a date.
-WHERE year IS NOT NULL OR unreadable != ''
-{% endif %}

@@ -1,7 +1,7 @@
--- A delivered table as typed columns. `file_row` leads back to its line, and `unreadable` lists
--- the columns whose cell holds something other than what they need.
+-- A delivered table as typed columns, row for row. `unreadable` lists the columns whose cell holds
+-- something other than what they need.
 WITH file AS (
-    SELECT row_number() OVER () AS file_row, *
+    SELECT *
     {% if scan.delimiter %}
     FROM read_csv(
         $path, columns = $text_columns, delim = $delimiter, quote = '"', escape = '"',
@@ -15,7 +15,6 @@ WITH file AS (
 
 cells AS (
     SELECT
-        file_row,
         {% for column in columns %}{% set raw = "c%s" % column.position %}
         {% if column.position is none %}NULL::VARCHAR
         {% elif column.kind == "id" %}id({{ raw }}::VARCHAR, $missing[{{ loop.index }}])
@@ -41,13 +40,14 @@ parsed AS (
         {% endif %} AS value_{{ loop.index }},
         {% endfor %}
     FROM cells
-    -- A row without any of the wanted cells is a blank row.
-    WHERE coalesce(NULL::BOOLEAN{% for column in columns if column.position is not none %},
-        CASE WHEN trim(cell_{{ columns.index(column) + 1 }}::VARCHAR) != '' THEN true END{% endfor %}, false)
 )
 
 SELECT
-    file_row,
+    -- A row without any of the wanted cells is blank.
+    CASE {% for column in columns %}{% if column.position is not none %}
+        WHEN cell_{{ loop.index }} IS NOT NULL
+            {% if column.kind == "code" %}AND trim(cell_{{ loop.index }}) != ''{% endif %} THEN false
+    {% endif %}{% endfor %} WHEN true THEN true END AS is_blank,
     {% for column in columns %}{% set value = "value_%d" % loop.index %}
     {% if column.kind == "year" %}try_cast({{ value }} AS INTEGER)
     {% elif column.kind == "number" and missing[loop.index0] != missing_words %}

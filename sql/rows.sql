@@ -15,7 +15,7 @@ WITH dated AS (
 
 SELECT
     $part::BIGINT AS part,
-    file_row,
+    is_blank,
     unreadable,
     {% if id_width %}padded(person_id, $id_width){% else %}person_id{% endif %} AS person_id,
     calendar_year AS year,

@@ -100,7 +100,7 @@ def _sample(sources: list[Source], names: list[str], workplace: Path) -> pd.Data
         for source in (Source(s.table, fields, s.data) for s in sources[-_TABLES:]):
             for year in source.slices:
                 source.write(db, "read_table", db.scratch / "cells.parquet", year)
-                db.view("cells", [db.scratch / "cells.parquet"])
+                db.view_delivered("cells", [db.scratch / "cells.parquet"])
                 parts.append(db.table("some_persons", persons=_PERSONS))
     return pd.concat(parts).dropna(subset="earnings")
 

@@ -36,7 +36,7 @@ def read_events(study: Study, rows: Path | None, folder: Path) -> dict[str, Any]
             faults += source.write(
                 db, "events", target, part=part, is_deaths=kind == "deaths", id_width=id_width
             )
-        db.view("events", parquet_files(folder))
+        db.view_delivered("events", parquet_files(folder))
         refuse(
             faults
             or describe(
@@ -46,7 +46,7 @@ def read_events(study: Study, rows: Path | None, folder: Path) -> dict[str, Any]
         )
         if rows is None:
             return {}
-        db.view("rows", parquet_files(rows))
+        db.view_delivered("rows", parquet_files(rows))
         by_part = list(sources.values())
         counts = db.rows("events_against_rows")
     for part, events, matched, living, row in counts:

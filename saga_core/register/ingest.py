@@ -22,10 +22,10 @@ BACKGROUND = 0  # its number among the parts
 
 def open_rows(db: Database, folder: Path, parts: list[Path] | None = None) -> None:
     """Make the view `person_years`: the rows, filled in from the background table."""
-    db.view("rows", parts or parquet_files(folder))
+    db.view_delivered("rows", parts or parquet_files(folder))
     filled = []
     if (folder / "background.parquet").exists():
-        db.view("background", [folder / "background.parquet"])
+        db.view_delivered("background", [folder / "background.parquet"])
         filled = read_json(folder / "background.json")["columns"]
     db.run("person_years", filled=filled)
 
@@ -58,7 +58,7 @@ def _read_background(db: Database, source: Source, id_width: int | None, folder:
     )
     columns = [name for name in source.fields if name != "person_id" and source.name_of(name)]
     write_json(folder / "background.json", {"columns": columns})
-    db.view("background", [folder / "background.parquet"])
+    db.view_delivered("background", [folder / "background.parquet"])
     return faults + identity.describe(
         breaches_in_view(db, "background", "background"), {BACKGROUND: source}
     )
@@ -71,7 +71,7 @@ def _code_table(
     targets = [study.features.column(name) for name in study.features.categorical]
     found = [(part.key, part.source, part.slice, part.read("codes")) for part in parts]
     if background:
-        db.view("rows", [parts[0].folder / "background.parquet"])
+        db.view_delivered("rows", [parts[0].folder / "background.parquet"])
         found.append(
             (
                 BACKGROUND,

@@ -135,7 +135,7 @@ class PartReader:
         others = [
             features.column(name) for name in features.continuous if name not in features.monetary
         ]
-        db.view("rows", [rows])
+        db.view_delivered("rows", [rows])
         db.write("profile_numbers", numbers, columns=[*amounts, *others], monetary=amounts)
         db.write("profile_ids", ids)
         db.write("profile_codes", codes, features=features, yearly=True)

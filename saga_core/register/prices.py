@@ -46,13 +46,10 @@ def _read_index(study: Study, path: Path, workplace: Path) -> dict[int, float]:
         refuse(
             source.header_faults() or source.write(db, "read_table", db.scratch / "index.parquet")
         )
-        rows = (
-            read_arrow(db.scratch / "index.parquet")
-            .select(["file_row", "year", "index"])
-            .to_pylist()
-        )
+        db.view_delivered("levels", [db.scratch / "index.parquet"])
+        rows = db.connection.view("levels").select('file_row, year, "index"').fetchall()
     levels: dict[int, float] = {}
-    for row, year, level in (cells.values() for cells in rows):
+    for row, year, level in rows:
         if year is None or level is None or level <= 0:
             raise InputError(f"{source.place(row)}: a year and an index above zero are needed.")
         if year in levels:

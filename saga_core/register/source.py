@@ -115,7 +115,7 @@ class Source:
                 "separators": separators,
             }
             self._write(db, query, target, values | reading)
-            db.view("written", [target])
+            db.view_delivered("written", [target])
             unreadable = {columns[n]: cells for n, *cells in db.rows("unreadable_cells")}
             if not unreadable:
                 return []
