@@ -26,6 +26,7 @@ validate_every = 30
 """
 _BARE_COPY = """
 import duckdb, pathlib, sys
+duckdb.execute("SET enable_progress_bar = false")
 for file in pathlib.Path(sys.argv[1]).glob("register/Individ_*.csv"):
     duckdb.execute("COPY (FROM read_csv($1)) TO $2", [str(file), sys.argv[1] + "/copy.parquet"])
 """

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from saga_core.register.checking import Check
     from saga_core.study import Study
     from saga_core.study_file import load_study
+    from saga_core.tax.explaining import tax
 
 _HOMES = {
     "Check": "saga_core.register.checking",
@@ -25,6 +26,7 @@ _HOMES = {
     "load_study": "saga_core.study_file",
     "run": "pipelines.running",
     "run_studies": "pipelines.running",
+    "tax": "saga_core.tax.explaining",
     "write_forecast": "saga_core.forecasting",
 }
 __all__ = [
@@ -40,6 +42,7 @@ __all__ = [
     "load_study",
     "run",
     "run_studies",
+    "tax",
     "write_forecast",
 ]
 

@@ -1,16 +1,18 @@
 """`saga init` and `saga check`: the two steps before a first run. Neither loads Dagster."""
 
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
 from saga_core.errors import InputError
+from saga_core.lifetime.assumptions import LifeTable, read_projections
+from saga_core.lifetime.lives import AGES
 from saga_core.register.checking import Check, check_study
 from saga_core.register.drafting import draft_study
 from saga_core.register.formats.finding import find_files
 from saga_core.study import Study
 from saga_core.study_file import load_study
-from saga_core.tax.schedule import Schedule
-from saga_core.tax.statistics import exchange_rate
+from saga_core.tax.policy import baseline, exchange_rate, tax_files
 
 
 def draft(files: Sequence[str | Path], folder: str | Path = ".") -> str:
@@ -23,9 +25,16 @@ def draft(files: Sequence[str | Path], folder: str | Path = ".") -> str:
 def check(study: Study | str | Path) -> Check:
     """Read and validate a study's data. Nothing is trained or kept."""
     study = study if isinstance(study, Study) else load_study(study)
+    for reform in [None, *study.tax.reforms] if study.tax.schedule else []:
+        tax_files(study, reform)
+    with tempfile.TemporaryDirectory() as scratch:  # these two hold no person's data
+        if study.lifetime.life_table:
+            LifeTable(study, AGES.tolist(), Path(scratch))
+        if study.lifetime.projections:
+            read_projections(study, Path(scratch))
     result, prices = check_study(study)
     if study.tax.schedule:
-        exchange_rate(study, Schedule.shipped(study.tax.schedule), prices)
+        exchange_rate(study, baseline(study), prices)
     return result
 
 

@@ -79,6 +79,19 @@ def _forecast(options: argparse.Namespace) -> None:
     log.info("Wrote %s", ", ".join(str(file) for file in files if file))
 
 
+def _tax(options: argparse.Namespace) -> None:
+    from saga_core.tax.explaining import as_text
+
+    percents = {name: getattr(options, name) for name in ("municipal_rate", "burial_rate")}
+    rates = {name: percent / 100 for name, percent in percents.items() if percent is not None}
+    if not all(0 <= rate <= 1 for rate in rates.values()):
+        raise InputError("A rate is in percent, from 0 to 100.")
+    results = pipelines.tax(
+        options.earnings, options.schedule, reform=options.reform, parameters=rates
+    )
+    print(json.dumps(results) if options.json else as_text(results))
+
+
 def _ui(options: argparse.Namespace) -> None:
     from pipelines.ui import serve
 
@@ -140,6 +153,20 @@ def parser() -> argparse.ArgumentParser:
     add("--intervals", type=Path, metavar="FILE", help="conformal intervals, as .parquet or .csv")
     add("--sums", type=Path, metavar="FILE", help="intervals of the discounted sum up to each year")
     add("--bands", type=Path, metavar="FILE", help="bands that hold all H years at once")
+
+    add = command("tax", _tax, "explain the tax on some incomes, component by component")
+    add(
+        "earnings",
+        type=float,
+        nargs="+",
+        metavar="EARNINGS",
+        help="a year's, in the schedule's money",
+    )
+    add("--schedule", default="se2022", help="se2022 (default) to se2025, se2022_paper, or a file")
+    add("--reform", help="a file of overrides, or a shipped example")
+    add("--municipal-rate", type=float, metavar="PERCENT", help="default: the national average")
+    add("--burial-rate", type=float, metavar="PERCENT", help="default: the usual rate")
+    add("--json", action="store_true", help="print a list of JSON objects")
 
     add = command("ui", _ui, "serve Dagster and MLflow on loopback")
     add("dir", type=Path, metavar="DIR", help="the output folder of a run")

@@ -97,7 +97,7 @@ def _cost(study: Study, layout: Layout) -> Table:
         each = 1_000 * scoring["seconds"] / scoring["summary"]["persons"]
         rows.append({"model": model, **fit["summary"], "scoring_ms_a_person": each})
     table = pd.DataFrame(rows).rename(columns={"training_persons": "persons"})
-    note = f"Wall time on the machine that ran it. Scoring draws {study.calibration.paths} paths a person."
+    note = f"Wall time where it ran. Scoring draws {study.calibration.paths} paths a person."
     return Table("cost", "Cost", note, table, ("model",))
 
 
@@ -130,7 +130,7 @@ def study_step(name: str, study: Study, layout: Layout) -> Step:
             return {"ran": False}
         table.save(folder)
         write_json(folder / "status.json", status | {"ran": True, "why_not": ""})
-        shown = table.protected(study.export.min_persons).rows
+        shown = table.protected(study.export).rows
         figures = shown.select_dtypes("float").iloc[0].to_dict() if len(shown) == 1 else {}
         return {"ran": True} | figures
 

@@ -152,7 +152,9 @@ def breaches_in_view(db: Database, name: str, view: str) -> list[Breach]:
     columns = [
         column for column, rule in declared.columns.items() if rule.is_checked and column != "age"
     ]
-    texts = [c for c in columns if declared.columns[c].type == "text" and not declared.columns[c].one_of]
+    texts = [
+        c for c in columns if declared.columns[c].type == "text" and not declared.columns[c].one_of
+    ]
     numbers = [c for c in columns if declared.columns[c].min is not None]
     values = {
         "view": view,

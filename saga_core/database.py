@@ -83,7 +83,9 @@ class Database:
 
         Numbering the rows while they were read would have kept that to one thread.
         """
-        rows = self.connection.read_parquet(literal_paths(files), hive_partitioning=False, file_row_number=True)
+        rows = self.connection.read_parquet(
+            literal_paths(files), hive_partitioning=False, file_row_number=True
+        )
         numbered = "* EXCLUDE (is_blank, file_row_number), file_row_number + 1 AS file_row"
         rows.filter("NOT is_blank").select(numbered).create_view(name)
 

@@ -109,6 +109,11 @@ def write_table(path: Path, table: "pd.DataFrame") -> None:
         append(table)
 
 
+def write_tables(folder: Path, tables: Mapping[str, "pd.DataFrame"]) -> None:
+    for name, table in tables.items():
+        write_table(folder / f"{name}.parquet", table)
+
+
 def read_arrow(path: Path) -> "pa.Table":
     import pyarrow as pa
     import pyarrow.parquet as pq

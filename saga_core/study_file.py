@@ -22,18 +22,23 @@ SECTIONS: dict[str, type[Section]] = {
 }
 
 
-def load_study(path: str | Path) -> Study:
-    path = Path(path)
+def read_toml(path: Path) -> dict[str, Any]:
     try:
         content = path.read_bytes()
         text = content.decode(detect_encoding(content))
-        settings = tomllib.loads("\n".join(text.splitlines()))
+        return tomllib.loads("\n".join(text.splitlines()))
     except OSError as error:
-        raise InputError(f"{path}: cannot read the study file ({error.strerror}).") from None
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
     except (UnicodeError, tomllib.TOMLDecodeError) as error:
         advice = " Write a Windows path with / or in single quotes." if b"\\" in content else ""
         raise InputError(f"{path} is not valid TOML: {error}.{advice}") from None
-    return make_study({"name": path.stem, **settings}, path.resolve().parent, source=str(path))
+
+
+def load_study(path: str | Path) -> Study:
+    path = Path(path)
+    return make_study(
+        {"name": path.stem, **read_toml(path)}, path.resolve().parent, source=str(path)
+    )
 
 
 def make_study(settings: Mapping[str, Any], folder: Path, source: str = "settings") -> Study:
@@ -95,6 +100,7 @@ def _unknown_features(study: Study) -> list[str]:
     lists = {
         "[calibration] groups": (study.calibration.groups, [*codes, *DERIVED_GROUPS]),
         "[evaluation] groups": (study.evaluation.groups or [], [*codes, *DERIVED_GROUPS]),
+        "[tax] groups": (study.tax.groups or [], [*codes, *DERIVED_GROUPS]),
         "[sample] only": (list(study.sample.only), codes),
         "[studies] men": (list(study.studies.men), codes),
     }

@@ -30,7 +30,7 @@ class Distribution:
     _BINS_PER_LOG_POINT = 10_000
 
     def __init__(self) -> None:
-        self._bins = np.empty(0)
+        self._bins = np.empty(0, np.int64)
         self.weights, self.amounts = np.empty(0), np.empty(0)
 
     def add(self, values: Floats, weights: Floats) -> None:
@@ -39,9 +39,18 @@ class Distribution:
         counted = ~np.isnan(values) & (weights > 0)
         values, weights = values[counted], weights[counted]
         bins = np.rint(np.arcsinh(values * 1e6) * self._BINS_PER_LOG_POINT)
-        self._bins, place = np.unique(np.r_[self._bins, bins], return_inverse=True)
-        self.weights = np.bincount(place, np.r_[self.weights, weights]).astype(float)
-        self.amounts = np.bincount(place, np.r_[self.amounts, values * weights]).astype(float)
+        bins = np.r_[self._bins, bins].astype(np.int64)
+        lowest = bins.min(initial=0)
+        weights, amounts = np.r_[self.weights, weights], np.r_[self.amounts, values * weights]
+        if len(bins) > 20_000:  # counting beats sorting
+            sums = np.array([np.bincount(bins - lowest, x) for x in (weights, amounts)], float)
+            bins = np.flatnonzero(sums[0])
+            self._bins, (self.weights, self.amounts) = bins + lowest, sums[:, bins]
+        else:
+            self._bins, place = np.unique(bins, return_inverse=True)
+            self.weights, self.amounts = (
+                np.bincount(place, x).astype(float) for x in (weights, amounts)
+            )
 
     def mean(self) -> float:
         return float(self.amounts.sum() / self.weights.sum()) if len(self.weights) else np.nan
@@ -65,3 +74,28 @@ class Distribution:
 
     def top_share(self, top: float) -> float:
         return float(1 - np.interp(1 - top, *self.lorenz()))
+
+    def percentile(self, level: float) -> float:
+        """For publication: to three digits, so that it is no person's own value."""
+        return float(f"{self.quantile(level):.3g}")
+
+
+class Concentration:
+    """How much of a total its two largest contributors make up. The disclosure rules read it."""
+
+    COLUMNS = ("largest_part", "second_part")
+
+    def __init__(self) -> None:
+        self._total, self._largest = 0.0, np.zeros(2)
+
+    def add(self, contributions: Floats) -> None:
+        """One for each person. Gains and losses both count by their size."""
+        sizes = np.abs(np.nan_to_num(contributions))
+        self._total += sizes.sum()
+        self._largest = -np.partition(-np.r_[self._largest, sizes], 1)[:2]
+
+    def parts(self, of_share: float = 1.0) -> tuple[float, float]:
+        """Their parts of the total, or of the top group that holds `of_share` of it."""
+        whole = self._total * of_share
+        first, second = self._largest / whole if whole > 0 else (0.0, 0.0)
+        return float(first), float(second)

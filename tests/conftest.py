@@ -1,7 +1,9 @@
+import shutil
+
 import pytest
 from hypothesis import settings
 
-from tests.helpers import FEATURES, sample_of, small_panel, study_of
+from tests.helpers import FEATURES, STUDY, needs, saga, sample_of, small_panel, study_of
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -15,3 +17,31 @@ def small_study(tmp_path_factory):
 @pytest.fixture(scope="session")
 def small_sample(small_study):
     return sample_of(small_study, small_study.folder / "out")
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("löner [1] 50%")
+    small_panel().to_csv(folder / "panel.csv", index=False)
+    small_panel(8, years=4, seed=1).to_csv(folder / "histories.csv", index=False)
+    (folder / "study.toml").write_text(STUDY)
+    assert saga("run", folder / "study.toml", "--out", folder / "out") == 0
+    return folder
+
+
+@pytest.fixture
+def copy(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "copy")
+
+
+@pytest.fixture
+def page():
+    """A page in the system's Chromium, which asks for nothing by itself."""
+    from playwright.sync_api import sync_playwright
+
+    needs(shutil.which("chromium"), "Chromium")
+    with sync_playwright() as playwright:
+        quiet = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+        yield browser.new_page(viewport={"width": 1400, "height": 1000})
+        browser.close()

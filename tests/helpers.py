@@ -9,8 +9,10 @@ import pytest
 
 from pipelines.assets import steps_of
 from pipelines.assets.sample import open_sample
+from pipelines.cli import main
 from saga_core.layout import Layout
 from saga_core.sample.histories import Histories
+from saga_core.storage import files_in, sha256
 from saga_core.study_file import make_study, merged
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -108,3 +110,39 @@ def needs(available, what):
     """CI installs everything, so there a missing tool is a failure and not a skip."""
     if not available:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")
+
+
+STUDY = """
+name = "<b>quick</b>"
+[data]
+files = ["panel.csv"]
+[features]
+continuous = ["hours", "score"]
+categorical = ["sex", "sector"]
+constant = ["sex", "score"]
+[sample]
+window = 4
+[models]
+use = ["saga", "saga_paper"]
+seeds = 2
+[training]
+steps = 20
+[calibration]
+paths = 40
+[tax]
+schedule = "se2022_paper"
+exchange_rate = 1
+reforms = ["top_tax"]
+[compute]
+workers = 1
+[lifetime]
+paths = 4
+"""
+
+
+def saga(*arguments):
+    return main([str(argument) for argument in arguments])
+
+
+def hashes(folder):
+    return {name: sha256(file) for name, file in files_in(folder).items()}

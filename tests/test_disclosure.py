@@ -6,11 +6,12 @@ from saga_core.disclosure.gate import Table
 from saga_core.disclosure.publishing import is_published, publish, write_manifest
 from saga_core.disclosure.spreadsheets import without_formulas
 from saga_core.layout import Layout
+from saga_core.study import Export
 
 
 def protected(persons, parts_of_total=None):
     rows = pd.DataFrame({"group": range(len(persons)), "persons": persons, "mean": 1.5})
-    return Table("t", "", "", rows, ("group",), parts_of_total).protected(10).rows
+    return Table("t", "", "", rows, ("group",), parts_of_total).protected(Export()).rows
 
 
 def test_a_small_cell_loses_every_figure_and_keeps_its_label():

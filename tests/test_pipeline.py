@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 import pipelines
-from pipelines.cli import main
 from pipelines.definitions import definitions, definitions_for
 from pipelines.stages import STAGES
 from pipelines.tracking import Tracking
@@ -18,58 +17,9 @@ from saga_core.contracts import require_contract
 from saga_core.errors import ContractError
 from saga_core.layout import Layout
 from saga_core.storage import files_in, read_json, sha256
-from tests.helpers import ROOT, build, small_panel
+from tests.helpers import ROOT, STUDY, build, hashes, saga
 
 pytestmark = pytest.mark.xdist_group("pipeline")
-
-STUDY = """
-name = "<b>quick</b>"
-[data]
-files = ["panel.csv"]
-[features]
-continuous = ["hours", "score"]
-categorical = ["sex", "sector"]
-constant = ["sex", "score"]
-[sample]
-window = 4
-[models]
-use = ["saga", "saga_paper"]
-seeds = 2
-[training]
-steps = 20
-[calibration]
-paths = 40
-[tax]
-schedule = "se2022_paper"
-exchange_rate = 1
-[compute]
-workers = 1
-[lifetime]
-paths = 4
-"""
-
-
-def saga(*arguments):
-    return main([str(argument) for argument in arguments])
-
-
-def hashes(folder):
-    return {name: sha256(file) for name, file in files_in(folder).items()}
-
-
-@pytest.fixture(scope="module")
-def finished(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("löner [1] 50%")
-    small_panel().to_csv(folder / "panel.csv", index=False)
-    small_panel(8, years=4, seed=1).to_csv(folder / "histories.csv", index=False)
-    (folder / "study.toml").write_text(STUDY)
-    assert saga("run", folder / "study.toml", "--out", folder / "out") == 0
-    return folder
-
-
-@pytest.fixture
-def copy(finished, tmp_path):
-    return shutil.copytree(finished, tmp_path / "copy")
 
 
 def test_the_workspace_loads_the_eight_stages():
@@ -151,7 +101,17 @@ def test_only_what_a_change_affects_is_rebuilt(copy, finished):
     assert pipelines.run(copy / "study.toml", copy / "out").materialized == []
     (copy / "study.toml").write_text(STUDY + "discount_rate = 0.03")
     rebuilt = pipelines.run(copy / "study.toml", copy / "out").materialized
-    assert rebuilt == ["lifetime/statistics", "tax/statistics", "export/report"]
+    assert rebuilt == [
+        "lifetime/statistics",
+        "tax/statistics",
+        "tax/reform_top_tax",
+        "export/report",
+    ]
+    (copy / "empty.toml").write_text("")
+    text = (copy / "study.toml").read_text()
+    (copy / "study.toml").write_text(text.replace('"top_tax"', '"top_tax", "empty.toml"'))
+    rebuilt = pipelines.run(copy / "study.toml", copy / "out").materialized
+    assert rebuilt == ["tax/reform_empty", "export/report"]
     shutil.rmtree(copy / "out/export")
     assert pipelines.run(copy / "study.toml", copy / "out").materialized == ["export/report"]
     assert hashes(finished / "out/private/mlflow/artifacts") == before

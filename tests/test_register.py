@@ -208,8 +208,11 @@ def test_column_names_stay_text_in_sql(tmp_path):
 
 
 LISA = {
-    "LISA_2012.txt": "P1207_LopNr_PersonNr\tALDER\tloneink\tInkFNettoA\tKommun\tSun2000niva_old\tSsyk3\tAstSNI2002\tKon\n"
-    "1\t42\t3000\t-500\t114\t7\t213\t1110\t1\n2\t32\t100\t-900\t1480\t4\t***\t72210\t2\n",
+    "LISA_2012.txt": (
+        "P1207_LopNr_PersonNr\tALDER\tloneink\tInkFNettoA\tKommun\tSun2000niva_old\tSsyk3\t"
+        "AstSNI2002\tKon\n"
+        "1\t42\t3000\t-500\t114\t7\t213\t1110\t1\n2\t32\t100\t-900\t1480\t4\t***\t72210\t2\n"
+    ),
     "LISA_2013.csv": "LopNr;FodelseAr;LoneInk;InkFNettoA;Lan;Sun2020Niva;Ssyk3_2012;AstSNI2007\n"
     "1;1970;;2000;01;999;213 ;01110\n2;1980;2500;;14;412;;\n",
 }

@@ -1,6 +1,6 @@
 """The asset graph of a study. Each asset is a few lines that call one function of saga_core."""
 
-from pipelines.assets import models, register, results, sample
+from pipelines.assets import export, lifetime, models, register, sample, tax
 from pipelines.stages import STAGES
 from pipelines.step import Step
 from saga_core.layout import Layout
@@ -9,7 +9,7 @@ from saga_core.study import Study
 
 def steps_of(study: Study, layout: Layout) -> list[Step]:
     """In an order in which every step follows those that it needs."""
-    steps = [
-        step for part in (register, sample, models, results) for step in part.steps(study, layout)
-    ]
-    return sorted(steps, key=lambda step: STAGES.index(step.stage))
+    parts = (register, sample, models, lifetime, tax)
+    steps = [step for part in parts for step in part.steps(study, layout)]
+    steps.sort(key=lambda step: STAGES.index(step.stage))
+    return [*steps, export.step(study, layout, steps)]

@@ -1,4 +1,4 @@
-"""What each forecaster goes through: training, calibration, evaluation and simulated lives."""
+"""What each forecaster goes through: training, calibration and evaluation."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,14 +9,12 @@ from pipelines.step import Step, settings_of
 from saga_core.conformal.calibrate import calibrate, calibration_of
 from saga_core.evaluation.comparison import comparison_tables
 from saga_core.evaluation.evaluate import evaluate
-from saga_core.forecasters.base import PathForecaster
 from saga_core.forecasters.catalog import CATALOG
 from saga_core.forecasters.store import fit_model, load_model
 from saga_core.layout import Layout
-from saga_core.lifetime.lives import simulate_lives
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.groups import reported_groups
-from saga_core.storage import write_table
+from saga_core.storage import write_tables
 from saga_core.study import Study
 
 
@@ -25,11 +23,12 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         yield from _model_steps(name, study, layout)
 
     def comparison(folder: Path) -> dict[str, Any]:
-        folders = {name: layout.asset(f"evaluation/{name}") for name in study.models.use}
+        folders: dict[str, Path] = {
+            name: layout.asset(f"evaluation/{name}") for name in study.models.use
+        }
         groups = reported_groups(study, open_sample(layout).scaling)
         tables = comparison_tables(folders, study.evaluation.horizon, groups)
-        for name, table in tables.items():
-            write_table(folder / f"{name}.parquet", table)
+        write_tables(folder, tables)
         overall = tables["diebold_mariano"].query("horizon == 'all' and loss == 'crps'")
         return {f"gain_over_{row.rival}": row.gain for row in overall.itertuples()}
 
@@ -61,11 +60,6 @@ def _model_steps(name: str, study: Study, layout: Layout) -> Iterator[Step]:
         return evaluate(
             model, corrections, study, open_sample(layout, model.forecaster.scaling), folder
         )
-
-    def lives(folder: Path) -> dict[str, Any]:
-        forecaster = load_model(layout.asset(trained)).forecaster
-        assert isinstance(forecaster, PathForecaster)
-        return simulate_lives(forecaster, study, open_sample(layout, forecaster.scaling), folder)
 
     yield Step(
         trained,
@@ -99,13 +93,3 @@ def _model_steps(name: str, study: Study, layout: Layout) -> Iterator[Step]:
         code=("evaluation",),
         contracts=("accuracy",),
     )
-    if entry.draws_paths:
-        yield Step(
-            f"lifetime/{name}",
-            "The test persons' simulated lives, from age 20 to 64.",
-            lives,
-            upstream=(trained,),
-            settings=settings_of(study, "lifetime.paths", "lifetime.real_wage_growth"),
-            code=("lifetime",),
-            contracts=("lives", "lived"),
-        )

@@ -16,8 +16,7 @@ from saga_core.register.parts import Earlier
 from saga_core.register.prices import PriceLevel, index_file
 from saga_core.register.synthetic import delivered_in, write_synthetic_register
 from saga_core.study import Study
-from saga_core.tax.schedule import Schedule
-from saga_core.tax.statistics import exchange_rate
+from saga_core.tax.policy import baseline, exchange_rate
 
 _CODE = ("register", "saga_sql")
 
@@ -78,7 +77,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
     def panel(folder: Path) -> dict[str, Any]:
         summary = build_panel(study, layout.asset("register/rows"), folder)
         if study.tax.schedule:  # a missing rate should stop the run now, not after training
-            exchange_rate(study, Schedule.shipped(study.tax.schedule), PriceLevel.load(folder))
+            exchange_rate(study, baseline(study), PriceLevel.load(folder))
         return summary
 
     yield Step(

@@ -19,7 +19,7 @@ from saga_core.sample.groups import group_columns
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import CALIBRATION, Sample
-from saga_core.storage import read_json, read_table, write_json, write_table
+from saga_core.storage import read_json, read_table, write_json, write_tables
 from saga_core.study import Study
 
 
@@ -66,8 +66,7 @@ def calibrate(model: Model, study: Study, sample: Sample, folder: Path) -> dict[
         tables["bands"] = Corrections.fit(
             joint, settings.min_scores, score=lambda cell, _: cell.band_score.to_numpy()
         ).table
-    for name, table in tables.items():
-        write_table(folder / f"{name}.parquet", table)
+    write_tables(folder, tables)
     stored = settings.model_dump(include={"paths", "discount_rate"})
     write_json(folder / "calibration.json", stored | {"model": model.identity, "groups": groups})
     return {

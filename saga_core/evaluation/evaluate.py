@@ -24,7 +24,7 @@ from saga_core.sample.groups import reported_groups
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import TEST, Sample
-from saga_core.storage import write_table
+from saga_core.storage import write_tables
 from saga_core.study import Study
 
 
@@ -118,8 +118,7 @@ def evaluate(
         tables["joint_coverage"] = joint_coverage(
             pd.concat(parts["joint"]), calibration.sums, calibration.bands, study.seed
         )
-    for name, table in tables.items():
-        write_table(folder / f"{name}.parquet", table)
+    write_tables(folder, tables)
     return {
         "persons": rows.person_key.nunique(),
         "crps": weighted.mean(rows.crps.to_numpy(), rows.weight.to_numpy()),

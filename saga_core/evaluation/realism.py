@@ -7,7 +7,7 @@ import pandas as pd
 
 from saga_core.arrays import Floats, last_known, log_earnings
 from saga_core.sample.histories import Histories
-from saga_core.weighted import Distribution
+from saga_core.weighted import Concentration, Distribution
 
 PATHS = 20  # a person; their noise is small beside that of the one observed path
 
@@ -17,13 +17,14 @@ class _Moments:
 
     def __init__(self) -> None:
         self.persons = 0
-        self.earnings = Distribution()
+        self.earnings, self.concentration = Distribution(), Concentration()
         self.products = np.zeros((5, 5))  # of 1, is zero, and log earnings now, at origin, before
 
     def add(self, now: Floats, origin: Floats, before: Floats, weights: Floats) -> None:
         """Earnings are [persons, paths], and weights [persons, 1]."""
         self.persons += len(now)
         self.earnings.add(now, weights)
+        self.concentration.add((now * weights).mean(axis=1))
         terms = np.stack([np.ones_like(now), now == 0, *map(log_earnings, (now, origin, before))])
         self.products += np.einsum("ipm,jpm->ij", terms * weights, terms)
 
@@ -73,7 +74,8 @@ class Realism:
             simulated = self.cells[horizon, "simulated"].statistics(self.has_paths)
             for name, value in cell.statistics(True).items():
                 top = {"top_10_share": 0.1, "top_1_share": 0.01}.get(name, 1)
-                rows.append((horizon, name, int(cell.persons * top), value, simulated[name]))
-        return pd.DataFrame(
-            rows, columns=["horizon", "statistic", "persons", "observed", "simulated"]
-        )
+                persons = int(cell.persons * top)
+                parts = cell.concentration.parts(value if top < 1 else 1.0)
+                rows.append((horizon, name, persons, value, simulated[name], *parts))
+        columns = ["horizon", "statistic", "persons", "observed", "simulated"]
+        return pd.DataFrame(rows, columns=[*columns, *Concentration.COLUMNS])

@@ -11,7 +11,7 @@ from saga_core.forecasters.catalog import CATALOG
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import Sample
-from saga_core.storage import read_json, sha256, write_json, write_table
+from saga_core.storage import read_json, sha256, write_json, write_tables
 from saga_core.study import Study
 
 
@@ -34,8 +34,7 @@ def fit_model(
     sample.scaling.save(folder)
     fitted = "".join(sha256(file) for file in sorted(folder.iterdir()))
     prices.save(folder)
-    for title, table in tables.items():
-        write_table(folder / f"{title}.parquet", table)
+    write_tables(folder, tables)
     summary = {
         "members": forecaster.members,
         "parameters": forecaster.parameters,

@@ -1,7 +1,7 @@
 """Tokenizer, backbone and head as one network, and what is hidden from it in training."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import torch
 from torch import Tensor, nn
@@ -61,7 +61,7 @@ class Network(nn.Module):
         }
         self.head = heads[recipe.head]
         initial = self.head.initial_outputs()
-        self.readout = nn.Linear(self.backbone.output_width, len(initial))
+        self.readout = nn.Linear(cast(int, self.backbone.output_width), len(initial))
         # The summaries also reach the head directly. That keeps high earners high where the
         # normalized state would saturate.
         self.shortcut = nn.Linear(memory.SIZE, len(initial), False) if recipe.memory else None

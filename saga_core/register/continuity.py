@@ -1,4 +1,4 @@
-"""Checks from one year to the next, which catch lost files, changed units and changed definitions."""
+"""Checks from one year to the next, which catch changed units and changed definitions."""
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
@@ -13,7 +13,7 @@ _FEWEST_FOR_JUMP, _MEAN_JUMP, _SHARE_JUMP = 100, 0.5, 0.2
 def missing_years(years: list[int], skipped: list[int]) -> list[int]:
     """Holes in a run of single years. A panel that turns biennial has none."""
     steps = np.diff(sorted({*years, *skipped}), prepend=np.nan, append=np.nan)
-    holes = []
+    holes: list[int] = []
     for index, (year, following) in enumerate(pairwise(sorted({*years, *skipped})), 1):
         neighbours = [step for step in steps[[index - 1, index + 1]] if not np.isnan(step)]
         if neighbours and max(neighbours) == 1:
@@ -38,8 +38,10 @@ def unit_changes(profile: pd.DataFrame, places: Mapping[tuple[str, int], str]) -
         if max(ratio, 1 / ratio) >= _UNIT_RATIO and min(before.positive, after.positive) >= fewest:
             faults.append(
                 f"{places[column, after.year]}: amounts in {after.year} are about "
-                f"{10 ** round(np.log10(max(ratio, 1 / ratio))):,} times {'larger' if ratio > 1 else 'smaller'} than in "
-                f"{before.year} ({after.positive:,.0f} rows). Give each year's unit in [data.units]."
+                f"{10 ** round(np.log10(max(ratio, 1 / ratio))):,} times "
+                f"{'larger' if ratio > 1 else 'smaller'} than in "
+                f"{before.year} ({after.positive:,.0f} rows). Give each year's unit in "
+                "[data.units]."
             )
     return faults
 
@@ -64,6 +66,7 @@ def jumps(profile: pd.DataFrame, places: Mapping[tuple[str, int], str]) -> list[
                 _MEAN_JUMP * spread, 0.15 * np.abs(means).min(), 1e-9
             ):
                 found.append(
-                    f"{place}: the mean {'rises' if means[1] > means[0] else 'falls'} sharply {span}."
+                    f"{place}: the mean {'rises' if means[1] > means[0] else 'falls'} sharply "
+                    f"{span}."
                 )
     return found

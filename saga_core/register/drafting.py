@@ -207,7 +207,7 @@ preset = "lisa"   # LISA's names, amounts in hundreds, KPI, and the paper's feat
 # migrations = "Migrationer.csv"
 
 # [tax]
-# schedule = "se2022_paper"
+# schedule = "se2022"
 """
 _REST = """
 [prices]

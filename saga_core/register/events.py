@@ -56,7 +56,8 @@ def read_events(study: Study, rows: Path | None, folder: Path) -> dict[str, Any]
             )
         if living:
             warnings.append(
-                f"{by_part[part].place(row)}: the person has rows two years or more after this death, "
+                f"{by_part[part].place(row)}: the person has rows two years or more after this "
+                "death, "
                 f"so the number may be reused. Persons: {living:,}."
             )
     for warning in warnings:

@@ -93,7 +93,7 @@ def _continuity(
     study: Study, parts: list[Part], code_table: pd.DataFrame
 ) -> tuple[list[str], list[str]]:
     """Faults and warnings from comparing years. A column that a table lacks is not compared."""
-    profiles, places = [], {}
+    profiles, places = [], dict[tuple[str, int], str]()
     for part in parts:
         numbers = part.read("numbers").dropna(subset="year")
         rows = numbers.groupby("year").rows.max()
@@ -108,11 +108,11 @@ def _continuity(
             profile = {"column": study.features.column(name), "rows": rows, "known": known}
             numbers = pd.concat([numbers, pd.DataFrame(profile).reset_index()])
         for column, years in numbers.groupby("column", sort=False):
-            if name := part.source.name_of(
+            if header := part.source.name_of(
                 "earnings" if column == "earnings_nominal" else column, part.slice
             ):
                 places |= {
-                    (column, year): f"{part.source.label}, column '{name}'" for year in years.year
+                    (column, year): f"{part.source.label}, column '{header}'" for year in years.year
                 }
                 profiles.append(years)
     profile = (
@@ -125,8 +125,9 @@ def _continuity(
     faults = continuity.unit_changes(profile, places)
     if holes := continuity.missing_years(profile.year.unique().tolist(), study.data.skipped_years):
         faults.append(
-            f"{parts[0].source.label}{' and the other tables' * (len(parts) > 1)}: the year {', '.join(map(str, holes))} is missing. "
-            "If that is meant, list it in [data] skipped_years."
+            f"{parts[0].source.label}{' and the other tables' * (len(parts) > 1)}: the year "
+            f"{', '.join(map(str, holes))} is missing. If that is meant, list it in "
+            "[data] skipped_years."
         )
     jumps = continuity.jumps(profile, places)
     return (faults + jumps, []) if study.data.jumps == "error" else (faults, jumps)

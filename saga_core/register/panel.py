@@ -17,7 +17,9 @@ def deflate(study: Study, prices: PriceLevel, rows: Path, folder: Path) -> dict[
     """Write the rows in `rows` to `folder` under the `panel` contract, and account for each."""
     read, dropped = read_json(rows / "summary.json"), Counter[str]()
     by_year = prices.deflators(read["years"])
-    values = study.data.model_dump(include={"changing_birth_years", "reused_ids"}) | {
+    values: dict[str, Any] = study.data.model_dump(
+        include={"changing_birth_years", "reused_ids"}
+    ) | {
         "features": study.features,
         "years_since": [name for name, field in feature_fields(study).items() if field.years_since],
         "deflators": [
@@ -40,7 +42,7 @@ def deflate(study: Study, prices: PriceLevel, rows: Path, folder: Path) -> dict[
         open_rows(db, rows)
         dropped.update(dict(db.rows("dropped_rows", **values)))
         db.view("panel", parquet_files(folder))
-        summary = db.row("panel_summary") | {
+        summary: dict[str, Any] = db.row("panel_summary") | {
             "rows_read": read["rows"],
             "rows_dropped": dict(dropped),
         }

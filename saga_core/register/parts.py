@@ -144,7 +144,7 @@ class PartReader:
             if count > MAX_CODES:
                 name = part.source.name_of(features.column(features.categorical[index]), part.slice)
                 raise InputError(
-                    f"{part.source.label}, column '{name}': {count:,} different codes, and the limit "
-                    f"is {MAX_CODES:,}. Is it an id, or continuous?"
+                    f"{part.source.label}, column '{name}': {count:,} different codes, and the "
+                    f"limit is {MAX_CODES:,}. Is it an id, or continuous?"
                 )
         return faults

@@ -10,7 +10,7 @@ from saga_core.database import database
 from saga_core.errors import InputError, hint, refuse
 from saga_core.register.fields import Field
 from saga_core.register.source import Source, side_table
-from saga_core.storage import read_arrow, read_json, write_json
+from saga_core.storage import read_json, write_json
 from saga_core.study import Data, Study
 
 # Annual means: Statistics Sweden's KPI (1980 = 100) and the BLS's CPI-U (1982-84 = 100).

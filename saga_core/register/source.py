@@ -76,7 +76,10 @@ class Source:
         # A file without a header has data in its place, so only names that are close get quoted.
         nearest = difflib.get_close_matches(wanted[0], self.table.header, n=1)
         advice = f"Did you mean '{nearest[0]}'? " if nearest else ""
-        return f"{self.label}: missing column '{wanted[0]}'{alternative}. {advice}[data.columns] gives a column another name."
+        return (
+            f"{self.label}: missing column '{wanted[0]}'{alternative}. {advice}[data.columns] "
+            "gives a column another name."
+        )
 
     def header_faults(self) -> list[str]:
         faults = [
@@ -136,7 +139,10 @@ class Source:
             column.kind == "number"
         )
         name = self.table.header[column.position or 0]
-        return f"{self.place(row)}, column '{name}': not {_EXPECTED[column.kind]} ({count:,} in all).{advice}"
+        return (
+            f"{self.place(row)}, column '{name}': not {_EXPECTED[column.kind]} ({count:,} in "
+            f"all).{advice}"
+        )
 
     def _write(self, db: Database, query: str, target: Path, values: dict[str, Any]) -> None:
         scans = self._scans or self.table.scans(db.scratch, self.positions)

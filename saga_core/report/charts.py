@@ -1,79 +1,22 @@
-"""Charts as inline SVG. They take exported tables only, so they show nothing that is hidden."""
+"""Charts of the models. They take exported tables only, so they show nothing that is hidden."""
 
-import io
-import re
-from collections.abc import Callable
-from functools import wraps
-from typing import Any, ParamSpec
-
-import matplotlib
+import numpy as np
 import pandas as pd
-from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
-from saga_core.forecasters.catalog import CATALOG
 from saga_core.report import wording
-
-Arguments = ParamSpec("Arguments")
-
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#8c6d31", "#7570b3")
-COLOURS = dict(zip(CATALOG, PALETTE, strict=False))
-INK = "#1d2733"
-_STYLE: dict[Any, Any] = {
-    "svg.fonttype": "none",
-    "text.parse_math": False,
-    "font.size": 9,
-    "axes.titlesize": 10,
-    "axes.titlelocation": "left",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.formatter.useoffset": False,
-    "grid.color": "#e6e9ed",
-    "legend.frameon": False,
-    "lines.linewidth": 1.6,
-    "lines.markersize": 3.5,
-}
-
-
-def svg(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Markup]:
-    @wraps(draw)
-    def drawn(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Markup:
-        text = io.StringIO()
-        with matplotlib.rc_context(_STYLE | {"svg.hashsalt": draw.__name__}):
-            figure = draw(*arguments, **keywords)
-            series: dict[Any, Any] = {}
-            for axes in figure.axes:
-                series |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
-            if series:
-                figure.legend(
-                    series.values(), series, loc="outside lower center", ncols=min(len(series), 8)
-                )
-            unstamped = dict.fromkeys(("Date", "Creator", "Format", "Type"))
-            figure.savefig(text, format="svg", metadata=unstamped)
-        markup = text.getvalue()[text.getvalue().index("<svg") :]
-        return Markup(re.sub(r'<g id="[^"]*"', "<g", markup))  # every chart would repeat these ids
-
-    return drawn
-
-
-def panels(count: int, columns: int = 3, height: float = 2.6) -> tuple[Figure, list[Axes]]:
-    columns = min(columns, count)
-    rows = -(-count // columns)
-    figure = Figure(figsize=(9.5, rows * height + 0.4), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
-
-
-def as_percent(axis: Any) -> None:
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(100 * value, 2):g}%"))
-
-
-def as_amount(axis: Any) -> None:
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 6):,.10g}"))
+from saga_core.report.drawing import (
+    COLOURS,
+    INK,
+    PALETTE,
+    as_amount,
+    as_percent,
+    panels,
+    shade_from,
+    svg,
+)
 
 
 def by_horizon(axes: Axes, rows: pd.DataFrame, measure: str, title: str) -> None:
@@ -87,7 +30,13 @@ def by_horizon(axes: Axes, rows: pd.DataFrame, measure: str, title: str) -> None
 def accuracy(rows: pd.DataFrame) -> Figure:
     figure, (left, right) = panels(2, height=3)
     by_horizon(left, rows, "crps", "CRPS")
-    by_horizon(right, rows, "mae", "Mean absolute error")
+    first = rows[rows.model == rows.model.iloc[0]].set_index("horizon").crps
+    if rows.model.nunique() == 1:
+        by_horizon(right, rows, "mae", "Mean absolute error")
+    else:
+        excess = rows.assign(excess=rows.crps / rows.horizon.map(first) - 1)
+        by_horizon(right, excess, "excess", f"CRPS above that of {rows.model.iloc[0]}")
+        as_percent(right.yaxis)
     return figure
 
 
@@ -117,4 +66,46 @@ def realism(rows: pd.DataFrame) -> Figure:
         seen = own.drop_duplicates("horizon")
         axes.plot(seen.horizon, seen.observed, "D", color=INK, label="observed")
         (as_percent if wording.is_share(statistic) else as_amount)(axes.yaxis)
+    return figure
+
+
+@svg
+def subgroup_coverage(rows: pd.DataFrame) -> Figure:
+    """`rows` are those of one model at 90%."""
+    figure, (axes,) = panels(1, height=0.9 + 0.17 * len(rows))
+    places = np.arange(len(rows))
+    axes.axvline(0.9, color=INK, linewidth=0.8, linestyle="--", label="nominal")
+    axes.errorbar(
+        rows.coverage,
+        places,
+        xerr=1.96 * rows.coverage_se,
+        fmt="o",
+        color=PALETTE[0],
+        linewidth=0.9,
+        label="conformalized, with its 95% interval",
+    )
+    axes.plot(rows.raw_coverage, places, "x", color=PALETTE[1], label="raw")
+    axes.set_yticks(
+        places, [f"{wording.name(a)}: {b}" for a, b in zip(rows.grouping, rows.group, strict=True)]
+    )
+    axes.invert_yaxis()
+    as_percent(axes.xaxis)
+    return figure
+
+
+@svg
+def attention(rows: pd.DataFrame) -> Figure:
+    horizons = rows.groupby("horizon")
+    figure, places = panels(len(horizons), columns=4, height=2.3)
+    for axes, (horizon, own) in zip(places, horizons, strict=True):
+        for number, (layer, line) in enumerate(own.groupby("layer")):
+            axes.plot(
+                line.years_from_origin,
+                line.attention,
+                color=PALETTE[number % len(PALETTE)],
+                label=f"layer {layer}",
+            )
+        axes.set(title=f"Horizon {horizon}", xlabel="Years from the origin")
+        shade_from(axes, 0.5, "drawn years")
+        as_percent(axes.yaxis)
     return figure

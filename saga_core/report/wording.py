@@ -1,5 +1,7 @@
 """How the page names and prints things."""
 
+from typing import Any
+
 import pandas as pd
 
 NAMES = {
@@ -20,12 +22,22 @@ NAMES = {
     "mean_tax_rate": "Mean average tax rate",
     "p99_tax_rate": "P99 average tax rate",
     "tax_gini": "Gini of tax",
+    "crps_conformal": "CRPS, conformalized",
+    "gain_se": "Standard error",
+    "se": "Standard error",
+    "p_value": "p",
+    "tax_change": "Change in tax",
+    "change_share_of_earnings": "Of earnings",
+    "winner_share": "Pay less",
+    "loser_share": "Pay more",
+    "gini_change": "Change in the Gini",
 }
-_SHARES = ("share", "coverage", "rate", "level")
+_AMOUNTS = ("mean_earnings", "mean_tax", "tax_change", "revenue", "revenue_change")
+_SHARES = ("share", "coverage", "rate", "level", "gain", "employment", "headline")
 
 
 def name(key: str) -> str:
-    return NAMES.get(key, key.replace("_", " ").capitalize())
+    return NAMES.get(key, key.replace("_", " ").capitalize().replace("crps", "CRPS"))
 
 
 def is_share(key: str) -> bool:
@@ -39,9 +51,18 @@ def number(value: object, key: str = "") -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, int | float):
-        return str(value)
+        return str(value).replace("_", " ") if key in ("grouping", "loss") else str(value)
     if is_share(key):
         return f"{value:.0%}" if key == "level" else f"{value:.1%}"
     if "year" in key.split("_"):
         return f"{value:.0f}"
-    return f"{value:,.0f}" if isinstance(value, int) or abs(value) >= 1000 else f"{value:.3f}"
+    if isinstance(value, int) or abs(value) >= 1000 or key in _AMOUNTS:
+        return f"{round(value):,}"
+    return f"{value:.4f}" if key == "gini_change" else f"{value:.3f}"
+
+
+def error(value: Any, key: str) -> str:
+    """A standard error, with a digit more than its figure has."""
+    if key in _AMOUNTS:
+        return f"{value:,.0f}"
+    return f"{100 * value:.2f}" if is_share(key) else f"{value:.4f}"

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from saga_core.arrays import Texts
+from saga_core.arrays import Ints, Texts
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling, conditioning_earnings
 from saga_core.study import Study
@@ -16,13 +16,22 @@ def column(group: str) -> str:
     return f"group_{group}"
 
 
+def _with_few_codes(scaling: Scaling) -> list[str]:
+    return [name for name, codes in scaling.codebook.codes.items() if 1 < len(codes) <= _MOST_CODES]
+
+
 def reported_groups(study: Study, scaling: Scaling) -> list[str]:
     if study.evaluation.groups is not None:
         return study.evaluation.groups
     if study.data.preset:
         return ["sex", "education", "region", "earnings_quintile", "employer_changes"]
-    few = [name for name, codes in scaling.codebook.codes.items() if 1 < len(codes) <= _MOST_CODES]
-    return [*few, "earnings_quintile"]
+    return [*_with_few_codes(scaling), "earnings_quintile"]
+
+
+def policy_groups(study: Study, scaling: Scaling) -> list[str]:
+    if study.tax.groups is not None:
+        return study.tax.groups
+    return ["sex", "education"] if study.data.preset else _with_few_codes(scaling)
 
 
 def group_columns(
@@ -31,7 +40,7 @@ def group_columns(
     """Each person's label in each group. A feature that the study hides gives none."""
     quintile = np.searchsorted(scaling.quintile_edges, conditioning_earnings(histories))
     changes = np.digitize(np.nan_to_num(histories.employer_changes, nan=-1), [0, 1, 4])
-    known = {
+    known: dict[str, tuple[list[str], Ints]] = {
         "earnings_quintile": (["Q1", "Q2", "Q3", "Q4", "Q5"], quintile),
         "employer_changes": (["unknown", "none", "1 to 3", "4 or more"], changes),
     }

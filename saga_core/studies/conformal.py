@@ -79,8 +79,10 @@ def theorem_table(calibration: Scores, test: Scores, horizon: int) -> Table:
         "deviation_q1": poorest - LEVEL,
     }
     note = (
-        "Bounds on marginal coverage at 90%, with 95% confidence. The paper multiplies by the score "
-        "density, while the DKW inequality alone gives the distribution-free bound. Neither bounds a "
+        "Bounds on marginal coverage at 90%, with 95% confidence. The paper multiplies by the "
+        "score "
+        "density, while the DKW inequality alone gives the distribution-free bound. Neither bounds "
+        "a "
         "subgroup, and the deviations also hold the test persons' sampling error."
     )
     return Table("theorem_2", "Theorem 2's bound", note, pd.DataFrame([row]), ("horizon",))
@@ -106,7 +108,10 @@ def _cells(
 
 
 def _table(cells: list[dict[str, object]], horizon: int) -> Table:
-    note = "Coverage at 90% over replicates, by the number of calibration persons. Q1 is the lowest earnings quintile."
+    note = (
+        "Coverage at 90% over replicates, by the number of calibration persons. Q1 is the lowest "
+        "earnings quintile."
+    )
     rows = pd.DataFrame({"horizon": horizon} | cell for cell in cells)
     return Table(
         "conformal_studies", "Coverage over calibration sets", note, rows, ("design", "horizon")

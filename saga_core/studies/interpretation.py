@@ -60,7 +60,10 @@ def attention_table(forecaster: NeuralForecaster, persons: Histories, seed: int)
             cells["attention"] = weights.ravel() * past.weight[person] / persons.weight.sum()
             parts.append(pd.DataFrame(cells)[offset < horizon])
     labels = ("horizon", "layer", "years_from_origin")
-    note = "The first seed's mean attention to each year when it forecasts a horizon. Years after the origin are drawn."
+    note = (
+        "The first seed's mean attention to each year when it forecasts a horizon. Years after the "
+        "origin are drawn."
+    )
     return Table(
         "attention",
         "Attention",
@@ -130,7 +133,10 @@ def attribution_table(forecaster: NeuralForecaster, persons: Histories) -> Table
             rows.append(
                 {"horizon": horizon, "input": name, "persons": len(persons), "share": share}
             )
-    note = "Each input's share of the first seed's mean absolute attribution. Years between origin and horizon are left unobserved."
+    note = (
+        "Each input's share of the first seed's mean absolute attribution. Years between origin "
+        "and horizon are left unobserved."
+    )
     return Table(
         "integrated_gradients",
         "Integrated gradients",

@@ -9,7 +9,7 @@ import pandas as pd
 
 from saga_core.disclosure.gate import Table
 from saga_core.evaluation.comparison import main_horizon
-from saga_core.lifetime.statistics import lifetime_table
+from saga_core.lifetime.statistics import lifetime_tables
 from saga_core.storage import read_table
 from saga_core.studies.variations import VARIATIONS, Changes, Setting
 from saga_core.study import Study
@@ -66,10 +66,10 @@ def variation_table(name: str, setting: Setting, built: Builder) -> Table:
         row["gain_over_gkos"] = 1 - row["crps"] / gkos["crps"]
         row["sum_gain_over_gkos"] = 1 - row["sum_crps"] / gkos["sum_crps"]
     if variation.with_lives:
-        lives = lifetime_table(
+        tables = lifetime_tables(
             {model: built(f"lifetime/{model}", {})}, changes["lifetime"]["discount_rate"]
         )
-        lives = lives[lives.span == "ages_20_64"].set_index("statistic").value
+        lives = tables["lifetime"].query("span == 'ages_20_64'").set_index("statistic").value
         row |= {"lifetime_mean": lives["mean"], "lifetime_gini": lives["gini"]}
     labels = {"study": name, "description": variation.about, "model": model}
     note = (

@@ -1,76 +1,129 @@
-"""A tax schedule: its parameters with units and sources, and the tax on a year's earnings."""
+"""A tax schedule as data: named parameters, and piecewise linear components."""
 
-import tomllib
-from importlib import resources
-from typing import Generic, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self
 
-import numpy as np
-from pydantic import BaseModel
+from pydantic import BeforeValidator, Field, model_validator
 
-from saga_core.arrays import Floats
+from saga_core.errors import hint
+from saga_core.study import Positive, Section
 
-Value = TypeVar("Value")
-
-# 0.07 * 55,000 is a hair above 3,850 in floating point, and must round as 3,850 does.
-_HAIR = 1e-6
-
-
-def _round_down(amounts: Floats, unit: int = 1) -> Floats:
-    return np.floor((amounts + _HAIR) / unit) * unit
+# A number, a parameter's name, or a list of these that are multiplied.
+Amount = float | str | list[float | str]
+INCOMES = ("income", "taxable_income")
+_RESERVED = (*INCOMES, "earnings", "total_tax", "average_rate", "marginal_rate")
+_ORDER = {"allowance": 0, "tax": 1, "fee": 1, "credit": 2}
 
 
-def _round_up(amounts: Floats, unit: int = 1) -> Floats:
-    return np.ceil((amounts - _HAIR) / unit) * unit
+class Parameter(Section):
+    value: float
+    unit: str = ""
+    source: str = ""
 
 
-class Parameter(BaseModel, Generic[Value], extra="forbid"):
-    value: Value
-    unit: str
-    source: str
+def _as_parameter(given: Any) -> Any:
+    return given if isinstance(given, dict | Parameter) else {"value": given}
 
 
-class Schedule(BaseModel, extra="forbid"):
-    format_version: Literal[1]
-    title: str
-    about: str
+class Rounding(Section):
+    to: Positive = 1
+    direction: Literal["down", "up", "nearest"] = "nearest"  # a half goes down
+
+
+class Bracket(Section):
+    above: Amount = 0
+    rate: Amount = 0
+    amount: Amount | None = None  # where it starts; by default where the last bracket ended
+
+
+class Component(Section):
+    """Its keys apply in the order in which they stand here."""
+
+    kind: Literal["allowance", "tax", "fee", "credit"]
+    of: str | None = None
+    exempt_below: Amount | None = None
+    cap: Amount | None = None
+    scale: Amount = 1
+    rate: Amount | None = None
+    above: Amount = 0
+    amount: Amount | None = None
+    brackets: list[Bracket] = []
+    less: str | None = None
+    times: Amount = 1
+    phase_out: Bracket | None = None
+    limit: Amount | None = None
+    round: Rounding | None = None
+    against: list[str] | None = None
+    refundable: bool = False
+    temporary: bool = False
+    unit: str = ""
+    source: str = ""
+
+    @property
+    def base(self) -> str:
+        return self.of or ("taxable_income" if self.kind == "tax" else "income")
+
+    @property
+    def pieces(self) -> list[Bracket]:
+        return self.brackets or [Bracket(above=self.above, rate=self.rate or 0, amount=self.amount)]
+
+    @model_validator(mode="after")
+    def _has_one_shape(self) -> Self:
+        if bool(self.brackets) == (self.rate is not None or self.amount is not None):
+            raise ValueError("give either brackets, or a rate or an amount")
+        return self
+
+
+class Schedule(Section):
+    format_version: Literal[1] = 1
+    title: str = "A tax schedule"
+    about: str = ""
     currency: str
-    year: int
-    price_base_amount: Parameter[float]
-    income_base_amount: Parameter[float]
-    basic_allowance: Parameter[list[tuple[float, float]]]
-    municipal_rate: Parameter[float]
-    state_rate: Parameter[float]
-    state_threshold: Parameter[float]
-    pension_fee_rate: Parameter[float]
-    pension_fee_floor: Parameter[float]
-    pension_fee_cap: Parameter[float]
+    year: int  # the year of its prices
+    round_income: Rounding | None = None
+    parameters: dict[str, Annotated[Parameter, BeforeValidator(_as_parameter)]] = {}
+    components: Annotated[dict[str, Component], Field(min_length=1)]
 
-    @classmethod
-    def shipped(cls, name: str) -> Self:
-        file = resources.files("saga_core.tax") / "schedules" / f"{name}.toml"
-        return cls.model_validate(tomllib.loads(file.read_text("utf-8")))
+    @property
+    def ordered(self) -> list[tuple[str, Component]]:
+        """Allowances, then taxes and fees, then credits, each in the file's order."""
+        return sorted(self.components.items(), key=lambda item: _ORDER[item[1].kind])
 
-    def components(self, earnings: Floats) -> dict[str, Floats]:
-        """Each step for earnings in the schedule's own money, ending in `total_tax`."""
-        price_base = self.price_base_amount.value
-        income = _round_down(earnings, 100)
-        knots = np.array(self.basic_allowance.value).T * price_base
-        allowance = np.minimum(_round_up(np.interp(income, *knots), 100), income)
-        taxable = income - allowance
-        municipal = _round_down(self.municipal_rate.value * taxable)
-        state = _round_down(
-            self.state_rate.value * (taxable - self.state_threshold.value).clip(min=0)
-        )
-        insured = income.clip(max=self.pension_fee_cap.value * self.income_base_amount.value)
-        fee = _round_up(self.pension_fee_rate.value * insured - 50, 100)  # 50 goes down
-        fee = np.where(income < self.pension_fee_floor.value * price_base, 0.0, fee)
-        credit = np.minimum(fee, municipal + state)
-        return {
-            "basic_allowance": allowance,
-            "taxable_income": taxable,
-            "municipal_tax": municipal,
-            "state_tax": state,
-            "pension_fee": fee,
-            "pension_fee_credit": credit,
-            "total_tax": municipal + state + fee - credit,
-        }
+    def number(self, amount: Amount) -> float:
+        product = 1.0
+        for factor in amount if isinstance(amount, list) else [amount]:
+            if isinstance(factor, str) and factor not in self.parameters:
+                raise ValueError(
+                    f"there is no parameter '{factor}'. {hint(factor, self.parameters)}"
+                )
+            product *= self.parameters[factor].value if isinstance(factor, str) else factor
+        return product
+
+    def _check(self, name: str, part: Component, known: list[str], due: list[str]) -> None:
+        if name in _RESERVED:
+            raise ValueError("that name is taken")
+        references = [(used, known) for used in (part.base, part.less) if used]
+        for used, choices in references + [(used, due) for used in part.against or []]:
+            if used not in choices:
+                raise ValueError(f"'{used}' is not computed before it. {hint(used, choices)}")
+        pieces = [*part.pieces, *filter(None, [part.phase_out])]
+        amounts = [part.exempt_below, part.cap, part.limit, part.times, *(p.amount for p in pieces)]
+        for amount in filter(None, [*amounts, part.scale, *(piece.above for piece in pieces)]):
+            self.number(amount)
+        if any(abs(self.number(piece.rate)) > 1 for piece in pieces):
+            raise ValueError("a rate is a share: write 0.2 for 20%")
+        thresholds = [self.number(piece.above) for piece in part.pieces]
+        if thresholds != sorted(set(thresholds)) or thresholds[0] < 0:
+            raise ValueError("the brackets must rise from zero or above")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        known, due = ["income"], list[str]()
+        for name, part in self.ordered:
+            taxable = ["taxable_income"] * (part.kind != "allowance")
+            try:
+                self._check(name, part, known + taxable, due)
+            except ValueError as error:
+                raise ValueError(f"components.{name}: {error}") from None
+            known.append(name)
+            due += [name] * (part.kind in ("tax", "fee"))
+        return self

@@ -100,7 +100,8 @@ class DelimitedFile(Delivered):
                 for number, line in enumerate(iter(lambda: file.readline(MAX_LINE + 1), ""), 1):
                     if len(line) > MAX_LINE:
                         raise InputError(
-                            f"{self.path}, line {number} is longer than the limit of {MAX_LINE:,} characters."
+                            f"{self.path}, line {number} is longer than the limit of {MAX_LINE:,} "
+                            "characters."
                         )
                     yield line
         except (EOFError, gzip.BadGzipFile, zlib.error):

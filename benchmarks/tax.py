@@ -1,0 +1,58 @@
+"""The 2022 rules on 20M person-years, and lifetime statistics' memory as lives grow tenfold."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.measure import cost_of
+from saga_core.lifetime.lives import AGES, Lives
+from saga_core.tax.engine import Calculator
+from saga_core.tax.files import load_schedule
+
+_PERSONS, _PATHS = 480, 50  # in a shard, as a simulation writes them
+_STATISTICS = """
+import sys, pathlib
+from saga_core.lifetime.shapes import fan_table
+from saga_core.lifetime.statistics import lifetime_tables
+from saga_core.tax.engine import Calculator
+from saga_core.tax.files import load_reform, load_schedule
+from saga_core.tax.incidence import incidence_tables
+from saga_core.tax.policy import Policy
+from saga_core.tax.statistics import tax_table
+lives = {"model": pathlib.Path(sys.argv[1])}
+policy = Policy(Calculator(load_schedule("se2022")), 1, 0, 2022)
+lifetime_tables(lives, 0.02), fan_table(lives), tax_table(lives, policy, 0.02)
+incidence_tables(lives["model"], policy, policy.after(load_reform("top_tax")), 0.02, [])
+"""
+
+
+def write_lives(folder: Path, shards: int, random: np.random.Generator) -> None:
+    for shard in range(shards):
+        earnings = random.lognormal(12.6, 0.8, (_PERSONS, _PATHS, len(AGES)))
+        ids = (shard * _PERSONS + np.arange(_PERSONS)).astype(str)
+        persons = pd.DataFrame(
+            {"person_id": ids, "birth_year": 1980, "weight": 1.0, "origin_age": 29}
+        )
+        Lives(persons, earnings, earnings[:, 0], np.full((_PERSONS, _PATHS), 64)).save(
+            folder, shard
+        )
+
+
+if __name__ == "__main__":
+    random = np.random.default_rng(0)
+    earnings, started = random.lognormal(12.6, 0.8, 20_000_000), time.perf_counter()
+    Calculator(load_schedule("se2022")).tax(earnings)
+    seconds = time.perf_counter() - started
+    print(f"20M person-years in {seconds:.2f} s: {seconds / 5:.0%} of the budget of 5 s")
+    peaks = []
+    for shards in (10, 100):
+        with tempfile.TemporaryDirectory() as folder:
+            write_lives(Path(folder), shards, random)
+            cost = cost_of(sys.executable, "-c", _STATISTICS, folder)
+        peaks.append(cost.gigabytes)
+        print(f"{shards * _PERSONS * _PATHS:,} lives: {cost}")
+    print(f"memory for ten times the lives: {peaks[1] / peaks[0]:.2f}")

@@ -1,0 +1,88 @@
+"""Moving drawn years to outside projections of employment and of the employed's mean earnings."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from saga_core.arrays import Bools, last_known
+from saga_core.errors import InputError
+from saga_core.lifetime.lives import AGES, Lives, stored_lives
+from saga_core.randomness import uniform
+from saga_core.storage import write_table
+
+
+def _drawn(lives: Lives) -> Bools:
+    return lives.alive & (lives.persons.origin_age.to_numpy()[:, None, None] < AGES)
+
+
+def _yearly(shards: Iterable[Lives]) -> pd.DataFrame:
+    parts = []
+    for lives in shards:
+        drawn, weights = _drawn(lives), lives.weights[:, None]
+        amounts = {
+            "lives": drawn,
+            "employed": drawn & (lives.simulated > 0),
+            "earned": drawn * lives.simulated,
+        }
+        sums = {name: (values.sum(axis=1) * weights).ravel() for name, values in amounts.items()}
+        parts.append(
+            pd.DataFrame(sums | {"persons": drawn.any(axis=1).ravel()})
+            .groupby(lives.years.ravel())
+            .sum()
+        )
+    sums = pd.concat(parts).groupby(level=0).sum().query("lives > 0")
+    return pd.DataFrame(
+        {
+            "persons": sums.persons,
+            "employment": sums.employed / sums.lives,
+            "mean_earnings": sums.earned / sums.employed,
+        }
+    )
+
+
+def aligned(lives: Lives, fit: pd.DataFrame, seed: int) -> Lives:
+    """One lot a life decides who is moved, so those moved out of work stay out for a spell."""
+
+    def by_year(column: str, neutral: float) -> Any:
+        return (
+            fit[column]
+            .reindex(lives.years.ravel())
+            .fillna(neutral)
+            .to_numpy()
+            .reshape(-1, 1, len(AGES))
+        )
+
+    earnings, keys = lives.simulated, lives.persons.person_key.to_numpy()
+    lots = uniform(seed, "alignment", keys[:, None], np.arange(earnings.shape[1]))[..., None]
+    flat = earnings.reshape(-1, len(AGES))
+    latest = np.take_along_axis(flat, last_known(flat > 0), axis=1).reshape(earnings.shape)
+    on_entry = np.where(latest > 0, latest, by_year("mean_earnings", 0))
+    moved = np.where(
+        earnings > 0,
+        earnings * (lots >= by_year("exit_share", 0)),
+        on_entry * (lots < by_year("entry_share", 0)),
+    )
+    return replace(lives, simulated=np.where(_drawn(lives), moved * by_year("scale", 1), earnings))
+
+
+def align(source: Path, targets: pd.DataFrame, seed: int, folder: Path) -> dict[str, Any]:
+    """Fit the alignment of the lives in `source`, and write it with the aligned lives."""
+    fit = _yearly(stored_lives(source)).join(targets.add_prefix("target_"), how="inner")
+    if fit.empty:
+        raise InputError("[lifetime] projections has no year in which a life is simulated.")
+    gap = (fit.target_employment - fit.employment).fillna(0)
+    fit["exit_share"], fit["entry_share"] = (
+        (-gap / fit.employment).clip(lower=0),
+        (gap / (1 - fit.employment)).clip(lower=0),
+    )
+    moved = _yearly(aligned(lives, fit.assign(scale=1.0), seed) for lives in stored_lives(source))
+    fit["scale"] = (fit.target_mean_earnings / moved.mean_earnings).fillna(1)
+    for number, lives in enumerate(stored_lives(source)):
+        aligned(lives, fit, seed).save(folder, number)
+    fit = fit.join(_yearly(stored_lives(folder)).drop(columns="persons").add_prefix("aligned_"))
+    write_table(folder / "alignment.parquet", fit.rename_axis("year").reset_index())
+    return {"years": len(fit), "largest_scale": fit.scale.max(), "smallest_scale": fit.scale.min()}

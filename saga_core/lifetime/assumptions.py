@@ -1,0 +1,92 @@
+"""The user's life table and outside projections."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from saga_core.arrays import Floats
+from saga_core.database import database
+from saga_core.errors import InputError, refuse
+from saga_core.register.fields import Field
+from saga_core.register.source import side_table
+from saga_core.study import Data, Study
+
+
+def _read(
+    study: Study, name: str, fields: dict[str, Field], shares: list[str], workplace: Path
+) -> pd.DataFrame:
+    """The columns that the file has. Those that are required or text are its key."""
+    source = side_table(study, name, fields, Data(files=[name]))
+    with database(workplace) as db:
+        refuse(
+            source.header_faults() or source.write(db, "read_table", db.scratch / "table.parquet")
+        )
+        db.view_delivered("given", [db.scratch / "table.parquet"])
+        table = db.connection.view("given").to_arrow_table().to_pandas().set_index("file_row")
+    table = table[[column for column in fields if source.name_of(column)]]
+    key = [
+        column for column in table if column == next(iter(fields)) or fields[column].kind == "id"
+    ]
+    required = [column for column in table if column in key or fields[column].required]
+    checks = {
+        f"repeats its {' and '.join(key)}": table.duplicated(key),
+        f"lacks one of {', '.join(required)}": table[required].isna().any(axis=1),
+    }
+    for column in table.select_dtypes("number"):
+        checks[f"has {column} below 0"] = table[column] < 0
+        checks[f"has {column} above 1: give a share"] = (table[column] > 1) & (column in shares)
+    refuse(
+        [f"{source.place(rows.idxmax())} {cause}." for cause, rows in checks.items() if rows.any()]
+    )
+    return table
+
+
+class LifeTable:
+    """The chance of dying within a year at each age, for each code of some categorical features."""
+
+    def __init__(self, study: Study, ages: list[int], workplace: Path) -> None:
+        self.name = str(study.path(str(study.lifetime.life_table)))
+        fields = {
+            "age": Field(("age", "ålder"), required=True),
+            "death_risk": Field(("death_risk", "qx", "q"), required=True),
+        }
+        fields |= {f"group_{name}": Field((name,), "id") for name in study.features.categorical}
+        table = _read(study, str(study.lifetime.life_table), fields, ["death_risk"], workplace)
+        self.by = [column for column in table if column.startswith("group_")]
+        self.risks = (
+            table.assign(all="")
+            .pivot(index=["all", *self.by], columns="age", values="death_risk")
+            .reindex(columns=ages)
+        )
+        if self.risks.empty or self.risks.isna().any(axis=None):
+            raise InputError(
+                f"{self.name} must give every age from {ages[0]} to {ages[-1]}, for every group."
+            )
+
+    def risks_of(self, persons: pd.DataFrame) -> Floats:
+        """[persons, ages]. A person whose code is unknown gets the mean of the groups."""
+        own = persons.assign(all="").reindex(columns=["all", *self.by], fill_value="unknown")
+        risks = own.merge(self.risks.reset_index(), how="left")[self.risks.columns].to_numpy()
+        if (np.isnan(risks[:, 0]) & (own != "unknown").all(axis=1)).any():
+            features = ", ".join(column.removeprefix("group_") for column in self.by)
+            raise InputError(
+                f"{self.name} lacks a code of {features}. Spell them as the panel does."
+            )
+        return np.where(np.isnan(risks), self.risks.mean().to_numpy(), risks)
+
+
+def read_projections(study: Study, workplace: Path) -> pd.DataFrame:
+    """By year: `employment` and `mean_earnings`, NaN where there is no target."""
+    name, targets = str(study.lifetime.projections), ["employment", "mean_earnings"]
+    fields = {"year": Field(("year", "år"), "year", required=True)} | {
+        target: Field((target,)) for target in targets
+    }
+    table = (
+        _read(study, name, fields, ["employment"], workplace)
+        .set_index("year")
+        .reindex(columns=targets)
+    )
+    if table.isna().all(axis=None):
+        raise InputError(f"{study.path(name)} has neither employment nor mean_earnings.")
+    return table

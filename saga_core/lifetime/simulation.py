@@ -1,0 +1,107 @@
+"""Drawing the test persons' lives: the window as observed, and the rest from a forecaster."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from saga_core.arrays import Floats, Ints, last_known
+from saga_core.forecasters.base import PathForecaster
+from saga_core.forecasters.drawing import Drawing
+from saga_core.lifetime.assumptions import LifeTable
+from saga_core.lifetime.lives import AGES, Lives
+from saga_core.randomness import uniform
+from saga_core.sample.groups import group_columns
+from saga_core.sample.histories import Histories
+from saga_core.sample.scaling import Scaling
+from saga_core.sample.shards import Sample
+from saga_core.storage import write_json
+from saga_core.study import DERIVED_GROUPS, Study
+
+
+def _bridge_gaps(earnings: Floats) -> Floats:
+    """Straight lines between observed years. The first year of each row is observed."""
+    known, positions = ~np.isnan(earnings), np.arange(earnings.shape[1])
+    before = last_known(known)
+    after = positions[-1] - last_known(known[:, ::-1])[:, ::-1]
+    low, high = (np.take_along_axis(earnings, place, axis=1) for place in (before, after))
+    return np.asarray(low + (high - low) * (positions - before) / np.maximum(after - before, 1))
+
+
+def _pick(values: Floats, positions: Ints, outside: float) -> Floats:
+    inside = (positions >= 0) & (positions < values.shape[-1])
+    picked = np.take_along_axis(values, positions.clip(0, values.shape[-1] - 1), axis=-1)
+    return np.where(inside, picked, outside)
+
+
+def assemble(histories: Histories, draws: Floats, last_year: int, growth: float) -> Lives:
+    """Years before a person is first seen count as zero. Wages grow after `last_year`."""
+    years = histories.birth_year[:, None] + AGES
+    positions = years - histories.first_year[:, None]
+    horizons = (years - histories.origin_year[:, None])[:, None]
+    window = _pick(_bridge_gaps(histories.past().earnings), positions, 0.0)
+    drawn = (
+        _pick(draws, horizons - 1, 0.0) * (1 + growth) ** (years - last_year).clip(min=0)[:, None]
+    )
+    persons = pd.DataFrame(
+        {
+            "person_id": histories.person_id,
+            "person_key": histories.person_key,
+            "birth_year": histories.birth_year,
+            "weight": histories.weight,
+            "origin_age": histories.origin_age,
+            "first_seen_after_20": histories.first_year > years[:, 0],
+        }
+    )
+    simulated = np.where(horizons > 0, drawn, window[:, None])
+    observed = _pick(histories.earnings, positions, np.nan)
+    return Lives(persons, simulated, observed, np.full(simulated.shape[:2], AGES[-1]))
+
+
+def with_deaths(lives: Lives, risks: Floats, last_seen: Ints, seed: int) -> Lives:
+    """Nobody dies before the age `last_seen`. A death at an age leaves that year's earnings."""
+    survival = np.cumprod(1 - risks * (last_seen[:, None] <= AGES), axis=1)[:, None, :-1]
+    paths = np.arange(lives.simulated.shape[1])
+    lots = uniform(seed, "death", lives.persons.person_key.to_numpy()[:, None], paths)
+    mortal = replace(lives, last_age=AGES[0] + (lots[..., None] < survival).sum(axis=2))
+    return replace(mortal, simulated=lives.simulated * mortal.alive)
+
+
+def _lives(
+    study: Study, scaling: Scaling, table: LifeTable | None, histories: Histories, draws: Floats
+) -> Lives:
+    lives = assemble(histories, draws, scaling.years[-1], study.lifetime.real_wage_growth)
+    groups = group_columns(histories, scaling, [*scaling.codebook.categorical, *DERIVED_GROUPS])
+    lives = replace(lives, persons=lives.persons.assign(**groups))
+    if table is None:
+        return lives
+    last_seen = histories.origin_age + histories.last_horizon
+    return with_deaths(lives, table.risks_of(lives.persons), last_seen, study.seed)
+
+
+def _years_to_go(histories: Histories) -> Ints:
+    return np.asarray(AGES[-1] - histories.origin_age)
+
+
+def simulate_lives(
+    forecaster: PathForecaster, study: Study, sample: Sample, folder: Path
+) -> dict[str, Any]:
+    settings, scaling = study.lifetime, forecaster.scaling
+    table = LifeTable(study, AGES.tolist(), folder) if settings.life_table else None
+    digest = partial(_lives, study, scaling, table)
+    drawing = Drawing(forecaster, settings.paths, study.seed, study.compute.workers)
+    late = 0
+    for number, lives in enumerate(drawing.over(sample, ("test",), _years_to_go, digest)):
+        lives.save(folder, number)
+        late += int(lives.persons.first_seen_after_20.sum())
+    summary = {
+        "persons": sample.persons("test"),
+        "paths": settings.paths,
+        "first_seen_after_20": late,
+        "oldest_training_age": scaling.ages[-1],
+    }
+    write_json(folder / "summary.json", summary)
+    return summary

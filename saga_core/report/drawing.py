@@ -1,0 +1,85 @@
+"""What all charts share: their style, their panels, and becoming inline SVG."""
+
+import io
+import re
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec
+
+import matplotlib
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from saga_core.forecasters.catalog import CATALOG
+
+Arguments = ParamSpec("Arguments")
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#8c6d31", "#7570b3")
+COLOURS = dict(zip(CATALOG, PALETTE, strict=False))
+INK, SHADE = "#1d2733", "#f1ede4"
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "text.parse_math": False,
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e6e9ed",
+    "legend.frameon": False,
+    "lines.linewidth": 1.6,
+    "lines.markersize": 3.5,
+}
+
+
+def svg(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Markup]:
+    @wraps(draw)
+    def drawn(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Markup:
+        text = io.StringIO()
+        with matplotlib.rc_context(_STYLE | {"svg.hashsalt": draw.__name__}):
+            figure = draw(*arguments, **keywords)
+            series: dict[Any, Any] = {}
+            for axes in figure.axes:
+                series |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
+            if series:
+                figure.legend(
+                    series.values(), series, loc="outside lower center", ncols=min(len(series), 8)
+                )
+            unstamped = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+            figure.savefig(text, format="svg", metadata=unstamped)
+        markup = text.getvalue()[text.getvalue().index("<svg") :]
+        return Markup(re.sub(r'<g id="[^"]*"', "<g", markup))  # every chart would repeat these ids
+
+    return drawn
+
+
+def panels(count: int, columns: int = 3, height: float = 2.6) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(9.5, rows * height + 0.4), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def as_percent(axis: Any) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(100 * value, 2):g}%"))
+
+
+def as_amount(axis: Any) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 6):,.10g}"))
+
+
+def colour(model: str) -> str:
+    return COLOURS.get(model, INK if model == "observed" else "#999999")
+
+
+def shade_from(axes: Axes, start: float, label: str = "extrapolated") -> None:
+    left, right = axes.get_xlim()
+    if start < right:
+        axes.axvspan(start, right, color=SHADE, zorder=0, label=label)
+        axes.set_xlim(left, right)

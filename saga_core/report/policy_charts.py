@@ -1,0 +1,118 @@
+"""Charts of lifetimes, tax and reforms, from exported tables only."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from saga_core.report.drawing import (
+    INK,
+    PALETTE,
+    as_amount,
+    as_percent,
+    colour,
+    panels,
+    shade_from,
+    svg,
+)
+
+
+def _deciles(incidence: pd.DataFrame) -> pd.DataFrame:
+    rows = incidence[incidence.grouping == "lifetime_decile"]
+    return rows.assign(decile=rows.group.astype(int))
+
+
+@svg
+def fans(rows: pd.DataFrame, checked_horizon: float) -> Figure:
+    """Shaded from the age at which the mean horizon passes the longest that was checked."""
+    seen, drawn = rows[rows.model == "observed"], rows[rows.model != "observed"]
+    figure, places = panels(drawn.model.nunique())
+    for axes, (model, own) in zip(places, drawn.groupby("model", sort=False), strict=True):
+        for low, high in (("p10", "p90"), ("p25", "p75")):
+            axes.fill_between(
+                own.age, own[low], own[high], color=colour(model), alpha=0.22, linewidth=0
+            )
+        axes.plot(own.age, own.p50, color=colour(model))
+        for name in ("p10", "p50", "p90"):
+            axes.plot(
+                seen.age,
+                seen[name],
+                ":",
+                color=INK,
+                linewidth=1.1,
+                label="observed P10, median and P90",
+            )
+        axes.set(
+            title=model, xlabel="Age", xlim=(20, 64), ylim=(0, 1.05 * rows.p90.fillna(1).max())
+        )
+        shade_from(axes, own.age[own.mean_horizon > checked_horizon].min() - 0.5)
+        as_amount(axes.yaxis)
+    return figure
+
+
+@svg
+def lifetimes(lorenz: pd.DataFrame) -> Figure:
+    figure, (left, right) = panels(2, height=3.2)
+    right.plot([0, 1], [0, 1], color=INK, linewidth=0.8, linestyle="--", label="equality")
+    for model, own in lorenz[lorenz.span == "ages_20_64"].groupby("model", sort=False):
+        below = own.percentile / 100
+        left.plot(own.earnings, below, color=colour(model), marker="o", label=model)
+        right.plot([0, *below, 1], [0, *own.share_below, 1], color=colour(model))
+    left.set(
+        title="Distribution of lifetime earnings", xlabel="Present value", ylabel="Lives below"
+    )
+    left.locator_params("x", nbins=5)
+    right.set(title="Lorenz curves", xlabel="Lives, from the bottom", ylabel="Their earnings")
+    as_amount(left.xaxis)
+    for axis in (left.yaxis, right.xaxis, right.yaxis):
+        as_percent(axis)
+    return figure
+
+
+@svg
+def alignment(rows: pd.DataFrame) -> Figure:
+    figure, places = panels(2, height=2.8)
+    measures = {"employment": "Employment", "mean_earnings": "Mean earnings of the employed"}
+    for axes, (measure, title) in zip(places, measures.items(), strict=True):
+        axes.plot(rows.year, rows[measure], color=PALETTE[0], label="unaligned")
+        axes.plot(rows.year, rows[f"aligned_{measure}"], color=PALETTE[1], label="aligned")
+        axes.plot(rows.year, rows[f"target_{measure}"], "D", color=INK, label="projection")
+        axes.set(title=title)
+        axes.locator_params("x", integer=True)
+    as_percent(places[0].yaxis)
+    as_amount(places[1].yaxis)
+    return figure
+
+
+@svg
+def tax_rates(baseline: pd.DataFrame, reforms: pd.DataFrame) -> Figure:
+    figure, places = panels(2, height=2.9)
+    titles = {"average_rate": "Average lifetime rate", "marginal_rate": "Marginal rate"}
+    policies = list(reforms.groupby("reform", sort=False)) if len(reforms) else []
+    for axes, (rate, title) in zip(places, titles.items(), strict=True):
+        for number, (name, rows) in enumerate(policies):
+            own = _deciles(rows)
+            axes.plot(own.decile, own[rate], color=PALETTE[number % len(PALETTE)], label=f" {name}")
+        own = _deciles(baseline)
+        axes.plot(own.decile, own[rate], marker="o", color=INK, label="baseline")
+        axes.set(title=title, xlabel="Decile of lifetime earnings", xticks=range(1, 11))
+        as_percent(axes.yaxis)
+    return figure
+
+
+@svg
+def reform(incidence: pd.DataFrame, revenue: pd.DataFrame, last_year: int) -> Figure:
+    figure, (left, middle, right) = panels(3, height=2.7)
+    own = _deciles(incidence)
+    error = 1.96 * own.change_share_of_earnings_mc_se
+    left.bar(own.decile, own.change_share_of_earnings, yerr=error, color=PALETTE[0])
+    middle.bar(own.decile, own.loser_share, color=PALETTE[4], label="pay more")
+    middle.bar(
+        own.decile, own.winner_share, bottom=own.loser_share, color=PALETTE[2], label="pay less"
+    )
+    for axes, title in ((left, "Change in tax, of earnings"), (middle, "Winners and losers")):
+        axes.set(title=title, xlabel="Decile of lifetime earnings", xticks=range(1, 11))
+        as_percent(axes.yaxis)
+    right.plot(revenue.year, revenue.tax_change, color=PALETTE[0])
+    right.set(title="Change in revenue a person", xlabel="Year")
+    shade_from(right, last_year + 0.5, "after the data")
+    as_amount(right.yaxis)
+    return figure

@@ -1,0 +1,103 @@
+"""Schedules and reforms by name or from a user's file."""
+
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+from pydantic import ValidationError
+
+from saga_core.errors import InputError, hint, refuse
+from saga_core.study import Section
+from saga_core.study_file import merged, read_toml
+from saga_core.tax.schedule import Bracket, Component, Parameter, Rounding, Schedule
+
+Model = TypeVar("Model", bound=Section)
+
+
+class Reform(Section):
+    """Only what differs from the schedule."""
+
+    format_version: Literal[1] = 1
+    title: str = ""
+    about: str = ""
+    parameters: dict[str, float | Parameter] = {}
+    components: dict[str, dict[str, Any]] = {}
+    remove: list[str] = []
+
+
+def locate(kind: Literal["schedules", "reforms"], name: str, folder: Path) -> Path:
+    shipped = {
+        file.stem: file
+        for file in Path(str(resources.files("saga_core.tax") / kind)).glob("*.toml")
+    }
+    path = shipped.get(name) or folder / Path(name.replace("\\", "/")).expanduser()
+    if not path.is_file():
+        raise InputError(
+            f"'{name}' is no file, and none of the shipped {kind}. {hint(name, shipped)}"
+        )
+    return path
+
+
+def _validated(model: type[Model], content: Mapping[str, Any], source: object) -> Model:
+    try:
+        return model.model_validate(content)
+    except ValidationError as error:
+        keys = {
+            key
+            for part in (model, Component, Bracket, Rounding, Parameter)
+            for key in part.model_fields
+        }
+        faults: dict[str, str] = {}
+        for detail in error.errors():
+            place = [
+                str(key)
+                for key in detail["loc"]
+                if key not in ("float", "str") and "[" not in str(key)
+            ]
+            cause = detail["msg"].removeprefix("Value error, ").removesuffix(".")
+            if detail["type"] == "extra_forbidden":
+                cause = f"unknown key. {hint(place[-1], keys)}"
+            faults.setdefault(".".join(place), cause)
+        refuse(
+            [
+                ": ".join(filter(None, [str(source), place, cause]))
+                for place, cause in faults.items()
+            ]
+        )
+        raise
+
+
+def load_schedule(name: str, folder: Path = Path()) -> Schedule:
+    path = locate("schedules", name, folder)
+    return _validated(Schedule, read_toml(path), path)
+
+
+def load_reform(name: str, folder: Path = Path()) -> Reform:
+    path = locate("reforms", name, folder)
+    return _validated(Reform, {"title": path.stem, **read_toml(path)}, path)
+
+
+def reformed(schedule: Schedule, reform: Reform) -> Schedule:
+    source = reform.title or "The reform"
+    new = [name for name, changes in reform.components.items() if "kind" in changes]
+    for names, known, what in (
+        (reform.parameters, schedule.parameters, "parameter"),
+        ([*reform.remove, *reform.components], [*schedule.components, *new], "component"),
+    ):
+        refuse(
+            [
+                f"{source}: the schedule has no {what} '{n}'. {hint(n, known)}"
+                for n in names
+                if n not in known
+            ]
+        )
+    content = schedule.model_dump(exclude_defaults=True)
+    for name, changes in reform.components.items():  # a new shape takes the old one's place
+        for key in ("rate", "above", "amount") if "brackets" in changes else ():
+            content["components"].get(name, {}).pop(key, None)
+    content = merged(content, reform.model_dump(include={"parameters", "components"}))
+    content["components"] = {
+        n: part for n, part in content["components"].items() if n not in reform.remove
+    }
+    return _validated(Schedule, content, source)

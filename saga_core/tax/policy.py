@@ -1,0 +1,100 @@
+"""A schedule as it applies to a study's lives: in which money, and how it moves over the years."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from saga_core.arrays import Floats, Ints
+from saga_core.errors import InputError
+from saga_core.register.prices import PriceLevel
+from saga_core.study import Study
+from saga_core.tax.engine import Calculator
+from saga_core.tax.files import Reform, load_reform, load_schedule, locate, reformed
+from saga_core.tax.schedule import Schedule
+
+
+def baseline(study: Study) -> Schedule:
+    schedule = load_schedule(str(study.tax.schedule), study.folder)
+    lapsed = [name for name, part in schedule.components.items() if part.temporary]
+    changes = {"title": "[tax] parameters", "parameters": study.tax.parameters}
+    return reformed(
+        schedule,
+        Reform.model_validate(changes | {"remove": [] if study.tax.keep_temporary else lapsed}),
+    )
+
+
+def reform_names(study: Study) -> dict[str, str]:
+    """Each reform's name in assets and tables, and how the study file gives it."""
+    names = {
+        re.sub(r"\W", "_", Path(given.replace("\\", "/")).stem, flags=re.ASCII).lower(): given
+        for given in study.tax.reforms
+    }
+    if len(names) < len(study.tax.reforms):
+        raise InputError("[tax] reforms: two files have names that are too alike. Rename one.")
+    return names
+
+
+def tax_files(study: Study, reform: str | None = None) -> list[Path]:
+    """The files behind the baseline or a reform. They are read, so that a fault shows at once."""
+    files, schedule = [locate("schedules", str(study.tax.schedule), study.folder)], baseline(study)
+    if reform:
+        reformed(schedule, load_reform(reform, study.folder))
+        files.append(locate("reforms", reform, study.folder))
+    return files
+
+
+def exchange_rate(study: Study, schedule: Schedule, prices: PriceLevel) -> float:
+    """The schedule's money for one unit of the study's. It is never guessed."""
+    if study.tax.exchange_rate:
+        return study.tax.exchange_rate
+    if (prices.currency or "").upper() == schedule.currency.upper():
+        if prices.base_year == schedule.year:
+            return 1.0
+        known = min(schedule.year, max(prices.levels or [0]))  # later years grow by `inflation`
+        if prices.base_year and prices.levels and known in prices.levels:
+            beyond = (1 + study.tax.inflation) ** (schedule.year - known)
+            return prices.levels[known] * beyond / prices.levels[prices.base_year]
+    raise InputError(
+        f"The schedule {study.tax.schedule} is in {schedule.currency} in {schedule.year} prices, "
+        f"and the study's earnings are in {prices.label}. State [data] currency and [prices] "
+        "base_year if they agree, or else set [tax] exchange_rate to the first for one unit of the "
+        "second."
+    )
+
+
+@dataclass(frozen=True)
+class Policy:
+    """It takes and gives the schedule's money, which is the study's times `exchange_rate`."""
+
+    calculator: Calculator
+    exchange_rate: float
+    growth: float  # of every threshold and amount in real terms, a year
+    from_year: int
+
+    @classmethod
+    def of_study(cls, study: Study, prices: PriceLevel, last_year: int) -> Self:
+        schedule, tax = baseline(study), study.tax
+        growth = {
+            "prices": 0.0,
+            "wages": study.lifetime.real_wage_growth,
+            "frozen": 1 / (1 + tax.inflation) - 1,
+        }
+        rate = exchange_rate(study, schedule, prices)
+        return cls(
+            Calculator(schedule), rate, growth[tax.indexation], max(last_year, schedule.year)
+        )
+
+    def after(self, reform: Reform) -> Self:
+        return replace(self, calculator=Calculator(reformed(self.calculator.schedule, reform)))
+
+    def _index(self, years: Ints) -> Floats:
+        return np.power(1.0 + self.growth, (years - self.from_year).clip(min=0))
+
+    def tax(self, earnings: Floats, years: Ints) -> Floats:
+        return self.calculator.tax(earnings / self._index(years)) * self._index(years)
+
+    def marginal_rate(self, earnings: Floats, years: Ints) -> Floats:
+        return self.calculator.marginal_rate(earnings / self._index(years))
