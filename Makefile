@@ -23,4 +23,6 @@ install: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	# The tests' disclosure oracle needs an older pandas, so it lies apart.
+	$(BIN)/python -m pip install --quiet --upgrade --no-warn-conflicts --target .venv/acro "acro>=1.0,<2" "python-dateutil<3"
 	touch $@

@@ -4,8 +4,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pipelines.auditing import Audit, audit
     from pipelines.checking import check, draft
-    from pipelines.running import Run, demo, run, run_studies
+    from pipelines.running import Refit, Run, demo, refit, rollback, run, run_studies
+    from pipelines.tasks import run_task
     from saga_core.errors import InputError
     from saga_core.forecasting import Forecast, forecast, write_forecast
     from saga_core.register.checking import Check
@@ -14,6 +16,11 @@ if TYPE_CHECKING:
     from saga_core.tax.explaining import tax
 
 _HOMES = {
+    "Audit": "pipelines.auditing",
+    "Refit": "pipelines.running",
+    "audit": "pipelines.auditing",
+    "refit": "pipelines.running",
+    "rollback": "pipelines.running",
     "Check": "saga_core.register.checking",
     "Forecast": "saga_core.forecasting",
     "InputError": "saga_core.errors",
@@ -26,22 +33,29 @@ _HOMES = {
     "load_study": "saga_core.study_file",
     "run": "pipelines.running",
     "run_studies": "pipelines.running",
+    "run_task": "pipelines.tasks",
     "tax": "saga_core.tax.explaining",
     "write_forecast": "saga_core.forecasting",
 }
 __all__ = [
+    "Audit",
     "Check",
     "Forecast",
     "InputError",
+    "Refit",
     "Run",
     "Study",
+    "audit",
     "check",
     "demo",
     "draft",
     "forecast",
     "load_study",
+    "refit",
+    "rollback",
     "run",
     "run_studies",
+    "run_task",
     "tax",
     "write_forecast",
 ]

@@ -11,7 +11,7 @@ from saga_core.register.checking import Check, check_study
 from saga_core.register.drafting import draft_study
 from saga_core.register.formats.finding import find_files
 from saga_core.study import Study
-from saga_core.study_file import load_study
+from saga_core.study_file import as_study
 from saga_core.tax.policy import baseline, exchange_rate, tax_files
 
 
@@ -24,7 +24,7 @@ def draft(files: Sequence[str | Path], folder: str | Path = ".") -> str:
 
 def check(study: Study | str | Path) -> Check:
     """Read and validate a study's data. Nothing is trained or kept."""
-    study = study if isinstance(study, Study) else load_study(study)
+    study = as_study(study)
     for reform in [None, *study.tax.reforms] if study.tax.schedule else []:
         tax_files(study, reform)
     with tempfile.TemporaryDirectory() as scratch:  # these two hold no person's data

@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import pipelines
-from pipelines.stages import STAGES
-from saga_core.errors import InputError
+from pipelines.stages import STAGES, TASKS
+from saga_core.errors import InputError, refuse, without_data
 from saga_core.progress import log
 
 Command = Callable[[argparse.Namespace], None]
@@ -74,6 +74,7 @@ def _forecast(options: argparse.Namespace) -> None:
         horizon=options.horizon,
         paths=options.paths,
         seed=options.seed,
+        vintage=options.vintage,
     )
     files = (options.out, options.intervals, options.sums, options.bands)
     log.info("Wrote %s", ", ".join(str(file) for file in files if file))
@@ -90,6 +91,27 @@ def _tax(options: argparse.Namespace) -> None:
         options.earnings, options.schedule, reform=options.reform, parameters=rates
     )
     print(json.dumps(results) if options.json else as_text(results))
+
+
+def _refit(options: argparse.Namespace) -> None:
+    result = pipelines.refit(options.study, options.out, year=options.year)
+    print(f"Champion: {result.champion or 'none'}\nReport: {result.report}")
+
+
+def _rollback(options: argparse.Namespace) -> None:
+    print(f"Champion: {pipelines.rollback(options.dir, to=options.to)}")
+
+
+def _audit(options: argparse.Namespace) -> None:
+    from pipelines.auditing import describe
+
+    result = pipelines.audit(options.dir, options.file)
+    print(describe(result, with_lineage=bool(options.file)))
+    refuse(result.faults)
+
+
+def _task(options: argparse.Namespace) -> None:
+    _announce(pipelines.run_task(options.name, options.out, options.settings))
 
 
 def _ui(options: argparse.Namespace) -> None:
@@ -148,6 +170,7 @@ def parser() -> argparse.ArgumentParser:
     add("--model", metavar="NAME", help="default: saga")
     add("--horizon", type=int, default=10, metavar="H", help="years ahead (default: 10)")
     add("--paths", type=int, default=200, metavar="M", help="paths a person (default: 200)")
+    add("--vintage", metavar="YEAR", help="or main; default: the champion, if there is one")
     add("--seed", type=int, help="default: the study's")
     add("--out", type=Path, required=True, metavar="FILE", help="the paths, as .parquet or .csv")
     add("--intervals", type=Path, metavar="FILE", help="conformal intervals, as .parquet or .csv")
@@ -168,6 +191,24 @@ def parser() -> argparse.ArgumentParser:
     add("--burial-rate", type=float, metavar="PERCENT", help="default: the usual rate")
     add("--json", action="store_true", help="print a list of JSON objects")
 
+    add = command("refit", _refit, "fit a new year's vintage, and judge it against the champion")
+    add("study", type=Path, metavar="STUDY", help="the study file")
+    add("--out", type=Path, required=True, metavar="DIR", help="the output folder")
+    add("--year", type=int, help="default: the latest complete year")
+
+    add = command("rollback", _rollback, "make the previous champion the champion again")
+    add("dir", type=Path, metavar="DIR", help="the output folder of the refits")
+    add("--to", type=int, metavar="YEAR", help="any finished vintage instead")
+
+    add = command("audit", _audit, "trace outputs to their inputs, and check that none has changed")
+    add("dir", type=Path, metavar="DIR", help="the output folder of a run")
+    add("file", nargs="?", metavar="FILE", help="one output; default: all of export/")
+
+    add = command("task", _task, "run one of the Set-Sequence paper's tasks")
+    add("name", choices=TASKS, metavar="NAME", help=", ".join(TASKS))
+    add("--out", type=Path, required=True, metavar="DIR", help="an output folder for tasks")
+    add("--settings", type=Path, metavar="FILE", help="a TOML file, such as one for your own panel")
+
     add = command("ui", _ui, "serve Dagster and MLflow on loopback")
     add("dir", type=Path, metavar="DIR", help="the output folder of a run")
     add("--dagster-port", type=int, metavar="PORT", help="default: the first free from 3000")
@@ -185,12 +226,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log.setLevel(logging.INFO)
     try:
         options.action(options)
-    except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        return 2
-    except OSError as error:
-        print(f"Error: {error.filename or 'a file'}: {error.strerror or error}.", file=sys.stderr)
-        return 2
+    except Exception as error:
+        told = without_data(error, getattr(options, "out", None) or "the results")
+        print(f"Error: {told}", file=sys.stderr)
+        return 2 if isinstance(told, InputError) else 1
     except KeyboardInterrupt:
         print("Interrupted. Finished assets are kept.", file=sys.stderr)
         return 130

@@ -8,6 +8,7 @@ import dagster as dg
 from pipelines.assets import steps_of
 from pipelines.home import demo_study_file, remembered_study
 from pipelines.materializing import as_asset, as_partitioned_asset
+from pipelines.refits import REFIT_JOB, delivery_sensor, refit_assets, yearly_schedule
 from pipelines.studies import STUDIES, study_step
 from pipelines.tracking import Tracking
 from saga_core.layout import Layout
@@ -25,9 +26,14 @@ def definitions_for(study: Study, layout: Layout) -> dg.Definitions:
         [study_step(name, study, layout) for name in STUDIES],
         layout,
     )
+    refits = refit_assets(study, layout)
+    refit = dg.define_asset_job(REFIT_JOB, refits, description="Fit and judge one vintage.")
     return dg.Definitions(
-        assets=[*assets, studies],
+        assets=[*assets, studies, *refits],
+        schedules=[yearly_schedule(study, layout, refit)],
+        sensors=[delivery_sensor(study, layout, refit)],
         jobs=[
+            refit,
             dg.define_asset_job(MAIN_JOB, assets, description="From the register to the report."),
             dg.define_asset_job(STUDIES_JOB, [studies], description="One of the paper's studies."),
         ],

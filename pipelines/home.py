@@ -57,6 +57,8 @@ def demo_study_file() -> Path:
 
 
 def remember_study(layout: Layout, study: Study, file: Path | None) -> None:
+    if (layout.private / "tasks.json").exists():
+        raise InputError(f"{layout.root} holds tasks. Give the study a folder of its own.")
     stored = {
         "file": file and str(file.resolve()),
         "folder": str(study.folder.resolve()),

@@ -1,29 +1,32 @@
-"""A step as a Dagster asset: built in a draft folder, checked, swapped in, and tracked."""
+"""A step as a Dagster asset, with its checks and what the UI shows of it."""
 
+import base64
 import logging
-import math
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import contextmanager, suppress
+from fnmatch import fnmatch
 from typing import Any
 
 import dagster as dg
-import numpy as np
 
+from pipelines.building import bring_up_to_date
 from pipelines.home import locked
-from pipelines.records import RECORD, describe_outputs, provenance, read_record
 from pipelines.step import Step
-from pipelines.tracking import TrackedRun, Tracking
+from pipelines.tracking import Tracking, mlflow_url
 from saga_core.contracts import contract
-from saga_core.disclosure.publishing import publish
-from saga_core.errors import ContractError, InputError
+from saga_core.errors import ContractError, without_data
 from saga_core.layout import Layout
-from saga_core.progress import duration, log
-from saga_core.storage import replacing_folder, write_json
+from saga_core.progress import log
 
 _WARNINGS = "plausibility"
-INPUT_ERROR = "input_error"  # marks a failure that the user can mend
+
+
+class Refusal(dg.Failure):
+    """A failure that Dagster may store and show, since it quotes no person's data."""
+
+    def __init__(self, error: Exception) -> None:
+        super().__init__(str(error), allow_retries=False)
+        self.error = error
 
 
 def asset_key(key: str) -> dg.AssetKey:
@@ -34,85 +37,86 @@ def _check_name(name: str) -> str:
     return f"{name}_contract"
 
 
-def _schema(name: str) -> dg.TableSchema:
-    columns = contract(name).columns.items()
-    return dg.TableSchema([dg.TableColumn(n, column.type, column.about) for n, column in columns])
+def _columns(step: Step) -> dict[str, Any]:
+    """The schema and column lineage of the step's main table, from its contract."""
+    if not step.contracts:
+        return {}
+    columns = contract(step.contracts[0]).columns
+
+    def sources(reference: str) -> list[dg.TableColumnDep]:
+        table, column = reference.split(".")
+        key = "/".join(contract(table).stored_in.split("/")[:2]).replace("MODEL", "*")
+        keys = [own for own in step.upstream if fnmatch(own, key)] if "*" in key else [key]
+        return [dg.TableColumnDep(asset_key(own), column) for own in keys]
+
+    schema = [dg.TableColumn(name, column.type, column.about) for name, column in columns.items()]
+    lineage = {
+        n: [d for r in c.made_from for d in sources(r)] for n, c in columns.items() if c.made_from
+    }
+    return {
+        "dagster/column_schema": dg.TableSchema(schema),
+        "dagster/column_lineage": dg.TableColumnLineage(lineage),
+    }
 
 
 @contextmanager
-def _progress_in(context: dg.AssetExecutionContext) -> Iterator[None]:
+def working_in(layout: Layout, context: dg.AssetExecutionContext) -> Iterator[None]:
+    """Hold the folder's lock, relay progress to the run's log, and let no value out in an error."""
+
     class Relay(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            context.log.log(record.levelno, record.getMessage())
+            with suppress(Exception):  # a full disk is reported by the work itself
+                context.log.log(record.levelno, record.getMessage())
 
     relay, level = Relay(), log.level
     log.addHandler(relay)
     log.setLevel(logging.INFO)
     try:
-        yield
+        with locked(layout):
+            yield
+    except Exception as error:
+        refusal = Refusal(without_data(error, layout.root))
+    else:
+        return
     finally:
         log.removeHandler(relay)
         log.setLevel(level)
+    try:
+        raise refusal
+    finally:
+        refusal.__context__ = None  # Dagster would store the original error with it
 
 
-def _upstream_fingerprints(step: Step, layout: Layout) -> dict[str, str]:
-    fingerprints = {}
-    for key in step.upstream:
-        if (record := read_record(layout, key)) is None:
-            raise InputError(f"{step.key} needs {key}. Materialize that first.")
-        fingerprints[key] = record["fingerprint"]
-    return fingerprints
-
-
-def _plain(value: Any) -> Any:
-    """As JSON and Dagster can store it."""
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _build(step: Step, layout: Layout, run: TrackedRun, dagster_run_id: str) -> dict[str, Any]:
-    """Earlier results stay whole until the new ones have passed their checks."""
-    started, folder = time.perf_counter(), layout.asset(step.key)
-    record = provenance(step, layout, _upstream_fingerprints(step, layout))
-    log.info("%s ...", step.key)
-    with replacing_folder(folder) as draft:
-        summary = step.checked_build(draft)
-        record |= {
-            "summary": {name: _plain(value) for name, value in summary.items()},
-            "outputs": describe_outputs(draft),
-            "dagster_run_id": dagster_run_id,
-            "mlflow_run_id": run.run_id,
-            "seconds": round(time.perf_counter() - started, 2),
+def _metadata(step: Step, layout: Layout, record: dict[str, Any]) -> dict[str, Any]:
+    folder = layout.asset(step.key)
+    metadata = (
+        dict(record["summary"])
+        | _columns(step)
+        | {
+            "folder": dg.MetadataValue.path(folder.resolve()),
+            "bytes": sum(entry["bytes"] for entry in record["outputs"].values()),
+            "mlflow_run_id": record["mlflow_run_id"],
+            "mlflow": dg.MetadataValue.url(mlflow_url(record)),
         }
-        write_json(draft / RECORD, record)
-    if step.is_published:
-        publish(folder, layout)
-    run.log_result(folder, record)
-    if record["seconds"] >= 15:
-        log.info("  done in %s", duration(record["seconds"]))
-    return record
-
-
-def _metadata(record: dict[str, Any], folder: Path, run: TrackedRun) -> dict[str, Any]:
-    return dict(record["summary"]) | {
-        "folder": dg.MetadataValue.path(folder.resolve()),
-        "bytes": sum(entry["bytes"] for entry in record["outputs"].values()),
-        "mlflow_run_id": run.run_id,
-        "mlflow": dg.MetadataValue.url(run.url),
-    }
+    )
+    if step.preview:
+        picture = base64.b64encode(step.preview(folder)).decode()
+        metadata["plot"] = dg.MetadataValue.md(f"![{step.key}](data:image/png;base64,{picture})")
+    return metadata
 
 
 def _materialize(
     step: Step, layout: Layout, context: dg.AssetExecutionContext, tracking: Tracking
 ) -> Iterator[Any]:
     try:
-        with locked(layout), _progress_in(context), tracking.run(step, context.run.run_id) as run:
-            record = _build(step, layout, run, context.run.run_id)
-    except InputError as error:
-        if isinstance(error, ContractError):
-            name = _check_name(error.contract)
-            yield dg.AssetCheckResult(check_name=name, passed=False, description=str(error))
-        raise dg.Failure(str(error), {INPUT_ERROR: True}, allow_retries=False) from None
+        with working_in(layout, context):
+            record = bring_up_to_date(step, layout, tracking, context.run.run_id)
+            metadata = _metadata(step, layout, record)
+    except Refusal as refusal:
+        if isinstance(refusal.error, ContractError) and refusal.error.contract in step.contracts:
+            name = _check_name(refusal.error.contract)
+            yield dg.AssetCheckResult(check_name=name, passed=False, description=str(refusal.error))
+        raise
     checks = [
         dg.AssetCheckResult(check_name=_check_name(name), passed=True) for name in step.contracts
     ]
@@ -125,7 +129,7 @@ def _materialize(
             )
         )
     yield dg.MaterializeResult(
-        metadata=_metadata(record, layout.asset(step.key), run),
+        metadata=metadata | {"rebuilt": record["dagster_run_id"] == context.run.run_id},
         data_version=dg.DataVersion(record["fingerprint"]),
         check_results=checks,
     )
@@ -170,11 +174,11 @@ def as_asset(step: Step, layout: Layout) -> dg.AssetsDefinition:
     @dg.asset(
         key=key,
         description=step.about,
-        deps=[asset_key(upstream) for upstream in step.upstream],
+        deps=[asset_key(upstream) for upstream in step.upstream + step.follows],
         group_name=step.stage,
         code_version=step.code_version,
         check_specs=checks,
-        metadata={"dagster/column_schema": _schema(step.contracts[0])} if step.contracts else None,
+        metadata=_columns(step),
     )
     def materialize(context: dg.AssetExecutionContext, tracking: Tracking):  # type: ignore[no-untyped-def]
         yield from _materialize(step, layout, context, tracking)

@@ -1,8 +1,10 @@
 """Each asset's record of what it was made from, which tells whether it is up to date."""
 
+import platform
 import time
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,11 +15,25 @@ from pipelines.step import Step, settings_of
 from saga_core.disclosure.publishing import is_published
 from saga_core.errors import InputError
 from saga_core.layout import Layout
-from saga_core.storage import digest, files_in, read_json, sha256, write_json
+from saga_core.storage import digest, files_in, read_json, read_table, sha256, write_json
 from saga_core.study import Study
+from saga_core.weighted import Concentration
 
 RECORD = "asset.json"
-_PACKAGES = ("saga-earnings", "dagster", "duckdb", "numpy", "pandas", "scipy", "torch")
+_FEWEST_PERSONS = 10
+_PACKAGES = (
+    "saga-earnings",
+    "dagster",
+    "duckdb",
+    "numpy",
+    "pandas",
+    "scipy",
+    "torch",
+    "pyarrow",
+    "lightgbm",
+    "mlflow",
+    "great-expectations",
+)
 
 
 def read_record(layout: Layout, key: str) -> dict[str, Any] | None:
@@ -46,6 +62,19 @@ def is_as_recorded(layout: Layout, key: str, file: Path) -> bool:
     return bool(entry) and file.is_file() and sha256(file) == entry["sha256"]
 
 
+def fingerprint(record: dict[str, Any]) -> str:
+    # A file's name may hold its year. Its folder does not count, so a study can be moved.
+    files = [(Path(file["path"]).name, file["sha256"]) for file in record["inputs"]]
+    return digest(
+        [record[key] for key in ("asset", "code_version", "settings", "upstream")] + files
+    )
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+
+
 def provenance(step: Step, layout: Layout, upstream: dict[str, str]) -> dict[str, Any]:
     """What the step would be made from now, given the fingerprints of its upstream assets."""
     try:
@@ -57,45 +86,65 @@ def provenance(step: Step, layout: Layout, upstream: dict[str, str]) -> dict[str
         ]
     except OSError as error:
         raise InputError(f"{error.filename} cannot be read ({error.strerror}).") from None
-    # A file's name may hold its year. Its folder does not count, so a study can be moved.
-    files = [(Path(file["path"]).name, file["sha256"]) for file in inputs]
-    return {
+    record = {
         "asset": step.key,
-        "fingerprint": digest([step.key, step.code_version, upstream, files]),
         "code_version": step.code_version,
         "settings": step.settings,
         "upstream": upstream,
         "inputs": inputs,
-        "packages": {package: version(package) for package in _PACKAGES},
+        "packages": _versions(),
     }
+    return record | {"fingerprint": fingerprint(record)}
+
+
+def _is_person_level(name: str, file: Path) -> bool:
+    """Also what has not passed the gate, and holds persons' own values or a thin cell."""
+    if file.suffix == ".csv":  # outside tables/, a CSV file is a register
+        return not name.startswith("tables/")
+    if name.startswith(("profiles/", "scaling.json", "trees.json", "reference.safetensors")):
+        return True
+    if file.suffix != ".parquet":
+        return False
+    columns = set(pq.read_schema(file).names)
+    if "persons" in columns and (read_table(file).persons < _FEWEST_PERSONS).any():
+        return True
+    return bool(columns & {"person_id", *Concentration.COLUMNS})
 
 
 def describe_outputs(folder: Path) -> dict[str, dict[str, Any]]:
-    outputs = {}
+    outputs: dict[str, dict[str, Any]] = {}
     for name, file in files_in(folder).items():
-        entry: dict[str, Any] = {"sha256": sha256(file), "bytes": file.stat().st_size}
+        outputs[name] = {
+            "sha256": sha256(file),
+            "bytes": file.stat().st_size,
+            "modified_ns": file.stat().st_mtime_ns,
+            "person_level": _is_person_level(name, file),
+        }
         if file.suffix == ".parquet":
-            metadata = pq.read_metadata(file)
-            entry |= {
-                "rows": metadata.num_rows,
-                "person_level": "person_id" in metadata.schema.names,
-            }
-        elif file.suffix == ".csv":  # outside export/, a CSV file is a delivery of the register
-            entry["person_level"] = not name.startswith("tables/")
+            outputs[name]["rows"] = pq.read_metadata(file).num_rows
+        elif file.suffix == ".csv":
             with file.open("rb") as lines:
-                entry["rows"] = sum(1 for _ in lines) - 1
-        # A profile of a thin year or a rare code is as good as a person's own row.
-        entry["person_level"] = entry.get("person_level", False) or name.startswith("profiles/")
-        outputs[name] = entry
+                outputs[name]["rows"] = sum(1 for _ in lines) - 1
     return outputs
 
 
-def _is_intact(step: Step, layout: Layout, record: dict[str, Any]) -> bool:
-    files = files_in(layout.asset(step.key))
-    return all(
-        name in files and files[name].stat().st_size == entry["bytes"]
-        for name, entry in record["outputs"].items()
-    ) and (not step.is_published or is_published(layout.asset(step.key), layout))
+def damaged_outputs(folder: Path, record: dict[str, Any], thorough: bool = False) -> list[str]:
+    """Unless `thorough`, a file with its recorded size and time is taken to be whole."""
+
+    def is_whole(file: Path, entry: dict[str, Any]) -> bool:
+        if not file.is_file() or file.stat().st_size != entry["bytes"]:
+            return False
+        is_untouched = file.stat().st_mtime_ns == entry["modified_ns"] and not thorough
+        return is_untouched or sha256(file) == entry["sha256"]
+
+    return [name for name, entry in record["outputs"].items() if not is_whole(folder / name, entry)]
+
+
+def is_current(step: Step, layout: Layout, expected: str) -> bool:
+    record, folder = read_record(layout, step.key), layout.asset(step.key)
+    if record is None or record["fingerprint"] != expected or damaged_outputs(folder, record):
+        return False
+    return not step.is_published or is_published(folder, layout)
 
 
 def expected_fingerprints(steps: Iterable[Step], layout: Layout) -> dict[str, str]:
@@ -109,18 +158,13 @@ def expected_fingerprints(steps: Iterable[Step], layout: Layout) -> dict[str, st
 
 def stale_steps(steps: list[Step], layout: Layout) -> list[Step]:
     expected = expected_fingerprints(steps, layout)
-
-    def is_current(step: Step) -> bool:
-        record = read_record(layout, step.key) or {}
-        return record.get("fingerprint") == expected[step.key] and _is_intact(step, layout, record)
-
-    return [step for step in steps if not is_current(step)]
+    return [step for step in steps if not is_current(step, layout, expected[step.key])]
 
 
 def current_studies(layout: Layout, study: Study) -> list[Path]:
     """The folders of the studies that were run on today's assets and settings."""
 
-    def is_current(folder: Path) -> bool:
+    def is_of_today(folder: Path) -> bool:
         record = read_record(layout, f"studies/{folder.name}")
         return record is not None and (
             record["settings"] == settings_of(study, *record["settings"])
@@ -130,4 +174,4 @@ def current_studies(layout: Layout, study: Study) -> list[Path]:
             )
         )
 
-    return sorted(filter(is_current, layout.asset("studies").glob("[!.]*")))
+    return sorted(filter(is_of_today, layout.asset("studies").glob("[!.]*")))

@@ -10,3 +10,8 @@ STAGES = (
     "tax",
     "export",
 )
+TASKS = {
+    "contagion": "Simulated defaults that breed defaults, against the Kalman oracle.",
+    "transitions": "Each unit's next state, in simulated loans or any panel of states.",
+    "portfolio": "Weights for 20 stocks, trained on the Sharpe ratio.",
+}

@@ -1,6 +1,7 @@
 """What an asset declares: how it is built, and everything that its result depends on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import resources
@@ -8,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from saga_core.contracts import require_contract
+from saga_core.layout import Layout
 from saga_core.register.opening import DatabaseInput
-from saga_core.storage import digest
+from saga_core.storage import digest, replacing_folder, resuming
 from saga_core.study import Study
 
 Build = Callable[[Path], dict[str, Any]]
@@ -21,6 +23,7 @@ class Step:
     about: str
     build: Build  # fills an empty folder, and returns headline numbers
     upstream: tuple[str, ...] = ()
+    follows: tuple[str, ...] = ()  # assets that come first if they run, but are not needed
     settings: dict[str, Any] = field(default_factory=dict)
     code: tuple[str, ...] = ()  # packages of saga_core
     inputs: Callable[[], Sequence[Path | DatabaseInput]] = list  # the user's data that it reads
@@ -29,12 +32,19 @@ class Step:
     checks_itself: bool = False
     is_published: bool = False
     warns: bool = False  # its summary lists `warnings`, which a check shows without blocking
+    preview: Callable[[Path], bytes] | None = None  # a PNG picture of the finished folder
 
-    def checked_build(self, folder: Path) -> dict[str, Any]:
-        summary = self.build(folder)
-        for name in () if self.checks_itself else self.contracts:
-            require_contract(name, folder)
-        return summary
+    @contextmanager
+    def built(self, layout: Layout, fingerprint: str) -> Iterator[tuple[Path, dict[str, Any]]]:
+        """A checked draft and its headline numbers. Earlier results stay whole until it is done."""
+        with (
+            resuming(layout.work(self.key), fingerprint),
+            replacing_folder(layout.asset(self.key)) as draft,
+        ):
+            summary = self.build(draft)
+            for name in () if self.checks_itself else self.contracts:
+                require_contract(name, draft)
+            yield draft, summary
 
     @property
     def stage(self) -> str:

@@ -1,6 +1,7 @@
 """The paper's studies as steps, one for each partition of the optional `studies` job."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,13 @@ from saga_core.disclosure.gate import Table
 from saga_core.errors import InputError, hint
 from saga_core.forecasters.store import load_model
 from saga_core.layout import Layout
-from saga_core.progress import log
+from saga_core.progress import Progress, log
 from saga_core.storage import read_table, write_json
 from saga_core.studies import outcomes
 from saga_core.studies.variations import VARIATIONS, Setting
 from saga_core.study import Study
+from saga_core.study_file import changed
+from saga_core.workers import run_all
 
 ANALYSES = {
     "theorem_2": "Theorem 2's bound on coverage",
@@ -113,6 +116,25 @@ def _table(name: str, study: Study, layout: Layout) -> Table:
     if name in ("attention", "integrated_gradients"):
         return _interpretation(name, study, layout, built)
     return _conformal(name, study, built)
+
+
+def _build_variants(study: Study, layout: Layout, name: str) -> None:
+    with suppress(InputError):  # the study's own step says why it cannot run
+        _table(name, study, layout)
+
+
+def build_side_by_side(names: list[str], study: Study, layout: Layout) -> None:
+    """Each variation is a task of its own. Its step then finds all that it needs built."""
+    alone = changed(study, {"compute": {"executor": "local", "workers": 1}})
+    variations = [name for name in names if name in VARIATIONS]
+    progress, large = (
+        Progress("studies", len(variations), "variations"),
+        study.models.size == "paper",
+    )
+    for _ in run_all(
+        partial(_build_variants, alone, layout), variations, study.compute, large=large
+    ):
+        progress.advance()
 
 
 def study_step(name: str, study: Study, layout: Layout) -> Step:

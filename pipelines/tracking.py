@@ -4,6 +4,7 @@ import json
 import logging
 import math
 import os
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,6 +30,11 @@ _KIND = "custom_model_development"  # opens MLflow's view of training runs
 _METRIC_TABLES = {"accuracy": ("crps", "mae", "rmse", "pinball"), "coverage": ("coverage", "width")}
 
 
+def team_server() -> str | None:
+    """MLflow's own variable is not read: one left over from other work must not receive these."""
+    return os.environ.get("SAGA_MLFLOW_URI")
+
+
 def store_uri(layout: Layout) -> str:
     folder = (layout.private / "mlflow").resolve()
     folder.mkdir(parents=True, exist_ok=True)
@@ -37,6 +43,12 @@ def store_uri(layout: Layout) -> str:
 
 def _address(service: str, port: int) -> str:
     return f"http://127.0.0.1:{os.environ.get(f'SAGA_{service}_PORT', port)}"
+
+
+def mlflow_url(record: dict[str, Any]) -> str:
+    server = (team_server() or _address("MLFLOW", MLFLOW_PORT)).rstrip("/")
+    server = re.sub(r"//[^/]*@", "//", server)  # without a password
+    return f"{server}/#/experiments/{record['mlflow_experiment_id']}/runs/{record['mlflow_run_id']}"
 
 
 def _series(folder: Path) -> Iterator[tuple[str, float, int]]:
@@ -59,12 +71,7 @@ class TrackedRun:
     experiment_id: str
     run_id: str
 
-    @property
-    def url(self) -> str:
-        page = f"#/experiments/{self.experiment_id}/runs/{self.run_id}"
-        return f"{_address('MLFLOW', MLFLOW_PORT)}/{page}"
-
-    def log_result(self, folder: Path, record: dict[str, Any]) -> None:
+    def log_result(self, draft: Path, folder: Path, record: dict[str, Any]) -> None:
         """Person-level files are recorded by location, hash and rows. The rest are copied."""
         from mlflow.entities import Dataset, DatasetInput, InputTag, Metric
 
@@ -72,15 +79,17 @@ class TrackedRun:
         now = int(1000 * time.time())
         metrics = [
             Metric(name, float(value), now, int(step))
-            for name, value, step in [*headlines, *_series(folder)]
+            for name, value, step in [*headlines, *_series(draft)]
             if math.isfinite(value)
         ]
         self.client.log_batch(self.run_id, metrics=metrics)
         datasets = []
         for name, entry in (record["outputs"] | {RECORD: {"person_level": False}}).items():
-            file = (folder / name).resolve()
             if entry["person_level"]:
-                source, profile = json.dumps({"uri": str(file)}), json.dumps(entry)
+                source, profile = (
+                    json.dumps({"uri": str((folder / name).resolve())}),
+                    json.dumps(entry),
+                )
                 dataset = Dataset(
                     f"{record['asset']}/{name}",
                     entry["sha256"][:32],
@@ -90,7 +99,9 @@ class TrackedRun:
                 )
                 datasets.append(DatasetInput(dataset, [InputTag("mlflow.data.context", "output")]))
             else:
-                self.client.log_artifact(self.run_id, str(file), name.rpartition("/")[0] or None)
+                self.client.log_artifact(
+                    self.run_id, str(draft / name), name.rpartition("/")[0] or None
+                )
         if datasets:
             self.client.log_inputs(self.run_id, datasets)
 
@@ -107,10 +118,13 @@ class Tracking(dg.ConfigurableResource):  # type: ignore[type-arg]
 
         for library in ("mlflow", "alembic"):
             logging.getLogger(library).setLevel(logging.WARNING)
-        uri = store_uri(Layout(Path(self.out)))
+        uri = team_server() or store_uri(Layout(Path(self.out)))
         return mlflow.MlflowClient(uri, uri)
 
     def _experiment_id(self, client: Any) -> str:
+        if team_server():
+            found = client.get_experiment_by_name(self.experiment)
+            return str(found.experiment_id if found else client.create_experiment(self.experiment))
         artifacts = (Layout(Path(self.out)).private / "mlflow" / "artifacts").resolve().as_uri()
         # An experiment remembers its folder. In a moved copy it would write into the original.
         name = self.experiment
@@ -121,7 +135,7 @@ class Tracking(dg.ConfigurableResource):  # type: ignore[type-arg]
         return str(client.create_experiment(name, artifacts, {"mlflow.experimentKind": _KIND}))
 
     @contextmanager
-    def run(self, step: Step, dagster_run_id: str) -> Iterator[TrackedRun]:
+    def run(self, step: Step, layout: Layout, dagster_run_id: str) -> Iterator[TrackedRun]:
         client = self.client()
         from mlflow.entities import Param
 
@@ -130,10 +144,16 @@ class Tracking(dg.ConfigurableResource):  # type: ignore[type-arg]
             "dagster.run_id": dagster_run_id,
             "dagster.asset": step.key,
             "code_version": step.code_version,
+            "folder": digest(str(layout.root))[:16],
             "mlflow.note.content": f"{step.about} [Open the Dagster run]({link})",
         }
         experiment = self._experiment_id(client)
-        run_id = client.create_run(experiment, tags=tags, run_name=step.key).info.run_id
+        # The folder is locked, so a run that is still open there was killed.
+        still_open = f"attributes.status = 'RUNNING' and tags.folder = '{tags['folder']}'"
+        for killed in client.search_runs([experiment], still_open):
+            client.set_terminated(killed.info.run_id, "KILLED")
+        name = step.key if layout.root == Path(self.out) else f"{layout.root.name}: {step.key}"
+        run_id = client.create_run(experiment, tags=tags, run_name=name).info.run_id
         settings = [Param(key, json.dumps(value)[:6000]) for key, value in step.settings.items()]
         client.log_batch(run_id, params=settings)
         status = "FAILED"
@@ -142,3 +162,23 @@ class Tracking(dg.ConfigurableResource):  # type: ignore[type-arg]
             status = "FINISHED"
         finally:
             client.set_terminated(run_id, status)
+
+    def register(self, name: str, year: int, folder: Path, run_id: str, passed: bool) -> None:
+        """Enter a vintage's model in the registry. It stays where it lies."""
+        client, name = self.client(), self._registered_name(name)
+        if not client.search_registered_models(f"name = '{name}'"):
+            client.create_registered_model(name)
+        tags = {"vintage": str(year), "passed": str(passed).lower(), "folder": str(folder)}
+        source = client.get_run(run_id).info.artifact_uri
+        version = client.create_model_version(name, source, run_id, tags).version
+        client.set_registered_model_alias(name, f"vintage-{year}", version)
+
+    def crown(self, year: int) -> None:
+        """Point the alias `champion` at that vintage's models."""
+        client = self.client()
+        for model in client.search_registered_models(f"name LIKE '{self._registered_name('%')}'"):
+            if version := model.aliases.get(f"vintage-{year}"):
+                client.set_registered_model_alias(model.name, "champion", version)
+
+    def _registered_name(self, model: str) -> str:
+        return re.sub(r"[^\w-]", "-", self.experiment) + f".{model}"

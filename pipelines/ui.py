@@ -9,9 +9,11 @@ import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+import dagster as dg
 import psutil
 
-from pipelines.home import dagster_home, remembered_study
+from pipelines.executing import instance_of
+from pipelines.home import dagster_home, locked, remembered_study
 from pipelines.tracking import OFFLINE, Tracking, store_uri
 from saga_core.errors import InputError
 from saga_core.layout import Layout
@@ -49,22 +51,38 @@ def _stop(server: psutil.Popen) -> None:
                 process.kill()
 
 
+def _close_killed_runs(layout: Layout) -> None:
+    with suppress(InputError), locked(layout), instance_of(layout) as instance:
+        for run in instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED])):
+            instance.report_run_failed(run, "The process was killed.")
+
+
 def serve(out: Path, dagster_port: int | None, mlflow_port: int | None) -> None:
     """Run both servers until interrupted."""
     layout = Layout(out.resolve())
-    study = remembered_study(layout)
-    Tracking(out=str(layout.root), experiment=study.name).client()  # creates the store
+    module = (
+        "pipelines.tasks" if (layout.private / "tasks.json").exists() else "pipelines.definitions"
+    )
+    if module == "pipelines.definitions":
+        remembered_study(layout)  # a fault in the study file shows here, and not in a log
+    Tracking(out=str(layout.root), experiment="").client()  # creates the store
     ports = {"Dagster": _choose_port(dagster_port, 3000), "MLflow": _choose_port(mlflow_port, 5000)}
     home = dagster_home(layout)
+    _close_killed_runs(layout)
     environment = {k: v for k, v in os.environ.items() if k != "SAGA_STUDY"} | OFFLINE
-    environment |= {"DAGSTER_HOME": str(home), "SAGA_OUT": str(layout.root)}
+    environment |= {
+        "DAGSTER_HOME": str(home),
+        "SAGA_OUT": str(layout.root),
+        "SAGA_TASKS_OUT": str(layout.root),
+    }
     environment |= {f"SAGA_{name.upper()}_PORT": str(port) for name, port in ports.items()}
     environment |= {
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
         "MLFLOW_ENABLE_AI_GATEWAY": "false",
+        "DAGSTER_GRPC_TIMEOUT_SECONDS": "1800",  # the sensor counts the rows of a new delivery
     }
     commands = {
-        "Dagster": ["dagster", "dev", "--module-name", "pipelines.definitions"],
+        "Dagster": ["dagster", "dev", "--module-name", module],
         "MLflow": ["mlflow", "server", "--backend-store-uri", store_uri(layout), "--workers", "1"],
     }
     for ending in (signal.SIGINT, signal.SIGTERM):

@@ -4,12 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import filelock
+
 from pipelines.assets import steps_of
 from pipelines.records import expected_fingerprints, read_record
 from pipelines.step import Step
 from saga_core.layout import Layout
 from saga_core.progress import log
-from saga_core.storage import replacing_folder
 from saga_core.study import Study
 from saga_core.study_file import changed
 
@@ -33,8 +34,15 @@ def build_variant(study: Study, layout: Layout, key: str, changes: dict[str, Any
     }
     layout = replace(layout, elsewhere=elsewhere)
     for step in _leading_to(key, steps_of(study, layout)):
-        if not layout.asset(step.key).exists():
-            log.info("  %s", step.key)
-            with replacing_folder(layout.asset(step.key)) as draft:
-                step.checked_build(draft)
+        if step.key not in elsewhere:
+            continue
+        folder = layout.asset(step.key)
+        folder.parent.mkdir(exist_ok=True)
+        with filelock.FileLock(
+            folder.with_name(f".{folder.name}.lock")
+        ):  # studies run side by side
+            if not folder.exists():
+                log.info("  %s", step.key)
+                with step.built(layout, fingerprints[step.key]):
+                    pass
     return layout.asset(key)

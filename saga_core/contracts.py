@@ -30,6 +30,7 @@ class Column(BaseModel, extra="forbid"):
     max: float | None = None
     one_of: list[str | float] | None = None
     advice: str = ""
+    made_from: list[str] = []  # as contract.column
 
     @property
     def is_checked(self) -> bool:

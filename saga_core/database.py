@@ -9,6 +9,7 @@ import re
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from importlib import resources
 from pathlib import Path
@@ -21,6 +22,19 @@ import pandas as pd
 from saga_core.storage import FORMAT_KEY, FORMAT_VERSION
 
 _STAMPED_PARQUET = f"FORMAT parquet, KV_METADATA {{{FORMAT_KEY}: '{FORMAT_VERSION}'}}"
+
+_recorded = ContextVar[dict[str, list[str]] | None]("recorded_sql", default=None)
+
+
+@contextmanager
+def recording_sql() -> Iterator[dict[str, list[str]]]:
+    """The text of each query that runs inside, by its file. Values are bound, so it holds none."""
+    queries: dict[str, list[str]] = {}
+    token = _recorded.set(queries)
+    try:
+        yield queries
+    finally:
+        _recorded.reset(token)
 
 
 def literal_paths(paths: Iterable[Path]) -> list[str]:
@@ -47,7 +61,10 @@ class Database:
     def _bound(
         self, name: str, values: dict[str, Any], wrapper: str = "{}"
     ) -> tuple[str, dict[str, Any]]:
-        sql = wrapper.replace("{}", _templates().get_template(f"{name}.sql").render(values), 1)
+        text, queries = _templates().get_template(f"{name}.sql").render(values), _recorded.get()
+        if queries is not None and text not in queries.setdefault(f"{name}.sql", []):
+            queries[f"{name}.sql"].append(text)
+        sql = wrapper.replace("{}", text, 1)
         used = set(re.findall(r"""--.*|'[^']*'|"[^"]*"|\$(\w+)""", sql))
         return sql, {key: value for key, value in values.items() if key in used}
 

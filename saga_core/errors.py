@@ -1,6 +1,8 @@
 """The errors that users can mend themselves."""
 
 import difflib
+import os
+import traceback
 from collections.abc import Iterable
 
 _MOST_FAULTS_SHOWN = 50
@@ -16,6 +18,38 @@ class ContractError(InputError):
     def __init__(self, message: str, contract: str) -> None:
         super().__init__(message)
         self.contract = contract
+
+
+class InternalError(Exception):
+    """A fault in SAGA or a library, told without the message, which may quote a person's data."""
+
+
+_FULL_DISK = ("no space left", "disk is full", "disk quota exceeded", "not enough space")
+
+
+def without_data(error: BaseException, folder: object) -> InputError | InternalError:
+    """What may be said of any failure. SAGA_DEBUG=1 adds a library's own message."""
+    if isinstance(error, InputError | InternalError):
+        return error
+    told = traceback.format_exception(error)
+    if any(
+        sign in line.lower() for line in told if not line.startswith(" ") for sign in _FULL_DISK
+    ):
+        return InputError(
+            f"The disk that holds {folder} is full. Free some space and run again: "
+            "all that was finished is kept."
+        )
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return InputError(f"{error.filename}: {error.strerror}.")
+    if isinstance(error, MemoryError) or type(error).__name__ == "TerminatedWorkerError":
+        return InputError("Memory ran out, or a worker was killed. Lower [compute] workers.")
+    if os.environ.get("SAGA_DEBUG"):
+        return InternalError("".join(told))
+    frames = "".join(traceback.format_tb(error.__traceback__)[-6:])
+    return InternalError(
+        f"{frames}{type(error).__name__}, which is a fault in SAGA. Its message may quote a "
+        "person's data: set SAGA_DEBUG=1 to see it."
+    )
 
 
 def hint(word: str, choices: Iterable[str]) -> str:

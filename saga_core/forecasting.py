@@ -24,6 +24,8 @@ from saga_core.register.ingest import read_rows
 from saga_core.register.panel import deflate
 from saga_core.sample.shards import Sample, write_whole_histories
 from saga_core.storage import appending
+from saga_core.study import Compute
+from saga_core.vintages.champions import fitted_in
 
 MAX_HORIZON, MAX_PATHS = 100, 100_000
 HistoryFiles: TypeAlias = str | Path | Sequence[str | Path] | pd.DataFrame
@@ -50,14 +52,17 @@ def forecast(
     sums: bool = False,
     bands: bool = False,
     seed: int | None = None,
+    vintage: int | str | None = None,
 ) -> Forecast:
     """Real earnings for the `horizon` years after each person's last row, held in memory.
 
     `out` is the output folder of a run. `histories` is read as that study read its data.
+    `vintage` is a year or "main". By default the champion is used, where refits have made one.
     """
     asked = {"paths": True, "intervals": intervals, "sums": sums, "bands": bands}
     wanted = [name for name in asked if asked[name]]
-    parts = list(_in_chunks(Layout(Path(out)), histories, model, horizon, paths, wanted, seed))
+    layout = fitted_in(Layout(Path(out)), vintage)
+    parts = list(_in_chunks(layout, histories, model, horizon, paths, wanted, seed))
     return Forecast(
         **{name: pd.concat([part[name] for part in parts], ignore_index=True) for name in wanted}
     )
@@ -75,6 +80,7 @@ def write_forecast(
     horizon: int = 10,
     paths: int = 200,
     seed: int | None = None,
+    vintage: int | str | None = None,
 ) -> None:
     """As `forecast`, streamed to Parquet or CSV files of any size."""
     layout = Layout(Path(out))
@@ -87,6 +93,7 @@ def write_forecast(
     targets = {name: Path(file) for name, file in asked.items() if file}
     inputs = [] if isinstance(histories, pd.DataFrame) else _files(histories)
     _require_free(list(targets.values()), layout, inputs)
+    layout = fitted_in(layout, vintage)
     with ExitStack() as stack:
         writers = {name: stack.enter_context(_writer(target)) for name, target in targets.items()}
         for part in _in_chunks(layout, histories, model, horizon, paths, list(targets), seed):
@@ -170,7 +177,7 @@ def _in_chunks(
         model.forecaster,
         max(paths, calibration.paths if calibration else 0),
         model.study.seed if seed is None else seed,
-        model.study.compute.workers,
+        Compute(workers=model.study.compute.workers),  # the cluster of the fit may be gone
     )
     with tempfile.TemporaryDirectory(dir=layout.private, prefix=".forecast") as scratch:
         sample = _read_histories(model, histories, Path(scratch))

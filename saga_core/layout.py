@@ -9,6 +9,7 @@ from pathlib import Path
 class Layout:
     root: Path
     elsewhere: Mapping[str, Path] = field(default_factory=dict)  # assets with other folders
+    earlier: "Layout | None" = None  # the previous vintage
 
     @property
     def private(self) -> Path:
@@ -22,5 +23,17 @@ class Layout:
     def report(self) -> Path:
         return self.export / "report.html"
 
+    @property
+    def is_vintage(self) -> bool:
+        return self.root.parts[-3:-1] == ("private", "vintages")
+
     def asset(self, key: str) -> Path:
         return self.elsewhere.get(key, self.private / key)
+
+    def work(self, key: str) -> Path:
+        """Checkpoints and finished shards of an asset that is being built."""
+        return self.private / "work" / "-".join(self.asset(key).parts[-2:])
+
+    def vintage(self, year: int) -> "Layout":
+        """A vintage is a whole output folder of its own, inside the private one."""
+        return Layout(self.private / "vintages" / str(year))

@@ -55,6 +55,25 @@ def replacing_folder(target: Path, draft: Path | None = None) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
 
 
+@contextmanager
+def resuming(work: Path, purpose: str) -> Iterator[None]:
+    """`work` keeps what a failed attempt left in it, if that attempt had the same purpose."""
+    mark = work / f"for-{purpose}"
+    if not mark.exists():
+        shutil.rmtree(work, ignore_errors=True)
+        work.mkdir(parents=True, exist_ok=True)
+        mark.touch()
+    yield
+    shutil.rmtree(work, ignore_errors=True)
+
+
+def link_or_copy(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError:  # a file system without links
+        shutil.copyfile(source, target)
+
+
 def damaged(path: Path) -> InputError:
     return InputError(
         f"{path} is missing or damaged. Delete its folder, and `saga run` rebuilds it."
@@ -123,7 +142,7 @@ def read_arrow(path: Path) -> "pa.Table":
             stamp = (file.metadata.metadata or {}).get(FORMAT_KEY.encode(), FORMAT_VERSION)
             _require_known_format(path, int(stamp))
             return file.read()
-    except (FileNotFoundError, pa.ArrowInvalid):
+    except (OSError, pa.ArrowInvalid):
         raise damaged(path) from None
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_serializer, model_validator
 
-ModelName = Literal["saga", "saga_paper", "gkos", "ar1", "gbt", "lstm", "ff"]
+ModelName = Literal["saga", "saga_paper", "saga_set", "gkos", "ar1", "gbt", "lstm", "ff"]
 Restriction = Literal["SR1", "SR2", "SR3", "SR4"]
 DERIVED_GROUPS = ("earnings_quintile", "employer_changes")
 ROLES = ("person_id", "year", "birth_year", "age", "earnings", "weight", "employer", "reused_id")
@@ -192,10 +192,15 @@ class Split(Section):
     """Cohort split: older cohorts train. By default the seventh of cohorts before the test's."""
     test_cohorts: Years | None = None
     """Cohort split: younger ones form the out-of-time pool. By default the youngest seventh."""
+    cohorts_year: int | None = None
+    """The last year of data that those cohorts were chosen for. Refits move them on from there.
+    By default as_of, or the first vintage."""
     first_training_cohort: int | None = None
     """Training persons born earlier are left unused."""
     as_of: int | None = None
     """A backtest: nothing fitted sees a later year, and test persons are forecast from this one."""
+    backtest: bool = True
+    """false ignores the years after as_of altogether, as a vintage does."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -250,7 +255,7 @@ class Network(Section):
 
 
 class Training(Section):
-    """Each key but device overrides what [models] size chose."""
+    """Each key but device and half_life overrides what [models] size chose."""
 
     device: Literal["auto", "cpu", "cuda"] = "auto"
     """A GPU is used where there is one, with bfloat16 if it has that."""
@@ -261,7 +266,7 @@ class Training(Section):
     batch_size: Count | None = None
     """Persons in a forward pass."""
     accumulation: Count | None = None
-    """Forward passes in an optimizer step."""
+    """Forward passes in an optimizer step, over all ranks together."""
     learning_rate: Positive | None = None
     """AdamW's peak rate."""
     weight_decay: Rate | None = None
@@ -270,6 +275,8 @@ class Training(Section):
     """Steps between checks on the validation persons."""
     patience: Count | None = None
     """Checks without improvement before training stops."""
+    half_life: Positive | None = None
+    """An outcome so many years before the last one counts half in a network's loss."""
 
 
 class Gkos(Section):
@@ -325,8 +332,10 @@ class Evaluation(Section):
 
 
 class Lifetime(Section):
-    paths: Count = 50
-    """Simulated lives a test person."""
+    paths: Count | None = None
+    """Simulated lives a test person. By default what monte_carlo_error needs, from 10 to 500."""
+    monte_carlo_error: Share = 0.002
+    """The standard error allowed in the Gini of lifetime earnings, and as a share of their mean."""
     discount_rate: Annotated[float, Field(gt=-0.5, lt=0.5)] = 0.02
     """The real yearly rate at which amounts are discounted to age 20."""
     real_wage_growth: Annotated[float, Field(gt=-0.2, lt=0.2)] = 0.0
@@ -370,6 +379,36 @@ class Export(Section):
     """An amount is hidden if its two largest contributors make up more than this share."""
     p_percent: Rate = 0.1
     """Or if all the others add up to less than this share of the largest."""
+    release: list[Literal["weights", "calibration", "synthetic_panel"]] = []
+    """What else of the first model to export. It leaves only if the privacy tests pass."""
+    privacy_tests: bool = False
+    """Run those tests, and export their results, even if nothing is released."""
+    synthetic_persons: Annotated[int, Field(ge=100)] = 10_000
+    """The size of the synthetic panel."""
+    max_attack_score: Annotated[float, Field(gt=0.5, le=1)] = 0.55
+    """The most that a privacy test may score. Chance scores 0.5."""
+
+    @property
+    def tests_privacy(self) -> bool:
+        return self.privacy_tests or bool(self.release)
+
+
+class Refit(Section):
+    """For `saga refit`, and for the schedule and the sensor in Dagster."""
+
+    schedule: Annotated[str, Field(pattern=r"^\S+( \S+){4}$")] = "0 3 1 4 *"
+    """When the yearly schedule looks for a new year, as a cron line in UTC."""
+    settle_minutes: Annotated[float, Field(ge=0)] = 10
+    """The sensor waits until no file has changed for so long."""
+    min_row_share: Share = 0.8
+    """A year is complete with this share of the rows of the year before it."""
+    warm_start: bool = False
+    """Networks start from the previous vintage's weights, and by default take a third of the
+    steps."""
+    max_crps_increase: Annotated[float, Field(gt=-1, lt=1)] = 0.01
+    """A challenger's CRPS may exceed the champion's by this share. Below 0 it must beat it."""
+    max_coverage_gap: Share = 0.03
+    """How far its 90% intervals may be from covering 90%, with ties broken at random."""
 
 
 class Studies(Section):
@@ -396,6 +435,20 @@ class Studies(Section):
 class Compute(Section):
     workers: Count | None = None
     """Processes that fit seeds and draw paths. One a core, up to 8. Results do not depend on it."""
+    executor: Literal["local", "ray"] = "local"
+    """Where seeds, studies and paths run. Ray's cluster is the one started here, or RAY_ADDRESS."""
+    ranks: Count = 1
+    """Processes on each node that train one network together under torchrun: one for each GPU."""
+    nodes: Count = 1
+    """Machines that take part in that. They must share the output folder."""
+    launcher: list[str] = []
+    """A command that runs its arguments once on each node, as in `["srun", "--nodes", "2"]`."""
+
+    @model_validator(mode="after")
+    def _can_reach_the_nodes(self) -> Self:
+        if self.nodes > 1 and not self.launcher:
+            raise ValueError("several nodes need a launcher")
+        return self
 
 
 class Study(Section):
@@ -420,6 +473,7 @@ class Study(Section):
     lifetime: Lifetime = Lifetime()
     tax: Tax = Tax()
     export: Export = Export()
+    refit: Refit = Refit()
     studies: Studies = Studies()
     compute: Compute = Compute()
     # Where relative paths start. It is no setting, so a study can move with its files.

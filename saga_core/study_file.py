@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -14,6 +14,8 @@ from saga_core.errors import InputError, hint
 from saga_core.register import lisa
 from saga_core.register.formats.encodings import detect_encoding
 from saga_core.study import DERIVED_GROUPS, ROLES, Section, Study
+
+Model = TypeVar("Model", bound=Section)
 
 SECTIONS: dict[str, type[Section]] = {
     name: field.annotation
@@ -41,6 +43,10 @@ def load_study(path: str | Path) -> Study:
     )
 
 
+def as_study(given: Study | str | Path) -> Study:
+    return given if isinstance(given, Study) else load_study(given)
+
+
 def make_study(settings: Mapping[str, Any], folder: Path, source: str = "settings") -> Study:
     """A study from the content of its file. Relative paths start at `folder`."""
     if "folder" in settings:
@@ -54,6 +60,8 @@ def make_study(settings: Mapping[str, Any], folder: Path, source: str = "setting
     try:
         study = Study.model_validate({**settings, "folder": folder})
         faults = _unknown_columns(study) + _unknown_features(study)
+        if study.export.tests_privacy and {*study.models.use} <= {"gbt", "ff"}:
+            faults.append("[export] release and privacy_tests need a model that draws paths.")
     except ValidationError as error:
         faults = [_describe(detail) for detail in error.errors()]
     if faults:
@@ -82,6 +90,8 @@ def _with_lisa_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
         shift = settings.get("split", {}).get("as_of", lisa.PAPER_YEAR) - lisa.PAPER_YEAR
         for key in ("calibration_cohorts", "test_cohorts"):
             defaults["split"][key] = [year + shift for year in defaults["split"][key]]
+        if "test_cohorts" not in settings.get("split", {}):
+            defaults["split"]["cohorts_year"] = lisa.PAPER_YEAR + shift
     return merged(defaults, settings)
 
 
@@ -117,6 +127,35 @@ def _unknown_features(study: Study) -> list[str]:
 def changed(study: Study, changes: Mapping[str, Any]) -> Study:
     """The same study with some settings replaced."""
     return Study.model_validate({**merged(study.model_dump(), changes), "folder": study.folder})
+
+
+def _keys_in(kind: Any) -> set[str]:
+    """Those of a model, and of every model inside it."""
+    if isinstance(kind, type) and issubclass(kind, Section):
+        inner = (_keys_in(field.annotation) for field in kind.model_fields.values())
+        return set(kind.model_fields).union(*inner)
+    return set[str]().union(*map(_keys_in, get_args(kind)))
+
+
+def validated(model: type[Model], content: Mapping[str, Any], source: object) -> Model:
+    """For the other files of settings: schedules, reforms and tasks."""
+    try:
+        return model.model_validate(content)
+    except ValidationError as error:
+        faults: dict[str, str] = {}
+        for detail in error.errors():
+            place = [
+                str(key)
+                for key in detail["loc"]
+                if key not in ("float", "str") and "[" not in str(key)
+            ]
+            cause = detail["msg"].removeprefix("Value error, ").removesuffix(".")
+            if detail["type"] == "extra_forbidden":
+                cause = f"unknown key. {hint(place[-1], _keys_in(model))}"
+            faults.setdefault(".".join(place), cause)
+    raise InputError(
+        "\n".join(": ".join(filter(None, [str(source), *fault])) for fault in faults.items())
+    )
 
 
 def _describe(error: ErrorDetails) -> str:

@@ -1,6 +1,10 @@
 """Small panels and studies, and the stages run without Dagster."""
 
 import os
+import shutil
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +20,7 @@ from saga_core.storage import files_in, sha256
 from saga_core.study_file import make_study, merged
 
 ROOT = Path(__file__).resolve().parents[1]
+SAGA = Path(sys.executable).with_name("saga")
 FEATURES = {
     "continuous": ["hours", "score"],
     "categorical": ["sex", "sector"],
@@ -146,3 +151,29 @@ def saga(*arguments):
 
 def hashes(folder):
     return {name: sha256(file) for name, file in files_in(folder).items()}
+
+
+def until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return result
+
+
+def in_namespace(script, *arguments, folder, kinds="--net", seconds=900):
+    """Run a shell script where the only network is a loopback of its own, as outside any test."""
+    works = shutil.which("unshare") and shutil.which("ip")
+    needs(works and not subprocess.run(["unshare", "-r", kinds, "true"]).returncode, "unshare")
+    environment = {
+        k: v for k, v in os.environ.items() if not k.startswith(("CI", "PYTEST", "SAGA"))
+    }
+    environment["PATH"] = f"{Path(sys.executable).parent}:{environment['PATH']}"
+    # A process namespace ends every server with the script.
+    command = ["unshare", "-r", "--net", kinds, "--pid", "--kill-child", "--mount-proc"]
+    command += ["bash", "-ec", script, "bash", *map(str, arguments)]
+    result = subprocess.run(
+        command, cwd=folder, env=environment, capture_output=True, text=True, timeout=seconds
+    )
+    assert result.returncode == 0, result.stdout[-3_000:] + result.stderr[-3_000:]
+    return result

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from saga_core.errors import InputError
+from saga_core.lifetime import budget
 from saga_core.lifetime.alignment import align
 from saga_core.lifetime.assumptions import LifeTable, read_projections
 from saga_core.lifetime.lives import AGES, stored_lives
@@ -13,6 +14,7 @@ from saga_core.tax.files import Reform, load_reform, load_schedule
 from saga_core.tax.incidence import incidence_tables
 from saga_core.tax.policy import Policy
 from saga_core.tax.statistics import tax_table
+from saga_core.weighted import Distribution
 from tests.helpers import FEATURES, histories_of, study_of
 
 PAPER = Policy(Calculator(load_schedule("se2022_paper")), 1.0, 0.0, 2022)
@@ -133,3 +135,24 @@ def test_alignment_reaches_the_projections_and_leaves_other_years(tmp_path):
     (tmp_path / "outlook.csv").write_text(text.replace("0.9", "90"))
     with pytest.raises(InputError, match=r"outlook\.csv, line 3 has employment above 1"):
         read_projections(study, tmp_path)
+
+
+@pytest.mark.parametrize("spread", [0.2, 0.7])
+def test_the_chosen_paths_reach_the_stated_error(spread):
+    random, weights = np.random.default_rng(0), 1.0 + np.arange(500) % 3
+    level = random.lognormal(0, 0.3, (500, 1))
+
+    def totals(paths):
+        return level * random.lognormal(0, spread, (500, paths))
+
+    error = spread / 100
+    paths, figures = (
+        budget.paths_for(error, budget.variance_of_one_path(totals(40), weights), 500),
+        [],
+    )
+    for _ in range(150):
+        distribution = Distribution()
+        distribution.add(totals(paths), weights[:, None])
+        figures.append([np.log(distribution.mean()), distribution.gini()])
+    assert 10 < paths < 500
+    assert np.std(figures, axis=0).max() == pytest.approx(error, rel=0.2)

@@ -26,7 +26,11 @@ def test_the_workspace_loads_the_eight_stages():
     assert "pipelines.definitions" in (ROOT / "workspace.yaml").read_text()
     loaded = definitions()
     dg.Definitions.validate_loadable(loaded)
-    specs = [spec for spec in loaded.resolve_all_asset_specs() if spec.group_name != "studies"]
+    specs = [
+        spec
+        for spec in loaded.resolve_all_asset_specs()
+        if spec.group_name not in ("studies", "refits")
+    ]
     assert {spec.group_name for spec in specs} == set(STAGES)
     for spec in specs:
         assert spec.description
@@ -42,7 +46,7 @@ def test_the_workspace_loads_the_eight_stages():
 
 def test_a_study_without_a_schedule_skips_tax(small_study, tmp_path):
     specs = definitions_for(small_study, Layout(tmp_path)).resolve_all_asset_specs()
-    assert {spec.group_name for spec in specs} == {*STAGES, "studies"} - {"tax"}
+    assert {spec.group_name for spec in specs} == {*STAGES, "studies", "refits"} - {"tax"}
 
 
 def test_the_export_is_listed_hashed_self_contained_and_anonymous(finished):

@@ -7,9 +7,9 @@ from saga_core.layout import Layout
 from saga_core.study import Study
 
 
-def steps_of(study: Study, layout: Layout) -> list[Step]:
+def steps_of(study: Study, layout: Layout, *more: Step) -> list[Step]:
     """In an order in which every step follows those that it needs."""
     parts = (register, sample, models, lifetime, tax)
-    steps = [step for part in parts for step in part.steps(study, layout)]
+    steps = [step for part in parts for step in part.steps(study, layout)] + list(more)
     steps.sort(key=lambda step: STAGES.index(step.stage))
     return [*steps, export.step(study, layout, steps)]

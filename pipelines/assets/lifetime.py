@@ -1,11 +1,11 @@
 """Simulated lives, their alignment to outside projections, and their statistics."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
+from pipelines.assets import previews
 from pipelines.assets.sample import open_sample
 from pipelines.step import Step, settings_of
 from saga_core.forecasters.base import PathForecaster
@@ -27,16 +27,12 @@ def lives_folders(study: Study, layout: Layout) -> dict[str, Path]:
     return {name: layout.asset(f"lifetime/{name}") for name in lives_of(study)}
 
 
-def headlines(table: pd.DataFrame, *statistics: str) -> dict[str, float]:
-    rows = table[(table.span == "ages_20_64") & table.statistic.isin(statistics)]
-    return {f"{row.statistic}_{row.model}": row.value for row in rows.itertuples()}
-
-
 def _lives_step(name: str, study: Study, layout: Layout) -> Step:
     def lives(folder: Path) -> dict[str, Any]:
         forecaster = load_model(layout.asset(f"training/{name}")).forecaster
         assert isinstance(forecaster, PathForecaster)
-        return simulate_lives(forecaster, study, open_sample(layout, forecaster.scaling), folder)
+        sample, work = open_sample(layout, forecaster.scaling), layout.work(f"lifetime/{name}")
+        return simulate_lives(forecaster, study, sample, folder, work)
 
     table = study.lifetime.life_table
     return Step(
@@ -44,7 +40,9 @@ def _lives_step(name: str, study: Study, layout: Layout) -> Step:
         "The test persons' simulated lives, from age 20 to 64.",
         lives,
         upstream=(f"training/{name}",),
-        settings=settings_of(study, "lifetime.paths", "lifetime.real_wage_growth"),
+        settings=settings_of(
+            study, "lifetime.paths", "lifetime.monte_carlo_error", "lifetime.real_wage_growth"
+        ),
         code=("lifetime",),
         inputs=lambda: find_files(study.folder, [table] if table else []),
         contracts=("lives", "lived"),
@@ -75,7 +73,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         with appending(folder / "persons.parquet") as append:
             for part in person_distributions(lives, study.lifetime.discount_rate):
                 append(part)
-        return headlines(tables["lifetime"], "mean", "gini")
+        return previews.headlines(study, tables["lifetime"], "mean", "gini")
 
     yield Step(
         "lifetime/statistics",
@@ -85,4 +83,5 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         settings=settings_of(study, "lifetime.discount_rate", "models.use"),
         code=("lifetime",),
         contracts=("lifetime", "distributions"),
+        preview=partial(previews.lifetimes, study),
     )

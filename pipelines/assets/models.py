@@ -1,15 +1,19 @@
 """What each forecaster goes through: training, calibration and evaluation."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pipelines.assets import previews
 from pipelines.assets.sample import open_sample
 from pipelines.step import Step, settings_of
 from saga_core.conformal.calibrate import calibrate, calibration_of
+from saga_core.disclosure.privacy import assess_privacy
 from saga_core.evaluation.comparison import comparison_tables
 from saga_core.evaluation.evaluate import evaluate
-from saga_core.forecasters.catalog import CATALOG
+from saga_core.forecasters.base import PathForecaster, Start
+from saga_core.forecasters.catalog import CATALOG, path_models
 from saga_core.forecasters.store import fit_model, load_model
 from saga_core.layout import Layout
 from saga_core.register.prices import PriceLevel
@@ -32,6 +36,8 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         overall = tables["diebold_mariano"].query("horizon == 'all' and loss == 'crps'")
         return {f"gain_over_{row.rival}": row.gain for row in overall.itertuples()}
 
+    if study.export.tests_privacy:
+        yield _privacy_step(path_models(study)[0], study, layout)
     if len(study.models.use) > 1:
         yield Step(
             "evaluation/comparison",
@@ -43,12 +49,41 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         )
 
 
+def _privacy_step(name: str, study: Study, layout: Layout) -> Step:
+    def privacy(folder: Path) -> dict[str, Any]:
+        forecaster = load_model(layout.asset(f"training/{name}")).forecaster
+        assert isinstance(forecaster, PathForecaster)
+        return assess_privacy(forecaster, study, open_sample(layout, forecaster.scaling), folder)
+
+    keys = ("min_persons", "synthetic_persons", "max_attack_score")
+    return Step(
+        "evaluation/privacy",
+        "A synthetic panel from the first model, its moments, and attacks on both.",
+        privacy,
+        upstream=(f"training/{name}",),
+        settings=settings_of(study, *(f"export.{key}" for key in keys)),
+        code=("disclosure",),
+    )
+
+
 def _model_steps(name: str, study: Study, layout: Layout) -> Iterator[Step]:
     entry, trained, calibrated = CATALOG[name], f"training/{name}", f"calibration/{name}"
 
+    earlier = layout.earlier.asset(trained) if layout.earlier and study.refit.warm_start else None
+    # A main run may have seen any year, so only a vintage is built on.
+    if not (
+        earlier
+        and layout.earlier
+        and layout.earlier.is_vintage
+        and (earlier / "network.json").exists()
+    ):
+        earlier = None
+
     def training(folder: Path) -> dict[str, Any]:
         prices = PriceLevel.load(layout.asset("register/panel"))
-        return fit_model(name, study, open_sample(layout), prices, folder)
+        return fit_model(
+            name, study, open_sample(layout), prices, folder, Start(layout.work(trained), earlier)
+        )
 
     def calibration(folder: Path) -> dict[str, Any]:
         model = load_model(layout.asset(trained))
@@ -68,6 +103,8 @@ def _model_steps(name: str, study: Study, layout: Layout) -> Iterator[Step]:
         upstream=("sample/histories", "sample/scaling"),
         settings=settings_of(study, "seed", "models.size", "models.seeds", *entry.settings),
         code=("forecasters", "nn"),
+        inputs=lambda: [earlier / "model.json"] if earlier else [],
+        preview=previews.loss_curves if "network" in entry.settings else None,
     )
     yield Step(
         calibrated,
@@ -92,4 +129,5 @@ def _model_steps(name: str, study: Study, layout: Layout) -> Iterator[Step]:
         ),
         code=("evaluation",),
         contracts=("accuracy",),
+        preview=partial(previews.accuracy, study, name),
     )

@@ -39,11 +39,12 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         )
 
     rows = "register/rows"
+    read_before = layout if layout.asset(rows).exists() else layout.earlier or layout
     earlier = Earlier(
-        layout.asset(rows),
+        read_before.asset(rows),
         source_version(_CODE),
         partial(input_hash, layout),
-        partial(is_as_recorded, layout, rows),
+        partial(is_as_recorded, read_before, rows),
     )
     later = {"currency", "deaths", "migrations", "synthetic"}
     reading = [f"data.{key}" for key in type(study.data).model_fields if key not in later]

@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.assets.lifetime import headlines, lives_folders
+from pipelines.assets.lifetime import lives_folders
+from pipelines.assets.previews import headlines, safe_rows
 from pipelines.assets.sample import open_sample
 from pipelines.step import Step, settings_of
 from saga_core.forecasters.catalog import path_models
@@ -45,7 +46,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             for table in found[first]
         }
         write_tables(folder, tables)
-        return tables["incidence"].iloc[0]
+        return safe_rows(study, tables["incidence"], "model", "grouping", "group").iloc[0]
 
     def statistics(folder: Path) -> dict[str, Any]:
         policy = baseline()
@@ -54,7 +55,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         incidence(policy, policy, folder)
         about = schedule.model_dump(include={"title", "about", "currency", "year"})
         write_json(folder / "summary.json", about | {"exchange_rate": policy.exchange_rate})
-        return headlines(table, "mean_tax", "mean_tax_rate")
+        return headlines(study, table, "mean_tax", "mean_tax_rate")
 
     def reform(given: str, folder: Path) -> dict[str, Any]:
         changes, policy = load_reform(given, study.folder), baseline()

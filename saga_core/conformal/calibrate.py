@@ -54,7 +54,7 @@ def _observed_rows(
 
 def calibrate(model: Model, study: Study, sample: Sample, folder: Path) -> dict[str, Any]:
     settings = study.calibration
-    drawing = Drawing(model.forecaster, settings.paths, study.seed, study.compute.workers)
+    drawing = Drawing(model.forecaster, settings.paths, study.seed, study.compute)
     digest = partial(_observed_rows, sample.scaling, study)
     parts = drawing.over(sample, CALIBRATION, observed_horizons, digest)
     rows, joint = (pd.concat(tables, ignore_index=True) for tables in zip(*parts, strict=True))

@@ -2,9 +2,13 @@
 
 import shutil
 import tempfile
+from collections.abc import Mapping
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from saga_core.disclosure.gate import Table
+from saga_core.disclosure.spreadsheets import appending_csv
 from saga_core.errors import InputError
 from saga_core.layout import Layout
 from saga_core.progress import log
@@ -16,6 +20,19 @@ MANIFEST = "manifest.json"
 def write_manifest(folder: Path, about: dict[str, Any]) -> None:
     hashes = {name: sha256(file) for name, file in files_in(folder).items()}
     write_json(folder / MANIFEST, {**about, "files": hashes})
+
+
+def write_protected(folder: Path, tables: Mapping[str, Table]) -> dict[str, Any]:
+    """Write tables that have passed the gate. Returns what the manifest says of them."""
+    described = {}
+    for name, table in tables.items():
+        if table.hidden is None:
+            raise ValueError(f"{name} has not passed the gate")
+        with appending_csv(folder / "tables" / f"{name}.csv", digits=7) as append:
+            append(table.rows)
+        about = {key: getattr(table, key) for key in ("title", "note", "sources", "hidden")}
+        described[name] = about | {"rows": len(table.rows)}
+    return {"saga_version": version("saga-earnings"), "tables": described}
 
 
 def _foreign_files(export: Path) -> dict[str, Path]:

@@ -92,7 +92,7 @@ def evaluate(
     model: Model, calibration: Calibration, study: Study, sample: Sample, folder: Path
 ) -> dict[str, Any]:
     forecaster, parts = model.forecaster, defaultdict(list)
-    drawing = Drawing(forecaster, calibration.paths, study.seed, study.compute.workers)
+    drawing = Drawing(forecaster, calibration.paths, study.seed, study.compute)
     scorer = _Scorer(study, sample.scaling, calibration, forecaster.members)
     lives = realism.Realism(isinstance(forecaster, PathForecaster))
     splits = TEST if study.evaluation.persons == "test" else (study.evaluation.persons,)

@@ -1,18 +1,30 @@
 """The one interface that the calibrator, the evaluator and the tax engine work through."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from saga_core.arrays import Floats
+from saga_core.arrays import Floats, log_earnings
 from saga_core.randomness import PathNoise
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import Sample
 from saga_core.study import Study
+
+
+@dataclass(frozen=True)
+class Start:
+    """What a fit may build on. Only the networks take long enough to need either."""
+
+    checkpoints: Path | None = None
+    earlier_fit: Path | None = None
+
+
+AFRESH = Start()
 
 
 class Forecaster(ABC):
@@ -23,7 +35,9 @@ class Forecaster(ABC):
 
     @classmethod
     @abstractmethod
-    def fit(cls, name: str, study: Study, sample: Sample) -> tuple[Self, dict[str, pd.DataFrame]]:
+    def fit(
+        cls, name: str, study: Study, sample: Sample, start: Start = AFRESH
+    ) -> tuple[Self, dict[str, pd.DataFrame]]:
         """The forecaster, and tables that describe the fit. Only `train` and `validation` count."""
 
     @abstractmethod
@@ -67,6 +81,13 @@ class Forecaster(ABC):
 
 class PathForecaster(Forecaster):
     """The years of one draw form a life, so they may be summed and taxed."""
+
+    def surprise(self, histories: Histories, seed: int) -> Floats:
+        """How badly each person's own record is predicted. A model that memorizes does well."""
+        horizon = max(int(histories.last_horizon.max()), 1)
+        centre = np.median(log_earnings(self.draw(histories, horizon, 20, seed)), axis=1)
+        errors = np.abs(centre - log_earnings(histories.outcomes(horizon)))
+        return np.nansum(errors, axis=1) / np.isfinite(errors).sum(axis=1).clip(min=1)
 
 
 class MarginalForecaster(Forecaster):

@@ -59,6 +59,11 @@ CATALOG = {
         _NEURAL,
         draws_paths=False,
     ),
+    "saga_set": Entry(
+        "saga with a summary of the population in each year, in place of the year embedding.",
+        "population:PopulationForecaster",
+        _NEURAL,
+    ),
 }
 
 

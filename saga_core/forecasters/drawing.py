@@ -12,6 +12,7 @@ from saga_core.forecasters.base import Forecaster
 from saga_core.progress import Progress
 from saga_core.sample.histories import Histories
 from saga_core.sample.shards import Sample
+from saga_core.study import Compute
 from saga_core.workers import run_all
 
 Digest = TypeVar("Digest")
@@ -28,7 +29,7 @@ class Drawing:
     forecaster: Forecaster
     paths: int
     seed: int
-    workers: int | None
+    compute: Compute
 
     def over(
         self,
@@ -37,8 +38,12 @@ class Drawing:
         horizons: Callable[[Histories], Ints],
         digest: Callable[[Histories, Floats], Digest],
         select: Callable[[Histories], Histories] = lambda everyone: everyone,
+        skip: int = 0,
     ) -> Iterator[Digest]:
-        """`digest(histories, draws)` for each chunk. Draws reach at least each person's horizon."""
+        """`digest(histories, draws)` for each chunk but the first `skip`.
+
+        Draws reach at least each person's horizon.
+        """
         progress = Progress("drawing paths", 0, "years")
         persons = sample.persons(*splits)
 
@@ -53,9 +58,16 @@ class Drawing:
                 ):
                     yield shard[chunk], int(reach[chunk].max())
 
-        workers = 1 if self.forecaster.fills_the_machine else self.workers
+        def remaining() -> Iterator[tuple[Histories, int]]:
+            for number, (histories, horizon) in enumerate(chunks()):
+                if number < skip:
+                    progress.total -= len(histories) * horizon * self.paths
+                else:
+                    yield histories, horizon
+
+        needs = {"large": self.forecaster.fills_the_machine, "apart": self.forecaster.runs_apart}
         task = partial(self._draw, digest)
-        for years, result in run_all(task, chunks(), workers, self.forecaster.runs_apart):
+        for years, result in run_all(task, remaining(), self.compute, **needs):
             progress.advance(years)
             yield result
 

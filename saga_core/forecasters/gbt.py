@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from saga_core.arrays import Bools, Floats, Ints, log_earnings
 from saga_core.errors import InputError
-from saga_core.forecasters.base import MarginalForecaster
+from saga_core.forecasters.base import AFRESH, MarginalForecaster, Start
 from saga_core.progress import Progress
 from saga_core.randomness import PathNoise, uniform
 from saga_core.sample.histories import Histories
@@ -172,7 +172,9 @@ class GbtForecaster(MarginalForecaster):
         self.horizons, self.trees, self.scaling = horizons, trees, scaling
 
     @classmethod
-    def fit(cls, name: str, study: Study, sample: Sample) -> tuple[Self, dict[str, pd.DataFrame]]:
+    def fit(
+        cls, name: str, study: Study, sample: Sample, start: Start = AFRESH
+    ) -> tuple[Self, dict[str, pd.DataFrame]]:
         scaling, parts = sample.scaling, []
         for split in ("train", "validation"):
             for shard in islice(sample.shards(split), _MOST_SHARDS):
@@ -196,7 +198,7 @@ class GbtForecaster(MarginalForecaster):
         ]
         progress = Progress("gbt", len(tasks), "horizons and seeds")
         for trees in run_all(
-            partial(_fit_trees, study.gbt.rounds), tasks, study.compute.workers, apart=True
+            partial(_fit_trees, study.gbt.rounds), tasks, study.compute, apart=True
         ):
             fitted.append(trees)
             progress.advance()

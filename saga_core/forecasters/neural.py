@@ -1,16 +1,20 @@
 """The forecasters that are neural networks."""
 
+from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 import pandas as pd
+import torch
 
 from saga_core.arrays import Floats
-from saga_core.forecasters.base import Forecaster, MarginalForecaster, PathForecaster
+from saga_core.forecasters.base import AFRESH, Forecaster, MarginalForecaster, PathForecaster, Start
 from saga_core.nn.config import Architecture, Recipe
 from saga_core.nn.device import choose_device, is_small, tuned_for
+from saga_core.nn.distributed import train_on_ranks
 from saga_core.nn.fitting import fit_network, new_network, plan_for
 from saga_core.nn.flat import FlatNetwork, draw_directly
 from saga_core.nn.network import Network
@@ -33,13 +37,19 @@ class NeuralForecaster(Forecaster):
         self.networks, self.scaling = networks, networks[0].encoder.scaling
 
     @classmethod
-    def fit(cls, name: str, study: Study, sample: Sample) -> tuple[Self, dict[str, pd.DataFrame]]:
-        plan = plan_for(name, study, sample)
-        workers = study.compute.workers if is_small(plan.size, plan.device) else 1
+    def fit(
+        cls, name: str, study: Study, sample: Sample, start: Start = AFRESH
+    ) -> tuple[Self, dict[str, pd.DataFrame]]:
+        plan = plan_for(name, study, sample, start.earlier_fit)
         seeds = [study.seed + member for member in range(study.models.members)]
-        networks, curves = zip(
-            *run_all(partial(fit_network, plan, sample), seeds, workers), strict=True
-        )
+        fit = partial(fit_network, plan, sample, checkpoints=start.checkpoints)
+        if study.compute.ranks * study.compute.nodes > 1:
+            assert start.checkpoints
+            train_on_ranks(plan, sample, seeds, study.compute, start.checkpoints)
+            fits: Iterator[tuple[Network, pd.DataFrame]] = map(fit, seeds)  # reads what they left
+        else:
+            fits = run_all(fit, seeds, study.compute, large=not is_small(plan.size, plan.device))
+        networks, curves = zip(*fits, strict=True)
         schedule = pd.DataFrame([plan.schedule.model_dump() | plan.size.model_dump()])
         return cls(list(networks)), {"curve": pd.concat(curves), "hyperparameters": schedule}
 
@@ -78,16 +88,31 @@ class NeuralForecaster(Forecaster):
         draws = np.empty((len(past), len(noise.paths), horizon))
         with tuned_for(network.size, network.device):
             for persons, paths in noise.blocks(_PATHS_AT_A_TIME[network.device.type]):
-                block = noise.select(persons, paths)
-                if isinstance(network, FlatNetwork):
-                    draws[persons, paths] = draw_directly(network, past[persons], horizon, block)
-                else:
-                    draws[persons, paths] = rollout(network, past[persons], horizon, block)
+                draws[persons, paths] = self._draw_block(
+                    member, past[persons], horizon, noise.select(persons, paths)
+                )
         return draws
+
+    def _draw_block(self, member: int, past: Histories, horizon: int, noise: PathNoise) -> Floats:
+        network = self.networks[member]
+        if isinstance(network, FlatNetwork):
+            return draw_directly(network, past, horizon, noise)
+        return rollout(network, past, horizon, noise)
 
 
 class SequenceForecaster(NeuralForecaster, PathForecaster):
     """A transformer or an LSTM, rolled forward a year at a time."""
+
+    @torch.no_grad()
+    def surprise(self, histories: Histories, seed: int) -> Floats:
+        """The training loss itself, which is the sharpest sign of membership."""
+        totals = np.zeros(len(histories))
+        for network, start in product(self.networks, range(0, len(histories), 256)):
+            batch = network.encoder.encode(histories[start : start + 256]).to(network.device)
+            _, scores, weights = network.yearly_losses(batch)
+            means = (scores * weights).sum(dim=1) / weights.sum(dim=1).clamp(min=1e-9)
+            totals[start : start + 256] += means.cpu().numpy()
+        return totals
 
 
 class FlatForecaster(NeuralForecaster, MarginalForecaster):

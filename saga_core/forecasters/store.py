@@ -1,17 +1,16 @@
 """A fitted model's folder. It holds all that a forecast needs, whatever is rerun around it."""
 
-import hashlib
 import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from saga_core.forecasters.base import Forecaster
+from saga_core.forecasters.base import AFRESH, Forecaster, Start
 from saga_core.forecasters.catalog import CATALOG
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import Sample
-from saga_core.storage import read_json, sha256, write_json, write_tables
+from saga_core.storage import damaged, digest, files_in, read_json, sha256, write_json, write_tables
 from saga_core.study import Study
 
 
@@ -25,14 +24,14 @@ class Model:
 
 
 def fit_model(
-    name: str, study: Study, sample: Sample, prices: PriceLevel, folder: Path
+    name: str, study: Study, sample: Sample, prices: PriceLevel, folder: Path, start: Start = AFRESH
 ) -> dict[str, Any]:
     started = time.perf_counter()
-    forecaster, tables = CATALOG[name].forecaster().fit(name, study, sample)
+    forecaster, tables = CATALOG[name].forecaster().fit(name, study, sample, start)
     seconds = time.perf_counter() - started
     forecaster.save(folder)
     sample.scaling.save(folder)
-    fitted = "".join(sha256(file) for file in sorted(folder.iterdir()))
+    fitted = {name: sha256(file) for name, file in files_in(folder).items()}
     prices.save(folder)
     write_tables(folder, tables)
     summary = {
@@ -41,10 +40,10 @@ def fit_model(
         "training_persons": sample.persons("train"),
         "fit_seconds": round(seconds, 1),
     }
-    identity = hashlib.sha256(fitted.encode()).hexdigest()
     described = {
         "name": name,
-        "identity": identity,
+        "identity": digest(fitted),
+        "files": fitted,
         "study": study.model_dump(mode="json"),
         "folder": str(study.folder.resolve()),
     }
@@ -54,6 +53,9 @@ def fit_model(
 
 def load_model(folder: Path) -> Model:
     stored = read_json(folder / "model.json")
+    for name, hashed in stored["files"].items():
+        if not (folder / name).is_file() or sha256(folder / name) != hashed:
+            raise damaged(folder / name)
     study = Study.model_validate({**stored["study"], "folder": Path(stored["folder"])})
     forecaster = CATALOG[stored["name"]].forecaster().load(folder, Scaling.load(folder), study)
     return Model(stored["name"], stored["identity"], forecaster, study, PriceLevel.load(folder))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -57,14 +58,18 @@ class Lives:
         simulated = pd.DataFrame(self.simulated.reshape(len(keys), -1), columns=AGE_COLUMNS)
         write_table(folder / f"paths-{number:05}.parquet", keys.join(simulated))
 
-
-def stored_lives(folder: Path) -> Iterator[Lives]:
-    for file in sorted(folder.glob("persons-*.parquet")):
-        persons = read_table(file)
-        paths = read_table(file.with_name(file.name.replace("persons", "paths")))
-        yield Lives(
+    @classmethod
+    def load(cls, folder: Path, number: int) -> Self:
+        persons, paths = (
+            read_table(folder / f"{name}-{number:05}.parquet") for name in ("persons", "paths")
+        )
+        return cls(
             persons.drop(columns=AGE_COLUMNS),
             paths[AGE_COLUMNS].to_numpy().reshape(len(persons), -1, len(AGES)),
             persons[AGE_COLUMNS].to_numpy(),
             paths.last_age.to_numpy().reshape(len(persons), -1),
         )
+
+
+def stored_lives(folder: Path) -> Iterator[Lives]:
+    return (Lives.load(folder, number) for number, _ in enumerate(folder.glob("persons-*.parquet")))

@@ -1,7 +1,10 @@
 """Drawing the test persons' lives: the window as observed, and the rest from a forecaster."""
 
+import shutil
+import time
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -9,17 +12,25 @@ import numpy as np
 import pandas as pd
 
 from saga_core.arrays import Floats, Ints, last_known
+from saga_core.errors import InputError
 from saga_core.forecasters.base import PathForecaster
 from saga_core.forecasters.drawing import Drawing
+from saga_core.lifetime import budget
 from saga_core.lifetime.assumptions import LifeTable
 from saga_core.lifetime.lives import AGES, Lives
+from saga_core.lifetime.statistics import present_value
+from saga_core.progress import duration, log
 from saga_core.randomness import uniform
 from saga_core.sample.groups import group_columns
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import Sample
-from saga_core.storage import write_json
+from saga_core.storage import link_or_copy, read_table, write_json
 from saga_core.study import DERIVED_GROUPS, Study
+from saga_core.workers import worker_count
+
+_PILOT_PERSONS, _PILOT_PATHS = 300, 20
+_LONG_SECONDS, _MUCH_SPACE = 20, 1e8
 
 
 def _bridge_gaps(earnings: Floats) -> Floats:
@@ -86,20 +97,65 @@ def _years_to_go(histories: Histories) -> Ints:
     return np.asarray(AGES[-1] - histories.origin_age)
 
 
-def simulate_lives(
+def _finished_shards(work: Path) -> int:
+    for number in count():
+        try:
+            Lives.load(work, number)
+        except InputError:
+            break
+    return number
+
+
+def _plan(
     forecaster: PathForecaster, study: Study, sample: Sample, folder: Path
+) -> tuple[int, float]:
+    """The paths a person and their Monte Carlo error, from a pilot. A long run is announced."""
+    settings, persons = study.lifetime, sample.persons("test")
+    pilot, started = sample.shard("test", 0)[:_PILOT_PERSONS], time.perf_counter()
+    draws = forecaster.draw(
+        pilot, max(int(_years_to_go(pilot).max()), 1), _PILOT_PATHS, study.seed + 1
+    )
+    seconds_a_life = (time.perf_counter() - started) / len(pilot) / _PILOT_PATHS
+    lives = assemble(pilot, draws, forecaster.scaling.years[-1], settings.real_wage_growth)
+    # At the paper's discount rate, so that another rate needs no new lives.
+    variance = budget.variance_of_one_path(present_value(lives.simulated, 0.02), lives.weights)
+    paths = settings.paths or budget.paths_for(settings.monte_carlo_error, variance, persons)
+    workers = 1 if forecaster.fills_the_machine else worker_count(study.compute)
+    seconds, space = seconds_a_life * persons * paths / workers, budget.bytes_for(persons * paths)
+    if seconds > _LONG_SECONDS or space > _MUCH_SPACE:
+        log.info(
+            "  %s persons x %d paths: about %s on this machine, and %.1f GB of the %.0f GB free",
+            f"{persons:,}",
+            paths,
+            duration(seconds),
+            space / 1e9,
+            shutil.disk_usage(folder).free / 1e9,
+        )
+    return paths, float(np.sqrt(variance / persons / paths))
+
+
+def simulate_lives(
+    forecaster: PathForecaster, study: Study, sample: Sample, folder: Path, work: Path
 ) -> dict[str, Any]:
+    """Shards are finished in `work`, where a later attempt finds them."""
     settings, scaling = study.lifetime, forecaster.scaling
     table = LifeTable(study, AGES.tolist(), folder) if settings.life_table else None
     digest = partial(_lives, study, scaling, table)
-    drawing = Drawing(forecaster, settings.paths, study.seed, study.compute.workers)
-    late = 0
-    for number, lives in enumerate(drawing.over(sample, ("test",), _years_to_go, digest)):
-        lives.save(folder, number)
-        late += int(lives.persons.first_seen_after_20.sum())
+    paths, error = _plan(forecaster, study, sample, folder)
+    drawing = Drawing(forecaster, paths, study.seed, study.compute)
+    if done := _finished_shards(work):
+        log.info("  resuming after %d finished shards", done)
+    shards = drawing.over(sample, ("test",), _years_to_go, digest, skip=done)
+    for number, lives in enumerate(shards, done):
+        lives.save(work, number)
+    for file in work.glob("p*.parquet"):
+        link_or_copy(file, folder / file.name)
+    persons = map(read_table, folder.glob("persons-*.parquet"))
+    late = sum(int(shard.first_seen_after_20.sum()) for shard in persons)
     summary = {
         "persons": sample.persons("test"),
-        "paths": settings.paths,
+        "paths": paths,
+        "monte_carlo_error": error,
         "first_seen_after_20": late,
         "oldest_training_age": scaling.ages[-1],
     }

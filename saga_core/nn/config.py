@@ -22,7 +22,9 @@ class Recipe(BaseModel, frozen=True):
     year_embedding: bool = True
     missingness: bool = True
     earnings: bool = True
+    cross_section: bool = False
     components: int = 5
+    half_life: float | None = None  # in years, of an outcome's weight in the loss
 
 
 SAGA = Recipe(
@@ -45,7 +47,9 @@ SAGA_PAPER = Recipe(
     hide_feature=0.0,
     hide_earnings=0.0,
 )
-RECIPES = {"saga": SAGA, "saga_paper": SAGA_PAPER, "lstm": SAGA, "ff": SAGA}
+# The population's summary takes the place of the year embedding.
+SAGA_SET = SAGA.model_copy(update={"cross_section": True, "year_embedding": False})
+RECIPES = {"saga": SAGA, "saga_paper": SAGA_PAPER, "saga_set": SAGA_SET, "lstm": SAGA, "ff": SAGA}
 BACKBONES = {"lstm": "lstm", "ff": "flat"}
 
 
@@ -84,6 +88,12 @@ class Schedule(BaseModel, frozen=True):
             "validate_every": max(self.validate_every * steps // self.steps, 1),
         }
         return self.model_copy(update=changes)
+
+    def shared_by(self, ranks: int) -> Self:
+        """The same persons a step, in a number of passes that the ranks can divide."""
+        passes = -(-self.accumulation // ranks) * ranks
+        size = max(self.batch_size * self.accumulation // passes, 1)
+        return self.model_copy(update={"accumulation": passes, "batch_size": size})
 
 
 PAPER_ARCHITECTURE = Architecture(layers=6, heads=8, width=384, dropout=0.1, stochastic_depth=0.1)

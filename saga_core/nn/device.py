@@ -1,7 +1,7 @@
 """Where a network runs, and how that processor is set up for it."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import torch
 
@@ -16,6 +16,13 @@ def choose_device(wanted: str = "auto") -> torch.device:
     return torch.device("cuda" if use_gpu else "cpu")
 
 
+def seed_device(seed: int, device: torch.device) -> None:
+    """Far quicker than `torch.manual_seed`, which visits every kind of device."""
+    torch.default_generator.manual_seed(seed)
+    if device.type == "cuda":
+        torch.cuda.manual_seed(seed)
+
+
 def uses_bfloat16(device: torch.device) -> bool:
     """Emulated bfloat16, on a CPU or an old GPU, is slower than float32."""
     return device.type == "cuda" and torch.cuda.is_bf16_supported(including_emulation=False)
@@ -27,13 +34,21 @@ def is_small(size: Architecture, device: torch.device) -> bool:
 
 
 @contextmanager
-def tuned_for(size: Architecture, device: torch.device) -> Iterator[None]:
-    """A small network gets one thread, which also makes its sums the same in any process."""
+def _on_threads(count: int) -> Iterator[None]:
     threads = torch.get_num_threads()
-    torch.set_num_threads(1 if is_small(size, device) else threads)
+    torch.set_num_threads(count)
     torch.set_flush_denormal(True)  # vanishing attention weights are slow otherwise
     try:
         yield
     finally:
         torch.set_flush_denormal(False)
         torch.set_num_threads(threads)
+
+
+def one_thread() -> AbstractContextManager[None]:
+    return _on_threads(1)
+
+
+def tuned_for(size: Architecture, device: torch.device) -> AbstractContextManager[None]:
+    """A small network gets one thread, which also makes its sums the same in any process."""
+    return _on_threads(1 if is_small(size, device) else torch.get_num_threads())

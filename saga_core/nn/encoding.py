@@ -27,6 +27,7 @@ class Batch:
     categorical: Tensor  # 0 where missing
     age_row: Tensor
     year_row: Tensor
+    year: Tensor
     origin: Tensor
     length: Tensor
 
@@ -72,6 +73,7 @@ class Encoder:
             # were seen a year later. Elsewhere it borrows a row that was.
             age_row=torch.from_numpy(_nearest(self.scaling.ages, histories.ages + 1)),
             year_row=torch.from_numpy(self._year_rows(years + 1)),
+            year=torch.from_numpy(years.astype(np.int16)),
             origin=torch.from_numpy(histories.origin.copy()),
             length=torch.from_numpy(histories.origin + histories.last_horizon + 1),
         )

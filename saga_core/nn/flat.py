@@ -84,7 +84,7 @@ class FlatNetwork(Network):
         target = nn.functional.pad(batch.earnings, (0, horizons), value=torch.nan).gather(1, ahead)
         positive = nn.functional.pad(batch.positive, (0, horizons)).gather(1, ahead)
         each = self.head.loss(self.direct(batch, horizons), target.nan_to_num(), positive)
-        return Loss.weighted(*each, (~target.isnan()).float())
+        return Loss.weighted(*each, ~target.isnan() * self.recency(batch.year[:, :1] + ahead))
 
 
 @torch.inference_mode()

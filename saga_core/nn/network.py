@@ -114,7 +114,13 @@ class Network(nn.Module):
         summaries, _ = self.memory(batch.earnings, batch.positive)
         return self.outputs(self.backbone(self.tokens(batch, summaries)), summaries)
 
-    def loss(self, batch: Batch) -> Loss:
+    def recency(self, years: Tensor) -> Tensor:
+        """An outcome's weight: 1 in the last year, and half of that a half-life earlier."""
+        ago = (self.encoder.scaling.years[-1] - years).clamp(min=0)
+        return 0.5 ** (ago / (self.recipe.half_life or torch.inf))
+
+    def yearly_losses(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
+        """[persons, years - 1] each: the loss, its part for early stopping, and its weight."""
         target = batch.earnings[:, 1:]
         outputs = self(self._as_in_rollout(batch))[:, :-1]
         losses, scores = self.head.loss(outputs, target.nan_to_num(), batch.positive[:, 1:])
@@ -122,7 +128,10 @@ class Network(nn.Module):
         if self.recipe.auxiliary:  # equation 4: the years after the window, each person once
             weights *= torch.arange(target.shape[1], device=target.device) >= batch.origin[:, None]
             weights /= weights.sum(dim=1, keepdim=True).clamp(min=1)
-        objective, score, total = Loss.weighted(losses, scores, weights)
+        return losses, scores, weights * self.recency(batch.year[:, 1:])
+
+    def loss(self, batch: Batch) -> Loss:
+        objective, score, total = Loss.weighted(*self.yearly_losses(batch))
         if self.auxiliary is not None and self.training:
             summaries, _ = self.memory(batch.earnings, batch.positive)
             previous = carry_forward(batch.categorical, batch.categorical > 0)[:, :-1]

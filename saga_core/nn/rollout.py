@@ -1,6 +1,7 @@
 """Sample paths: encode each history once, then decode all of its paths a year at a time."""
 
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 import torch
@@ -35,8 +36,22 @@ def keyed_uniforms(
     return torch.from_numpy(uniform).to(device, torch.float32)
 
 
+class CrossSection(Protocol):
+    """What the population adds to the tokens of a network with a set layer."""
+
+    def history(self, years: Tensor) -> Tensor: ...
+
+    def advance(self, step: int, earnings: Tensor, positive: Tensor) -> Tensor: ...
+
+
 @torch.inference_mode()
-def rollout(network: Network, past: Histories, horizon: int, noise: PathNoise) -> Floats:
+def rollout(
+    network: Network,
+    past: Histories,
+    horizon: int,
+    noise: PathNoise,
+    others: CrossSection | None = None,
+) -> Floats:
     """[persons, paths, horizon] real earnings for the years after each origin."""
     device, paths = network.device, len(noise.paths)
     batch = network.encoder.encode(past.resized(past.width + horizon)).to(device)
@@ -50,6 +65,8 @@ def rollout(network: Network, past: Histories, horizon: int, noise: PathNoise) -
     known = slice(0, past.width)
     summaries, states = network.memory(batch.earnings[:, known], batch.positive[:, known])
     history = context_tokens[:, known] + network.tokenizer.earnings(summaries)
+    if others:
+        history += others.history(batch.year[:, known])
     hidden, cache = network.backbone.prefill(history, origin, paths, horizon - 1)
     outputs = for_each_path(network.outputs(hidden, summaries[persons, origin]))
     state = states[:, :, persons, origin, None]
@@ -82,6 +99,8 @@ def rollout(network: Network, past: Histories, horizon: int, noise: PathNoise) -
             observed = torch.cat([this_year.observed[..., :split], categories > 0], dim=-1)
             this_year = this_year._replace(categorical=categories, observed=observed)
             tokens = network.tokenizer.context(this_year)
+        if others:
+            tokens = tokens + others.advance(step, value, positive)
         hidden = network.backbone.step(network.tokenizer.earnings(summaries) + tokens, cache)
         outputs = network.outputs(hidden, summaries)
 

@@ -1,19 +1,29 @@
 """One training loop for every network: AdamW, warm-up and cosine, and early stopping."""
 
-import copy
 import math
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
+from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import torch
-from torch import nn
+from torch import distributed, nn
+from torch.nn.parallel import DistributedDataParallel
 from torch.optim.swa_utils import get_ema_multi_avg_fn
 
 from saga_core.errors import InputError
+from saga_core.nn.checkpoints import State
 from saga_core.nn.config import Schedule
-from saga_core.nn.device import uses_bfloat16
-from saga_core.progress import Progress
+from saga_core.nn.device import seed_device, uses_bfloat16
+from saga_core.progress import Progress, log
+
+_CHECKPOINT_SECONDS = 10
+
+# Each batch is made only when it is called for, so that skipping one costs nothing.
+Batches = Iterator[Callable[[], Any]]
 
 
 def learning_rate(schedule: Schedule, step: int) -> float:
@@ -32,60 +42,126 @@ def validation_score(network: Any, batches: Sequence[Any], device: torch.device)
     return sum(float(loss.score * loss.weight) for loss in losses) / max(total, 1.0)
 
 
+class _Objective(nn.Module):
+    """DistributedDataParallel must see the loss as a forward pass."""
+
+    def __init__(self, network: Any) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, batch: Any) -> Any:
+        return tuple(self.network.loss(batch))
+
+
+class _Passes:
+    """This rank's share of the forward passes.
+
+    Each pass has a seed of its own. Dropout and hiding are then the same on any number of ranks,
+    and after a restart.
+    """
+
+    def __init__(
+        self, state: State, batches: Batches, schedule: Schedule, device: torch.device
+    ) -> None:
+        together = distributed.is_available() and distributed.is_initialized()
+        self.rank, self.ranks = (
+            (distributed.get_rank(), distributed.get_world_size()) if together else (0, 1)
+        )
+        self.count, self.device = schedule.accumulation // self.ranks, device
+        self.objective: Any = _Objective(state.network)
+        if together:
+            self.objective = DistributedDataParallel(self.objective, find_unused_parameters=True)
+        first = state.course.step * schedule.accumulation + self.rank
+        first_seed = int(torch.randint(2**31, ()))
+        self.batches = islice(enumerate(batches, first_seed), first, None, self.ranks)
+
+    def accumulate(self) -> float:
+        """Leave one step's gradients in the network, and return its training loss."""
+        total = torch.zeros((), device=self.device)
+        for number, (seed, batch) in enumerate(islice(self.batches, self.count), 1):
+            seed_device(seed, self.device)
+            is_quiet = self.ranks > 1 and number < self.count
+            with self.objective.no_sync() if is_quiet else nullcontext():
+                with torch.autocast(self.device.type, torch.bfloat16, uses_bfloat16(self.device)):
+                    objective, score, _ = self.objective(batch().to(self.device))
+                (objective / self.count).backward()
+            total += score.detach() / self.count
+        return self.mean(float(total))
+
+    def mean(self, value: float) -> float:
+        """Over the ranks, which must all come to the same decisions."""
+        if self.ranks == 1:
+            return value
+        total = torch.tensor(value, dtype=torch.float64, device=self.device)
+        distributed.all_reduce(total)
+        return float(total) / self.ranks
+
+
+def _update(state: State, schedule: Schedule) -> None:
+    step, parameters = state.course.step, list(state.network.parameters())
+    for group in state.optimizer.param_groups:
+        group["lr"] = learning_rate(schedule, step)
+    nn.utils.clip_grad_norm_(parameters, 1.0, foreach=True)
+    state.optimizer.step()
+    state.optimizer.zero_grad()
+    remembered_steps = max(schedule.averaging * min(2 * step, schedule.steps), 1.0)
+    averaged = list(state.average.parameters())
+    get_ema_multi_avg_fn(1 - 1 / remembered_steps)(averaged, parameters, step)
+
+
+def _review(state: State, schedule: Schedule, score: float) -> None:
+    course = state.course
+    loss = sum(course.recent_losses) / len(course.recent_losses)
+    course.curve.append([course.step, learning_rate(schedule, course.step), loss, score])
+    course.recent_losses, course.checks_since_best = [], course.checks_since_best + 1
+    if score < course.best_score:
+        state.best.load_state_dict(state.average.state_dict())
+        course.best_score, course.checks_since_best = score, 0
+    course.finished = course.checks_since_best >= schedule.patience or course.step == schedule.steps
+
+
 def train(
     network: Any,
-    batches: Iterator[Any],
+    batches: Batches,
     validation: Sequence[Any],
     schedule: Schedule,
     device: torch.device,
-    progress: Progress,
+    task: str,
+    checkpoint: Path | None = None,
 ) -> pd.DataFrame:
-    """Leave `network` with its best weights on the validation persons; return the loss curve.
+    """Leave `network` with its best weights on the validation data; return the loss curve.
 
     `network` is a module whose `loss(batch)` gives a `Loss`, and a batch has `to(device)`.
+    Under torchrun the ranks share each step's batches.
     """
-    network.to(device)
-    parameters = list(network.parameters())
-    groups: list[dict[str, Any]] = [
-        {"params": [p for p in parameters if p.ndim > 1]},
-        {"params": [p for p in parameters if p.ndim <= 1], "weight_decay": 0.0},
-    ]
-    optimizer = torch.optim.AdamW(groups, weight_decay=schedule.weight_decay, fused=True)
-    average = copy.deepcopy(network)
-    averaged = list(average.parameters())
-    best, best_score, checks_since_best = None, math.inf, 0
-    curve, recent, note = [], [], ""
+    state = State(network.to(device).train(), schedule)
+    if checkpoint and checkpoint.exists():
+        state.restore(checkpoint)
+    course, passes = state.course, _Passes(state, batches, schedule, device)
+    if course.step and not course.finished:
+        log.info("  %s: resuming after step %s", task, f"{course.step:,}")
+    progress, note = Progress(task, schedule.steps - course.step, "steps"), ""
+    next_save = time.monotonic() + _CHECKPOINT_SECONDS
+    while not course.finished:
+        course.step += 1
+        course.recent_losses.append(passes.accumulate())
+        _update(state, schedule)
+        is_reviewed = course.step % schedule.validate_every == 0 or course.step == schedule.steps
+        if is_reviewed:
+            score = passes.mean(validation_score(state.average, validation, device))
+            _review(state, schedule, score)
+            note = f"validation loss {score:.4f}"
+        if passes.rank == 0:
+            progress.advance(1, note)
+            if checkpoint and (is_reviewed or time.monotonic() > next_save):
+                started = time.monotonic()
+                state.save(checkpoint)
+                spent = time.monotonic() - started  # saving takes at most 1% of the time
+                next_save = started + max(_CHECKPOINT_SECONDS, 100 * spent)
 
-    for step in range(1, schedule.steps + 1):
-        network.train()
-        rate = learning_rate(schedule, step)
-        for group in optimizer.param_groups:
-            group["lr"] = rate
-        for _ in range(schedule.accumulation):
-            with torch.autocast(device.type, torch.bfloat16, enabled=uses_bfloat16(device)):
-                loss = network.loss(next(batches).to(device))
-            (loss.objective / schedule.accumulation).backward()
-            recent.append(loss.score.detach())
-        nn.utils.clip_grad_norm_(parameters, 1.0, foreach=True)
-        optimizer.step()
-        optimizer.zero_grad()
-        remembered_steps = max(schedule.averaging * min(2 * step, schedule.steps), 1.0)
-        get_ema_multi_avg_fn(1 - 1 / remembered_steps)(averaged, parameters, step)
-        progress.advance(1, note)
-
-        if step % schedule.validate_every and step < schedule.steps:
-            continue
-        score = validation_score(average, validation, device)
-        curve.append((step, rate, float(torch.stack(recent).mean()), score))
-        recent, note = [], f"validation loss {score:.4f}"
-        checks_since_best += 1
-        if score < best_score:
-            best, best_score, checks_since_best = copy.deepcopy(average.state_dict()), score, 0
-        if checks_since_best >= schedule.patience:
-            break
-
-    if best is None:
+    if not math.isfinite(course.best_score):
         raise InputError("Training diverged. Lower [training] learning_rate.")
-    network.load_state_dict(best)
+    network.load_state_dict(state.best.state_dict())
     network.eval()
-    return pd.DataFrame(curve, columns=["step", "learning_rate", "train_loss", "validation_loss"])
+    columns = ["step", "learning_rate", "train_loss", "validation_loss"]
+    return pd.DataFrame(course.curve, columns=columns).astype({"step": int})

@@ -1,7 +1,5 @@
 """The register as a Parquet part for each delivered year. A part that exists is not read again."""
 
-import os
-import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +10,7 @@ from saga_core.database import Database
 from saga_core.errors import InputError
 from saga_core.register.opening import DatabaseInput, input_of
 from saga_core.register.source import Source
-from saga_core.storage import digest, read_table
+from saga_core.storage import digest, link_or_copy, read_table
 from saga_core.study import Study
 
 MAX_CODES = 50_000
@@ -109,10 +107,7 @@ class PartReader:
         if not all(map(self.earlier.is_whole, old)):
             return False
         for source, target in zip(old, part.files, strict=True):
-            try:
-                os.link(source, target)
-            except OSError:  # a file system without links
-                shutil.copyfile(source, target)
+            link_or_copy(source, target)
         return True
 
     def _write(self, part: Part, id_width: int | None) -> list[str]:

@@ -11,11 +11,11 @@ from saga_core.report.drawing import (
     COLOURS,
     INK,
     PALETTE,
+    Chart,
     as_amount,
     as_percent,
     panels,
     shade_from,
-    svg,
 )
 
 
@@ -26,7 +26,7 @@ def by_horizon(axes: Axes, rows: pd.DataFrame, measure: str, title: str) -> None
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-@svg
+@Chart
 def accuracy(rows: pd.DataFrame) -> Figure:
     figure, (left, right) = panels(2, height=3)
     by_horizon(left, rows, "crps", "CRPS")
@@ -40,7 +40,7 @@ def accuracy(rows: pd.DataFrame) -> Figure:
     return figure
 
 
-@svg
+@Chart
 def coverage(pooled: pd.DataFrame, rows: pd.DataFrame) -> Figure:
     figure, (left, right) = panels(2, height=3)
     left.plot([0.5, 0.95], [0.5, 0.95], color=INK, linewidth=0.8, linestyle="--", label="nominal")
@@ -57,7 +57,7 @@ def coverage(pooled: pd.DataFrame, rows: pd.DataFrame) -> Figure:
     return figure
 
 
-@svg
+@Chart
 def realism(rows: pd.DataFrame) -> Figure:
     shown = rows[rows.statistic != "top_1_share"].groupby("statistic", sort=False)
     figure, places = panels(len(shown))
@@ -69,7 +69,7 @@ def realism(rows: pd.DataFrame) -> Figure:
     return figure
 
 
-@svg
+@Chart
 def subgroup_coverage(rows: pd.DataFrame) -> Figure:
     """`rows` are those of one model at 90%."""
     figure, (axes,) = panels(1, height=0.9 + 0.17 * len(rows))
@@ -93,7 +93,7 @@ def subgroup_coverage(rows: pd.DataFrame) -> Figure:
     return figure
 
 
-@svg
+@Chart
 def attention(rows: pd.DataFrame) -> Figure:
     horizons = rows.groupby("horizon")
     figure, places = panels(len(horizons), columns=4, height=2.3)
@@ -108,4 +108,14 @@ def attention(rows: pd.DataFrame) -> Figure:
         axes.set(title=f"Horizon {horizon}", xlabel="Years from the origin")
         shade_from(axes, 0.5, "drawn years")
         as_percent(axes.yaxis)
+    return figure
+
+
+@Chart
+def loss_curves(curve: pd.DataFrame) -> Figure:
+    figure, (axes,) = panels(1, height=3)
+    for _, own in curve.groupby("seed"):
+        axes.plot(own.step, own.train_loss, color=PALETTE[5], label="training")
+        axes.plot(own.step, own.validation_loss, color=PALETTE[0], label="validation")
+    axes.set(title="Loss of each seed", xlabel="Step")
     return figure

@@ -3,8 +3,8 @@
 import io
 import re
 from collections.abc import Callable
-from functools import wraps
-from typing import Any, ParamSpec
+from functools import partial
+from typing import Any, Generic, ParamSpec
 
 import matplotlib
 from markupsafe import Markup
@@ -38,25 +38,35 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def svg(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Markup]:
-    @wraps(draw)
-    def drawn(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Markup:
-        text = io.StringIO()
-        with matplotlib.rc_context(_STYLE | {"svg.hashsalt": draw.__name__}):
-            figure = draw(*arguments, **keywords)
-            series: dict[Any, Any] = {}
-            for axes in figure.axes:
-                series |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
-            if series:
-                figure.legend(
-                    series.values(), series, loc="outside lower center", ncols=min(len(series), 8)
-                )
-            unstamped = dict.fromkeys(("Date", "Creator", "Format", "Type"))
-            figure.savefig(text, format="svg", metadata=unstamped)
-        markup = text.getvalue()[text.getvalue().index("<svg") :]
-        return Markup(re.sub(r'<g id="[^"]*"', "<g", markup))  # every chart would repeat these ids
+def _saved(draw: Callable[[], Figure], salt: str, **format: Any) -> bytes:
+    content = io.BytesIO()
+    with matplotlib.rc_context(_STYLE | {"svg.hashsalt": salt}):
+        figure = draw()
+        series: dict[Any, Any] = {}
+        for axes in figure.axes:
+            series |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
+        if series:
+            columns = min(len(series), 8)
+            figure.legend(series.values(), series, loc="outside lower center", ncols=columns)
+        figure.savefig(content, **format)
+    return content.getvalue()
 
-    return drawn
+
+class Chart(Generic[Arguments]):
+    """A function that draws a figure. Calling it gives inline SVG."""
+
+    def __init__(self, draw: Callable[Arguments, Figure]) -> None:
+        self._draw = draw
+
+    def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Markup:
+        unstamped = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        draw = partial(self._draw, *arguments, **keywords)
+        text = _saved(draw, self._draw.__name__, format="svg", metadata=unstamped).decode()
+        # Every chart would repeat these ids.
+        return Markup(re.sub(r'<g id="[^"]*"', "<g", text[text.index("<svg") :]))
+
+    def png(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> bytes:
+        return _saved(partial(self._draw, *arguments, **keywords), "", format="png", dpi=80)
 
 
 def panels(count: int, columns: int = 3, height: float = 2.6) -> tuple[Figure, list[Axes]]:

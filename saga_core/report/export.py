@@ -1,41 +1,55 @@
 """Everything that goes into export/."""
 
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from saga_core.disclosure.gate import Table
-from saga_core.disclosure.publishing import write_manifest
-from saga_core.disclosure.spreadsheets import appending_csv
-from saga_core.report.page import render
+from saga_core.disclosure.publishing import write_manifest, write_protected
+from saga_core.disclosure.release import release_panel, release_weights
+from saga_core.forecasters.catalog import path_models
+from saga_core.report.grids import grid
+from saga_core.report.operating_tables import privacy_tables, refit_tables, released
+from saga_core.report.page import render, templates
 from saga_core.report.policy_tables import lifetime_tables, tax_tables
 from saga_core.report.results import Results
 from saga_core.report.tables import comparison_tables, model_tables, sample_table, study_tables
+from saga_core.study import Export
 
 
 def export_tables(results: Results) -> dict[str, Table]:
-    parts = (model_tables, comparison_tables, lifetime_tables, tax_tables, study_tables)
+    parts = (
+        model_tables,
+        comparison_tables,
+        lifetime_tables,
+        tax_tables,
+        study_tables,
+        refit_tables,
+        privacy_tables,
+    )
     tables = [sample_table(results), *(table for part in parts for table in part(results))]
     return {t.name: t.protected(results.study.export) for t in tables if len(t.rows)}
 
 
 def write_export(results: Results, folder: Path) -> dict[str, Any]:
     study, tables = results.study, export_tables(results)
-    for name, table in tables.items():
-        with appending_csv(folder / "tables" / f"{name}.csv", digits=7) as append:
-            append(table.rows)
+    described = write_protected(folder, tables)
     (folder / "report.html").write_text(render(results, tables), encoding="utf-8")
-    about = {
-        "study": study.name,
-        "synthetic": study.data.synthetic,
-        "saga_version": version("saga-earnings"),
-        "rules": study.export.model_dump(),
-        "tables": {
-            name: {key: getattr(table, key) for key in ("title", "note", "sources", "hidden")}
-            | {"rows": len(table.rows)}
-            for name, table in tables.items()
-        },
-    }
-    write_manifest(folder, about)
+    if "weights" in released(results):
+        model = results.layout.asset(f"training/{path_models(study)[0]}")
+        release_weights(model, folder / "release" / "model")
+    if "synthetic_panel" in released(results):
+        release_panel(results.layout.asset("evaluation/privacy"), folder / "release")
+    about = {"study": study.name, "synthetic": study.data.synthetic}
+    write_manifest(folder, about | {"rules": study.export.model_dump()} | described)
     hidden = sum(int(table.rows.suppressed.sum()) for table in tables.values())
     return {"tables": len(tables), "suppressed_rows": hidden}
+
+
+def write_task_export(tables: list[Table], folder: Path) -> dict[str, Any]:
+    """The same for the Set-Sequence tasks, under the default rules."""
+    protected = {table.name: table.protected(Export()) for table in tables}
+    described = write_protected(folder, protected)
+    page = templates().get_template("tasks.html").render(grids=map(grid, protected.values()))
+    (folder / "report.html").write_text(page, encoding="utf-8")
+    write_manifest(folder, described)
+    return {"tables": len(tables)}

@@ -1,6 +1,7 @@
 """Exported tables as the page prints them."""
 
 from dataclasses import dataclass
+from itertools import takewhile
 
 import pandas as pd
 
@@ -35,18 +36,20 @@ def grid(table: Table, columns: str = "", rows: pd.DataFrame | None = None) -> G
     filled = [name for name in rows if name != "suppressed" and rows[name].notna().any()]
     names = columns.split() or filled
     cells = [[_cell(record, name) for name in names] for record in rows.to_dict("records")]
-    labels = sum(name in table.labels for name in names)
+    labels = len(list(takewhile(lambda name: name in table.labels, names)))
     return Grid(table, [wording.name(name) for name in names], cells, labels)
 
 
 def statistics_grid(table: Table) -> Grid:
-    """A statistic a column, and a row for each model and span."""
-    statistics, cells = list(table.rows.statistic.unique()), []
-    for (span, model), own in table.rows.groupby(["span", "model"], sort=False):
-        figures = map(wording.number, own.value.tolist(), own.statistic)
-        cells.append([wording.name(span), model, wording.number(own.persons.tolist()[0]), *figures])
-    header = ["Span", "Model", "Persons", *map(wording.name, statistics)]
-    return Grid(table, header, sorted(cells, key=lambda row: (row[0], row[1] == "observed")), 2)
+    """A model a column, and a row for each span and statistic."""
+    models, cells = list(table.rows.model.unique()), []
+    for (span, statistic), own in table.rows.groupby(["span", "statistic"], sort=False):
+        values = own.set_index("model").value.reindex(models).tolist()
+        persons = own.persons.dropna().tolist()
+        support = wording.number(min(persons, default=None))
+        figures = [wording.number(value, statistic) for value in values]
+        cells.append([wording.name(span), wording.name(statistic), support, *figures])
+    return Grid(table, ["Span", "Statistic", "Persons", *models], cells, 2)
 
 
 def at_main_horizons(table: Table) -> pd.DataFrame:

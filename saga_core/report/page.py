@@ -21,6 +21,7 @@ def templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["number"] = wording.number
+    environment.filters["zip"] = lambda left, right: list(zip(left, right, strict=True))
     return environment
 
 

@@ -6,12 +6,12 @@ from matplotlib.figure import Figure
 from saga_core.report.drawing import (
     INK,
     PALETTE,
+    Chart,
     as_amount,
     as_percent,
     colour,
     panels,
     shade_from,
-    svg,
 )
 
 
@@ -20,7 +20,7 @@ def _deciles(incidence: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(decile=rows.group.astype(int))
 
 
-@svg
+@Chart
 def fans(rows: pd.DataFrame, checked_horizon: float) -> Figure:
     """Shaded from the age at which the mean horizon passes the longest that was checked."""
     seen, drawn = rows[rows.model == "observed"], rows[rows.model != "observed"]
@@ -40,15 +40,13 @@ def fans(rows: pd.DataFrame, checked_horizon: float) -> Figure:
                 linewidth=1.1,
                 label="observed P10, median and P90",
             )
-        axes.set(
-            title=model, xlabel="Age", xlim=(20, 64), ylim=(0, 1.05 * rows.p90.fillna(1).max())
-        )
+        axes.set(title=model, xlabel="Age", xlim=(20, 64), ylim=(0, None))
         shade_from(axes, own.age[own.mean_horizon > checked_horizon].min() - 0.5)
         as_amount(axes.yaxis)
     return figure
 
 
-@svg
+@Chart
 def lifetimes(lorenz: pd.DataFrame) -> Figure:
     figure, (left, right) = panels(2, height=3.2)
     right.plot([0, 1], [0, 1], color=INK, linewidth=0.8, linestyle="--", label="equality")
@@ -67,7 +65,7 @@ def lifetimes(lorenz: pd.DataFrame) -> Figure:
     return figure
 
 
-@svg
+@Chart
 def alignment(rows: pd.DataFrame) -> Figure:
     figure, places = panels(2, height=2.8)
     measures = {"employment": "Employment", "mean_earnings": "Mean earnings of the employed"}
@@ -82,7 +80,7 @@ def alignment(rows: pd.DataFrame) -> Figure:
     return figure
 
 
-@svg
+@Chart
 def tax_rates(baseline: pd.DataFrame, reforms: pd.DataFrame) -> Figure:
     figure, places = panels(2, height=2.9)
     titles = {"average_rate": "Average lifetime rate", "marginal_rate": "Marginal rate"}
@@ -98,7 +96,7 @@ def tax_rates(baseline: pd.DataFrame, reforms: pd.DataFrame) -> Figure:
     return figure
 
 
-@svg
+@Chart
 def reform(incidence: pd.DataFrame, revenue: pd.DataFrame, last_year: int) -> Figure:
     figure, (left, middle, right) = panels(3, height=2.7)
     own = _deciles(incidence)

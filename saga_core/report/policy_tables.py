@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from saga_core.disclosure.gate import Table
+from saga_core.forecasters.catalog import path_models
 from saga_core.lifetime.lives import lives_of
 from saga_core.report.results import Results, Source
 from saga_core.tax.policy import reform_names
@@ -11,10 +12,12 @@ _STATISTICS = ("model", "span", "statistic")
 
 
 def _method(results: Results) -> str:
-    settings = results.study.lifetime
+    study = results.study
+    counts = sorted({results.summary(f"lifetime/{name}")["paths"] for name in path_models(study)})
+    paths = f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
     return (
-        f"discounted to age 20 at {100 * settings.discount_rate:g}% a year, over "
-        f"{settings.paths:,} drawn lives for each test person."
+        f"discounted to age 20 at {100 * study.lifetime.discount_rate:g}% a year, over "
+        f"{paths} drawn lives for each test person."
     )
 
 
@@ -22,7 +25,10 @@ def lifetime_tables(results: Results) -> list[Table]:
     if not (lives := lives_of(results.study)):
         return []
     table, money = results.of("lifetime/statistics").table, f"In {results.prices.label},"
-    note = f"{money} {_method(results)} A percentile has three digits."
+    note = (
+        f"{money} {_method(results)} A percentile has three digits, and its persons are those on "
+        "its thinner side."
+    )
     tables = [
         table("lifetime", "Lifetime earnings", note, _STATISTICS),
         table("lorenz", "Percentiles and Lorenz curves", note, ("model", "span", "percentile")),

@@ -56,6 +56,9 @@ class Results:
     def summary(self, asset: str) -> dict[str, Any]:
         return read_json(self.layout.asset(asset) / "summary.json")
 
+    def table(self, asset: str, name: str) -> pd.DataFrame:
+        return read_table(self.layout.asset(asset) / f"{name}.parquet")
+
     def of(self, asset: str) -> Source:
         return Source(self.layout, {"": asset})
 

@@ -5,6 +5,8 @@ from typing import Any
 import pandas as pd
 
 NAMES = {
+    "auc": "AUC",
+    "kl": "KL",
     "mae": "MAE",
     "rmse": "RMSE",
     "crps": "CRPS",
@@ -12,7 +14,7 @@ NAMES = {
     "coverage_se": "Standard error",
     "coverage_ties_broken": "Coverage, ties broken",
     "ages_20_64": "ages 20-64",
-    "observed_years": "observed years only",
+    "observed_years": "observed years",
     "zero_share": "Share with zero earnings",
     "log_variance": "Variance of log earnings",
     "top_10_share": "Top 10% share",
@@ -51,13 +53,21 @@ def number(value: object, key: str = "") -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, int | float):
-        return str(value).replace("_", " ") if key in ("grouping", "loss") else str(value)
+        return (
+            str(value).replace("_", " ")
+            if key in ("grouping", "loss", "check", "test")
+            else str(value)
+        )
     if is_share(key):
         return f"{value:.0%}" if key == "level" else f"{value:.1%}"
-    if "year" in key.split("_"):
+    if {"year", "vintage"} & set(key.split("_")):
         return f"{value:.0f}"
     if isinstance(value, int) or abs(value) >= 1000 or key in _AMOUNTS:
         return f"{round(value):,}"
+    if key.startswith("kl"):
+        return f"{value:.6f}"
+    if key in ("steps", "training_units", "training_seconds"):
+        return f"{value:,.0f}"
     return f"{value:.4f}" if key == "gini_change" else f"{value:.3f}"
 
 

@@ -20,6 +20,10 @@ def _with_few_codes(scaling: Scaling) -> list[str]:
     return [name for name, codes in scaling.codebook.codes.items() if 1 < len(codes) <= _MOST_CODES]
 
 
+def constant_groups(scaling: Scaling) -> list[str]:
+    return [name for name in _with_few_codes(scaling) if name in scaling.codebook.constant]
+
+
 def reported_groups(study: Study, scaling: Scaling) -> list[str]:
     if study.evaluation.groups is not None:
         return study.evaluation.groups

@@ -109,7 +109,8 @@ def select_persons(study: Study, panel: Path, events: Path, folder: Path) -> pd.
             calibration=split.calibration,
             test=split.test,
             first_training_cohort=split.first_training_cohort,
-            is_backtest=(split.as_of or _NEVER) < read_json(panel / "summary.json")["last_year"],
+            is_backtest=split.backtest
+            and (split.as_of or _NEVER) < read_json(panel / "summary.json")["last_year"],
             shard_size=SHARD_SIZE,
         )
         db.view("persons", [folder / "persons.parquet"])

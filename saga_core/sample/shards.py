@@ -102,6 +102,10 @@ class Sample:
     def shard_count(self, split: str) -> int:
         return len(_shard_folders(self.folder, split))
 
+    def shard_sizes(self, split: str) -> list[int]:
+        persons = self.persons(split)
+        return [min(SHARD_SIZE, persons - start) for start in range(0, persons, SHARD_SIZE)]
+
     def shard(self, split: str, number: int) -> Histories:
         rows = _read_rows(_shard_folders(self.folder, split)[number])
         return Histories.from_rows(rows, self.scaling.codebook)

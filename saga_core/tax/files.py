@@ -1,18 +1,13 @@
 """Schedules and reforms by name or from a user's file."""
 
-from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
-from typing import Any, Literal, TypeVar
-
-from pydantic import ValidationError
+from typing import Any, Literal
 
 from saga_core.errors import InputError, hint, refuse
 from saga_core.study import Section
-from saga_core.study_file import merged, read_toml
-from saga_core.tax.schedule import Bracket, Component, Parameter, Rounding, Schedule
-
-Model = TypeVar("Model", bound=Section)
+from saga_core.study_file import merged, read_toml, validated
+from saga_core.tax.schedule import Parameter, Schedule
 
 
 class Reform(Section):
@@ -39,43 +34,14 @@ def locate(kind: Literal["schedules", "reforms"], name: str, folder: Path) -> Pa
     return path
 
 
-def _validated(model: type[Model], content: Mapping[str, Any], source: object) -> Model:
-    try:
-        return model.model_validate(content)
-    except ValidationError as error:
-        keys = {
-            key
-            for part in (model, Component, Bracket, Rounding, Parameter)
-            for key in part.model_fields
-        }
-        faults: dict[str, str] = {}
-        for detail in error.errors():
-            place = [
-                str(key)
-                for key in detail["loc"]
-                if key not in ("float", "str") and "[" not in str(key)
-            ]
-            cause = detail["msg"].removeprefix("Value error, ").removesuffix(".")
-            if detail["type"] == "extra_forbidden":
-                cause = f"unknown key. {hint(place[-1], keys)}"
-            faults.setdefault(".".join(place), cause)
-        refuse(
-            [
-                ": ".join(filter(None, [str(source), place, cause]))
-                for place, cause in faults.items()
-            ]
-        )
-        raise
-
-
 def load_schedule(name: str, folder: Path = Path()) -> Schedule:
     path = locate("schedules", name, folder)
-    return _validated(Schedule, read_toml(path), path)
+    return validated(Schedule, read_toml(path), path)
 
 
 def load_reform(name: str, folder: Path = Path()) -> Reform:
     path = locate("reforms", name, folder)
-    return _validated(Reform, {"title": path.stem, **read_toml(path)}, path)
+    return validated(Reform, {"title": path.stem, **read_toml(path)}, path)
 
 
 def reformed(schedule: Schedule, reform: Reform) -> Schedule:
@@ -100,4 +66,4 @@ def reformed(schedule: Schedule, reform: Reform) -> Schedule:
     content["components"] = {
         n: part for n, part in content["components"].items() if n not in reform.remove
     }
-    return _validated(Schedule, content, source)
+    return validated(Schedule, content, source)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from saga_core.arrays import Floats
+from saga_core.forecasters.base import AFRESH, Start
 from saga_core.forecasters.parametric.forecaster import Member, ProcessForecaster
 from saga_core.forecasters.parametric.matching import Problem, Range, youth_range
 from saga_core.forecasters.parametric.moments import DataMoments
@@ -50,7 +51,9 @@ def _moments(data: DataMoments, values: dict[str, float]) -> Floats:
 
 class Ar1Forecaster(ProcessForecaster):
     @classmethod
-    def fit(cls, name: str, study: Study, sample: Sample) -> tuple[Self, dict[str, pd.DataFrame]]:
+    def fit(
+        cls, name: str, study: Study, sample: Sample, start: Start = AFRESH
+    ) -> tuple[Self, dict[str, pd.DataFrame]]:
         data = DataMoments.of(sample, study.seed)
         data = data.only(
             np.isin([kind for kind, _ in data.names], ["change_square", "level_variance"])

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from saga_core.arrays import Floats
+from saga_core.forecasters.base import AFRESH, Start
 from saga_core.forecasters.parametric.forecaster import Member, ProcessForecaster
 from saga_core.forecasters.parametric.matching import Problem, Range, youth_range
 from saga_core.forecasters.parametric.moments import DataMoments, Grid, moment_sums
@@ -144,7 +145,9 @@ def _starts(problem: Problem, count: int, seed: int) -> list[Floats]:
 
 class GkosForecaster(ProcessForecaster):
     @classmethod
-    def fit(cls, name: str, study: Study, sample: Sample) -> tuple[Self, dict[str, pd.DataFrame]]:
+    def fit(
+        cls, name: str, study: Study, sample: Sample, start: Start = AFRESH
+    ) -> tuple[Self, dict[str, pd.DataFrame]]:
         data, parts = DataMoments.of(sample, study.seed), study.gkos
         data = data.only(
             np.array([parts.nonemployment or "zero" not in kind for kind, _ in data.names])
@@ -160,13 +163,13 @@ class GkosForecaster(ProcessForecaster):
             ranges, data, _Simulation(data, _SEARCH_PERSONS, study.seed), parts.tolerance
         )
         search = partial(rough.solve, steps=parts.steps)
-        found = run_all(search, _starts(rough, parts.starts, study.seed), study.compute.workers)
-        start = min(found, key=lambda solution: solution.distance).point
+        found = run_all(search, _starts(rough, parts.starts, study.seed), study.compute)
+        best = min(found, key=lambda solution: solution.distance).point
 
         persons = int(np.clip(2 * data.persons, _FEWEST_PERSONS, _MOST_PERSONS))
         simulation = _Simulation(data, persons, study.seed)
         problem = Problem(ranges, data, simulation, parts.tolerance)
-        best = problem.solve(start, max(parts.steps // 2, 1))
+        best = problem.solve(best, max(parts.steps // 2, 1))
         fits = [
             simulation.member(values) for values in problem.members(best, study.models.members, 3)
         ]

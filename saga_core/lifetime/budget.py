@@ -1,0 +1,37 @@
+"""How many lives a simulation needs, and what they will cost."""
+
+import math
+
+import numpy as np
+
+from saga_core.arrays import Floats
+from saga_core.lifetime.lives import AGES
+
+_FEWEST_PATHS, _MOST_PATHS = 10, 500  # ten make the batches behind a Monte Carlo error
+_BYTES_A_LIFE = 9 * len(AGES)
+
+
+def variance_of_one_path(totals: Floats, weights: Floats) -> float:
+    """The larger of two Monte Carlo variances: the mean's, as a share of it, and the Gini's.
+
+    `totals` is [persons, paths]. For N persons with M paths each, divide by N M.
+    """
+    mass = np.broadcast_to(weights[:, None], totals.shape).ravel() / weights.sum() / totals.shape[1]
+    if (mean := mass @ totals.ravel()) <= 0:
+        return 0.0
+    order = np.argsort(totals, axis=None)
+    values, own = totals.ravel()[order] / mean, mass[order]
+    distance = values * (2 * own.cumsum() - 1) + 1 - 2 * (own * values).cumsum()  # to a random life
+    influence = np.empty(totals.size)
+    influence[order] = distance - (own @ distance) / 2 * (values + 1)  # on the Gini
+    shares = (weights / weights.mean()) ** 2
+    effects = (totals / mean, influence.reshape(totals.shape))
+    return max(float(np.mean(shares * effect.var(axis=1, ddof=1))) for effect in effects)
+
+
+def paths_for(error: float, variance: float, persons: int) -> int:
+    return int(np.clip(math.ceil(variance / persons / error**2), _FEWEST_PATHS, _MOST_PATHS))
+
+
+def bytes_for(lives: int) -> int:
+    return lives * _BYTES_A_LIFE

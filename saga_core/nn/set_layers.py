@@ -1,0 +1,97 @@
+"""Summaries of a cross-section. Units are [samples, units, periods, width], and `present` says
+which of them exist in each period. A summary ignores the order of the units, and all later periods.
+"""
+
+import math
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+CHUNK = 3  # periods that a summary sees
+_SHARE_OF_SMALL_DRAWS = 0.08
+
+
+def feed_forward(inputs: int, hidden: int, outputs: int, dropout: float = 0.0) -> nn.Module:
+    return nn.Sequential(
+        nn.Linear(inputs, hidden), nn.GELU(), nn.Dropout(dropout), nn.Linear(hidden, outputs)
+    )
+
+
+def chunks(units: Tensor, length: int = CHUNK) -> Tensor:
+    """Each period beside those before it, along the last dimension."""
+    padded, periods = functional.pad(units, (0, 0, length - 1, 0)), units.shape[-2]
+    return torch.cat([padded[..., start : start + periods, :] for start in range(length)], dim=-1)
+
+
+def units_to_draw(most: int) -> int:
+    """Usually all, and now and then a log-uniform number, so that any number works later."""
+    lot, size = torch.rand(2).tolist()
+    return most if lot >= _SHARE_OF_SMALL_DRAWS else round(math.exp(size * math.log(most)))
+
+
+class MeanPooling(nn.Module):
+    """Equation 1 of the paper: one summary for all units, at a cost that is linear in them."""
+
+    def __init__(self, width: int, embedding: int) -> None:
+        super().__init__()
+
+    def forward(self, embedded: Tensor, units: Tensor, present: Tensor) -> Tensor:
+        return (embedded * present).sum(1, keepdim=True) / present.sum(1, keepdim=True).clamp(min=1)
+
+
+class AttentionPooling(nn.Module):
+    """MHA-Seq: in each period, every unit attends to all that are present."""
+
+    def __init__(self, width: int, embedding: int) -> None:
+        super().__init__()
+        self.heads = math.gcd(embedding, 5)
+        self.project = nn.Linear(embedding, 3 * embedding)
+
+    def forward(self, embedded: Tensor, units: Tensor, present: Tensor) -> Tensor:
+        by_period = self.project(embedded).transpose(1, 2).flatten(0, 1)
+        query, key, value = (
+            by_period.unflatten(-1, (3, self.heads, -1)).permute(2, 0, 3, 1, 4).contiguous()
+        )
+        absent = ~present[..., 0].transpose(1, 2).flatten(0, 1)[:, None, None]
+        mixed = functional.scaled_dot_product_attention(query, key, value, -1e9 * absent)
+        return mixed.transpose(1, 2).flatten(2).unflatten(0, (len(units), -1)).transpose(1, 2)
+
+
+class GatedPooling(nn.Module):
+    """Appendix B: one gate for all periods weights units by their likeness.
+
+    It compares units as they were when first present, and an absent unit has no weight. A gate
+    from whole series would show each period its future.
+    """
+
+    def __init__(self, width: int, embedding: int) -> None:
+        super().__init__()
+        self.likeness = nn.Linear(width, embedding, bias=False)
+
+    def forward(self, embedded: Tensor, units: Tensor, present: Tensor) -> Tensor:
+        is_first = present & (present.cumsum(dim=2) == 1)
+        directions = functional.normalize(self.likeness((units * is_first).sum(dim=2)), dim=-1)
+        gate = (directions @ directions.mT).exp()
+        totals = (gate @ (embedded * present).flatten(2)).view_as(embedded)
+        return totals / (gate @ present[..., 0].to(gate.dtype)).clamp(min=1e-6)[..., None]
+
+
+POOLINGS = {"mean": MeanPooling, "attention": AttentionPooling, "gated": GatedPooling}
+
+
+class SetSummary(nn.Module):
+    """rho(pooled phi(chunks)), as [samples, 1 or units, periods, size]."""
+
+    def __init__(
+        self, width: int, pooling: str, hidden: int, embedding: int, size: int, dropout: float = 0.0
+    ) -> None:
+        super().__init__()
+        self.phi = feed_forward(CHUNK * width, hidden, embedding, dropout)
+        self.pool = POOLINGS[pooling](width, embedding)
+        self.rho = feed_forward(embedding, hidden, size, dropout)
+
+    def forward(self, units: Tensor, present: Tensor) -> Tensor:
+        present = present[..., None]
+        units = units * present
+        return self.rho(self.pool(self.phi(chunks(units)), units, present))

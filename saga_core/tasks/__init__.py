@@ -1,0 +1,1 @@
+"""The Set-Sequence paper's own tasks: contagion, transitions and a portfolio."""

@@ -1,0 +1,220 @@
+"""The contagion task: predict each unit's next state, when defaults breed defaults."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from scipy.special import rel_entr
+from torch import Tensor, nn
+from torch.nn import functional
+
+from saga_core.arrays import Floats
+from saga_core.disclosure.gate import Table
+from saga_core.errors import InputError, hint
+from saga_core.nn.sequence_layers import SEQUENCE_LAYERS
+from saga_core.nn.set_layers import units_to_draw
+from saga_core.nn.set_sequence import Design, SetSequence
+from saga_core.tasks import epidemic
+from saga_core.tasks.epidemic import DEFAULTED, Population
+from saga_core.tasks.fitting import UNSCORED, Classifier, Panel, auc, fit, seeded
+from saga_core.tasks.settings import Contagion, Tasks
+from saga_core.workers import run_all
+
+_FEATURES, _STATES = 4, 3
+_OBSERVED = (1, 2, 5, 10, 20, 50, 100, 200, 500)
+_SET_SEQ = Design(layers=2, width=16)
+_EARLY = 0.25  # the outbreaks fall within this share of the periods
+
+
+@dataclass(frozen=True)
+class Variant:
+    design: Design
+    steps: float  # as a share of set_seq's
+    units: float = 1.0  # the share of the units in a training step
+    joint: bool = False
+
+
+def _like_set_seq(**changes: Any) -> Design:
+    return _SET_SEQ.model_copy(update=changes)
+
+
+def _named(prefix: str, sequence: str) -> str:
+    return prefix if sequence == "longconv" else f"{prefix}_{sequence}"
+
+
+VARIANTS = {
+    "set_seq": Variant(_SET_SEQ, 1),
+    "mha_seq": Variant(_like_set_seq(pooling="attention"), 0.3, units=0.2),
+    "set_seq_length_1": Variant(_like_set_seq(lags=1), 0.4),
+    "gated_seq": Variant(_like_set_seq(pooling="gated"), 0.3),
+    **{
+        _named("single", name): Variant(_like_set_seq(pooling=None, sequence=name), 0.2, units=0.25)
+        for name in SEQUENCE_LAYERS
+    },
+    "single_length_1": Variant(_like_set_seq(pooling=None, lags=1), 0.2, units=0.25),
+    **{
+        _named("joint", name): Variant(
+            _like_set_seq(pooling=None, sequence=name, width=32), 0.3, joint=True
+        )
+        for name in SEQUENCE_LAYERS
+    },
+}
+
+
+class Joint(nn.Module):
+    """All units side by side, as one long vector in each period."""
+
+    def __init__(self, units: int, design: Design) -> None:
+        super().__init__()
+        self.model = SetSequence(units * _FEATURES, units * _STATES, design)
+
+    def forward(self, features: Tensor, present: Tensor) -> Tensor:
+        logits = self.model(features.transpose(1, 2).flatten(2)[:, None], present[:, :1])
+        return logits[:, 0].unflatten(-1, (-1, _STATES)).transpose(1, 2)
+
+
+def as_panel(population: Population) -> Panel:
+    """A unit that has defaulted stays present, and is not scored."""
+    states = torch.from_numpy(population.states.copy())[None]
+    kind = torch.from_numpy(population.kind)[None, :, None, None].expand(
+        -1, -1, states.shape[2] - 1, 1
+    )
+    features = torch.cat([functional.one_hot(states[..., :-1], _STATES), kind], dim=-1).float()
+    target = states[..., 1:].masked_fill(states[..., :-1] == DEFAULTED, UNSCORED)
+    return Panel(features, torch.ones_like(target, dtype=torch.bool), target)
+
+
+def _populations(settings: Contagion, count: int, seed: int, purpose: int) -> list[Population]:
+    random = np.random.default_rng([seed, purpose])
+    return [epidemic.simulate(settings.units, settings.periods, random) for _ in range(count)]
+
+
+def _scores(tests: list[Population], predict: Callable[[Population], Floats]) -> dict[str, float]:
+    """Over the periods in which a unit can still default."""
+    parts = []
+    for population in tests:
+        at_risk = population.states[:, :-1] != DEFAULTED
+        true = epidemic.chances_under(population, population.intensity)[at_risk]
+        predicted = predict(population)[at_risk]
+        happened = population.states[:, 1:][at_risk] == DEFAULTED
+        kl = rel_entr(true, predicted).sum(axis=1)
+        parts.append(np.stack([kl, true[:, DEFAULTED], predicted[:, DEFAULTED], happened]))
+    kl, true, predicted, happened = np.concatenate(parts, axis=1)
+    return {
+        "kl": kl.mean(),
+        "auc": auc(predicted, happened > 0),
+        "correlation": np.corrcoef(true, predicted)[0, 1],
+        "r2": 1 - np.mean((true - predicted) ** 2) / true.var(),
+        "kl_all_periods": kl.sum() / sum(test.states[:, 1:].size for test in tests),
+    }
+
+
+def _by_units(
+    settings: Contagion,
+    tests: list[Population],
+    predict: Callable[[Population], Floats],
+    fewer: bool,
+) -> Iterator[dict[str, float]]:
+    for units in [*(n for n in _OBSERVED if fewer and n < settings.units), settings.units]:
+        yield {"units": units, **_scores([test.first(units) for test in tests], predict)}
+
+
+@torch.no_grad()
+def _correlations(model: SetSequence, populations: list[Population]) -> Floats:
+    """[layers, summaries, kinds]: the mean over populations of the correlation along time."""
+    found = []
+    for population in populations:
+        summaries = model.with_summaries(*as_panel(population)[:2])[1]
+        series = torch.stack(summaries)[:, 0, 0].mT.flatten(0, 1).numpy()
+        with np.errstate(invalid="ignore", divide="ignore"):
+            found.append(np.nan_to_num(np.corrcoef(series, population.intensity)[:-2, -2:]))
+    return np.mean(found, axis=0).reshape(len(model.layers), -1, 2)
+
+
+def _summary_rows(
+    model: SetSequence, settings: Contagion, tests: list[Population]
+) -> Iterator[dict[str, Any]]:
+    for units in [*(n for n in _OBSERVED if 20 <= n < settings.units), settings.units]:
+        found = _correlations(model, [test.first(units) for test in tests])
+        for layer, summary in np.ndindex(found.shape[:2]):
+            sizes = dict(
+                zip(("intensity_0", "intensity_1"), abs(found[layer, summary]), strict=True)
+            )
+            yield {"units": units, "layer": layer + 1, "summary": summary + 1, **sizes}
+
+
+def _run_variant(tasks: Tasks, name: str) -> dict[str, pd.DataFrame]:
+    settings, variant = tasks.contagion, VARIANTS[name]
+    random, most = (
+        np.random.default_rng([tasks.seed, 0]),
+        max(round(settings.units * variant.units), 1),
+    )
+
+    def draw() -> Panel:
+        # Few units are left later on, so most steps stop early. A causal model allows that.
+        periods = settings.periods if random.random() < 0.1 else round(settings.periods * _EARLY)
+        units = units_to_draw(most) if variant.design.pooling else most
+        return as_panel(epidemic.simulate(settings.units, periods, random).first(units))
+
+    with seeded(tasks.seed):
+        model = (
+            Joint(settings.units, variant.design)
+            if variant.joint
+            else SetSequence(_FEATURES, _STATES, variant.design)
+        )
+        network, steps = Classifier(model), max(round(settings.steps * variant.steps), 1)
+        validation = [as_panel(own.first(most)) for own in _populations(settings, 4, tasks.seed, 1)]
+        started = time.perf_counter()
+        tables = {"curve": fit(name, network, draw, validation, steps, learning_rate=1e-2)}
+        cost = {
+            "steps": steps,
+            "training_units": most,
+            "training_seconds": round(time.perf_counter() - started),
+        }
+        tests = _populations(settings, settings.test_samples, tasks.seed, 2)
+        rows = _by_units(
+            settings,
+            tests,
+            lambda own: network.chances(as_panel(own))[0],
+            name in ("set_seq", "mha_seq"),
+        )
+        tables["scores"] = pd.DataFrame({"model": name, **row, **cost} for row in rows)
+        if name == "set_seq" and isinstance(model, SetSequence):
+            tables["summaries"] = pd.DataFrame(_summary_rows(model, settings, tests))
+    return tables
+
+
+def run(tasks: Tasks) -> tuple[list[Table], pd.DataFrame]:
+    settings = tasks.contagion
+    for name in (names := settings.models or list(VARIANTS)):
+        if name not in VARIANTS:
+            raise InputError(f"[contagion] models has no '{name}'. {hint(name, VARIANTS)}")
+    results = list(run_all(partial(_run_variant, tasks), names, tasks.compute))
+    tests = _populations(settings, settings.test_samples, tasks.seed, 2)
+    oracle = _by_units(settings, tests, partial(epidemic.oracle, units=settings.units), True)
+    scores = pd.concat(
+        [
+            *(r["scores"] for r in results),
+            pd.DataFrame({"model": "oracle", **row} for row in oracle),
+        ]
+    )
+    note = (
+        f"Simulated: {settings.test_samples} populations of {settings.units:,} units. Scores are "
+        "over periods in which a unit can still default, and kl_all_periods is over all."
+    )
+    several = scores[scores.duplicated("model", keep=False)].iloc[:, :6]
+    whole = scores[scores.units == settings.units].drop(columns="units")
+    tables = [
+        ("contagion", "Contagion, with all units observed", whole),
+        ("contagion_by_units", "Contagion, by the number of observed units", several),
+    ]
+    title = "Absolute correlation of set_seq's summaries with the intensities"
+    tables += [("contagion_summaries", title, r["summaries"]) for r in results if "summaries" in r]
+    # No person is behind these, so every column is a label.
+    exported = [Table(name, title, note, rows, tuple(rows.columns)) for name, title, rows in tables]
+    return exported, pd.concat(result["curve"] for result in results)

@@ -1,0 +1,90 @@
+"""What the three tasks share: their batches, their way into the trainer, and the AUC."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import repeat
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import torch
+from scipy.stats import rankdata
+from torch import Tensor, nn
+from torch.nn import functional
+
+from saga_core.arrays import Bools, Floats
+from saga_core.nn.config import Schedule
+from saga_core.nn.device import one_thread
+from saga_core.nn.network import Loss
+from saga_core.nn.trainer import train
+
+UNSCORED = -1
+
+
+class Panel(NamedTuple):
+    """[samples, units, periods], with a last dimension for the features."""
+
+    features: Tensor
+    present: Tensor
+    target: Tensor
+
+    def to(self, device: torch.device) -> "Panel":
+        return Panel(*(tensor.to(device) for tensor in self))
+
+
+class Classifier(nn.Module):
+    """Predicts each unit's next state."""
+
+    def __init__(self, model: nn.Module) -> None:
+        super().__init__()
+        self.model = model
+
+    def loss(self, panel: Panel) -> Loss:
+        scored = panel.target != UNSCORED
+        logits = self.model(panel.features, panel.present)[scored]
+        losses = functional.cross_entropy(logits, panel.target[scored], reduction="none")
+        return Loss.weighted(losses, losses, torch.ones_like(losses))
+
+    @torch.no_grad()
+    def chances(self, panel: Panel) -> Floats:
+        return self.model(panel.features, panel.present).double().softmax(dim=-1).numpy()
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    with torch.random.fork_rng(), one_thread():
+        torch.manual_seed(seed)
+        yield
+
+
+def fit(
+    name: str,
+    network: nn.Module,
+    draw: Callable[[], Panel],
+    validation: Sequence[Panel],
+    steps: int,
+    learning_rate: float = 3e-3,
+    weight_decay: float = 0.0,
+) -> pd.DataFrame:
+    """Train on a fresh `draw()` at each step. These networks are too small to gain from a GPU."""
+    schedule = Schedule(
+        steps=steps,
+        warmup_steps=steps // 20,
+        batch_size=1,
+        accumulation=1,
+        learning_rate=learning_rate,
+        weight_decay=weight_decay,
+        validate_every=max(steps // 8, 1),
+        patience=8,
+        averaging=0.05,
+    )
+    curve = train(network, repeat(draw), validation, schedule, torch.device("cpu"), name)
+    return curve.assign(seed=name)
+
+
+def auc(scores: Floats, happened: Bools) -> float:
+    """The chance that an event is ranked above a non-event."""
+    events, others = int(happened.sum()), int((~happened).sum())
+    if not (events and others):
+        return np.nan
+    return float((rankdata(scores)[happened].sum() - events * (events + 1) / 2) / (events * others))

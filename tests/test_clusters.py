@@ -1,0 +1,66 @@
+"""torchrun and Ray against one process. Each runs where the only network is its own loopback."""
+
+import pandas as pd
+import pytest
+from safetensors.torch import load_file
+from torch.testing import assert_close
+
+import pipelines
+from tests.helpers import STUDY, build, hashes, in_namespace, small_panel
+
+pytestmark = pytest.mark.slow
+
+TWO_NODES = """nodes = 2
+launcher = ["bash", "-c", '"$@" & "$@" && wait $!', "-"]"""
+
+
+@pytest.mark.parametrize("ranks", ["ranks = 2", TWO_NODES], ids=["one node", "two nodes"])
+def test_two_ranks_train_as_one_does_on_the_same_global_batch(tmp_path, ranks):
+    small_panel().to_csv(tmp_path / "panel.csv", index=False)
+    text = STUDY.replace(', "saga_paper"', "").replace(
+        "steps = 20", "steps = 20\nbatch_size = 16\naccumulation = 4"
+    )
+    (tmp_path / "alone.toml").write_text(text)
+    (tmp_path / "study.toml").write_text(text.replace("workers = 1", ranks))
+    script = (
+        "ip link set lo up; GLOO_SOCKET_IFNAME=lo saga run study.toml --out out --until training"
+    )
+    in_namespace(script, folder=tmp_path)
+    alone = build(
+        pipelines.load_study(tmp_path / "alone.toml"), tmp_path / "alone", "training/saga"
+    )
+    folders = (alone.asset("training/saga"), tmp_path / "out/private/training/saga")
+    pd.testing.assert_frame_equal(
+        *(pd.read_parquet(f / "curve.parquet") for f in folders), rtol=1e-4
+    )
+    ours, theirs = (load_file(folder / "weights-1.safetensors") for folder in folders)
+    # A key's bias has no effect, so Adam turns the rounding noise in its gradient into steps.
+    assert_close(
+        *({n: w for n, w in own.items() if "key_value.bias" not in n} for own in (ours, theirs)),
+        atol=1e-4,
+        rtol=0,
+    )
+
+
+ON_RAY = """
+ip link set lo up
+export RAY_USAGE_STATS_ENABLED=0 RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0 RAY_TMPDIR=$(mktemp -d)
+node="--num-cpus 1 --node-ip-address 127.0.0.1 --object-store-memory 200000000"
+ray start --head --port 6379 --include-dashboard false $node
+ray start --address 127.0.0.1:6379 $node
+python -c 'import ray; ray.init("auto"); assert len(ray.nodes()) == 2'
+saga study study.toml A5 A6 --out out & run=$!
+until compgen -G 'out/private/work/training-saga/checkpoint-*'; do kill -0 $run; sleep 0.05; done
+pkill -9 -n -f '^ray::_apply'
+wait $run
+"""
+
+
+def test_ray_gives_the_local_results_although_a_worker_is_killed(tmp_path):
+    small_panel().to_csv(tmp_path / "panel.csv", index=False)
+    text = STUDY.replace(', "saga_paper"', "").replace("steps = 20", "steps = 100")
+    (tmp_path / "study.toml").write_text(text.replace("workers = 1", 'executor = "ray"'))
+    in_namespace(ON_RAY, folder=tmp_path)
+    (tmp_path / "study.toml").write_text(text)
+    pipelines.run_studies(tmp_path / "study.toml", tmp_path / "local", ["A5", "A6"])
+    assert hashes(tmp_path / "out/export/tables") == hashes(tmp_path / "local/export/tables")
