@@ -13,7 +13,7 @@ from pipelines.building import bring_up_to_date
 from pipelines.home import locked
 from pipelines.step import Step
 from pipelines.tracking import Tracking, mlflow_url
-from saga_core.contracts import contract
+from saga_core.contracts import Column, contract
 from saga_core.errors import ContractError, without_data
 from saga_core.layout import Layout
 from saga_core.progress import log
@@ -49,9 +49,15 @@ def _columns(step: Step) -> dict[str, Any]:
         keys = [own for own in step.upstream if fnmatch(own, key)] if "*" in key else [key]
         return [dg.TableColumnDep(asset_key(own), column) for own in keys]
 
-    schema = [dg.TableColumn(name, column.type, column.about) for name, column in columns.items()]
+    def described(column: Column) -> str:
+        """Open-source Dagster stores column lineage, but does not draw it."""
+        return column.about + f". From {', '.join(column.made_from)}" * bool(column.made_from)
+
+    schema = [dg.TableColumn(name, own.type, described(own)) for name, own in columns.items()]
     lineage = {
-        n: [d for r in c.made_from for d in sources(r)] for n, c in columns.items() if c.made_from
+        name: [source for reference in own.made_from for source in sources(reference)]
+        for name, own in columns.items()
+        if own.made_from
     }
     return {
         "dagster/column_schema": dg.TableSchema(schema),

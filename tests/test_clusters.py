@@ -44,10 +44,11 @@ def test_two_ranks_train_as_one_does_on_the_same_global_batch(tmp_path, ranks):
 
 ON_RAY = """
 ip link set lo up
-export RAY_USAGE_STATS_ENABLED=0 RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0 RAY_TMPDIR=$(mktemp -d)
-node="--num-cpus 1 --node-ip-address 127.0.0.1 --object-store-memory 200000000"
-ray start --head --port 6379 --include-dashboard false $node
-ray start --address 127.0.0.1:6379 $node
+export RAY_USAGE_STATS_ENABLED=0 RAY_TMPDIR=$(mktemp -d)
+export HOME=$PWD && ray get-auth-token --generate >/dev/null
+node="--num-cpus 1 --object-store-memory 200000000"
+ray start --head --node-ip-address 127.0.0.2 --include-dashboard false $node
+ray start --address 127.0.0.2:6379 --node-ip-address 127.0.0.3 $node
 python -c 'import ray; ray.init("auto"); assert len(ray.nodes()) == 2'
 saga study study.toml A5 A6 --out out & run=$!
 until compgen -G 'out/private/work/training-saga/checkpoint-*'; do kill -0 $run; sleep 0.05; done

@@ -1,5 +1,6 @@
 """Kills, a full disk, and two runs on one folder."""
 
+import re
 import subprocess
 
 import dagster as dg
@@ -40,9 +41,10 @@ def test_training_resumes_to_the_same_bits(small_sample, tmp_path, monkeypatch, 
 @pytest.mark.slow
 def test_killed_runs_end_in_the_uninterrupted_result(tmp_path):
     small_panel().to_csv(tmp_path / "panel.csv", index=False)
-    text = STUDY.replace(', "saga_paper"', "").replace("steps = 20", "steps = 120")
+    text = re.sub(r"\[tax\].*(?=\[compute)|, .saga_paper.", "", STUDY, flags=re.DOTALL)
+    text = text.replace("steps = 20", "steps = 80")
     (tmp_path / "study.toml").write_text(
-        text.replace("paths = 4\n", "paths = 3000\n").replace("workers = 1", "workers = 2")
+        text.replace("paths = 4\n", "paths = 2000\n").replace("workers = 1", "workers = 2")
     )
     private, command = tmp_path / "out/private", [SAGA, "run", "study.toml", "--out", "out"]
     said = ""

@@ -19,6 +19,7 @@ from saga_core.randomness import PathNoise
 from tests.test_network import random_network, recomputed_path
 
 DESIGNS = [Design(pooling=p, sequence=s, lags=6) for p, s in product(POOLINGS, SEQUENCE_LAYERS)]
+DESIGNS += [Design(pooling=pooling, rates=True) for pooling in POOLINGS]
 every_design = pytest.mark.parametrize("design", DESIGNS, ids=lambda d: f"{d.pooling}-{d.sequence}")
 
 

@@ -19,7 +19,7 @@ def test_clicking_materializes_what_the_command_line_left(tmp_path, page, monkey
     out = pipelines.run(tmp_path / "study.toml", tmp_path / "out", until="sample").out
     requests = []
     page.on("request", lambda request: requests.append(request.url))
-    page.set_default_timeout(120_000)
+    page.set_default_timeout(90_000)
     with psutil.Popen([SAGA, "ui", out], stdout=subprocess.PIPE, text=True) as ui:
         try:
             dagster, mlflow = (ui.stdout.readline().split()[1] for _ in range(2))
@@ -27,12 +27,15 @@ def test_clicking_materializes_what_the_command_line_left(tmp_path, page, monkey
             page.get_by_text("Success", exact=True).first.wait_for()  # the command line's run
             page.goto(f"{dagster}/locations/pipelines.definitions/jobs/main")
             page.get_by_role("button", name="Materialize all").click()
-            page.get_by_role("link", name="View").first.wait_for()
-            page.goto(dagster + page.get_by_role("link", name="View").first.get_attribute("href"))
-            page.get_by_text("Success", exact=True).first.wait_for()
+            page.get_by_text("Launched run").wait_for()
+            page.goto(f"{dagster}/runs")
+            page.get_by_text("Success", exact=True).nth(1).wait_for()
             assert pipelines.audit(out).passed
             page.goto(f"{dagster}/assets/evaluation/saga")
             page.get_by_text("coverage_90").first.wait_for()
+            page.get_by_text("From histories.earnings_real").first.wait_for()
+            page.get_by_text("Show Markdown").click()
+            assert page.get_by_alt_text("evaluation/saga").evaluate("img => img.naturalWidth") > 0
 
             monkeypatch.setenv("SAGA_MLFLOW_URI", mlflow)  # as a team's server
             client = Tracking(out=str(out), experiment="").client()

@@ -36,7 +36,9 @@ class State:
             {"params": [p for p in parameters if p.ndim > 1]},
             {"params": [p for p in parameters if p.ndim <= 1], "weight_decay": 0.0},
         ]
-        self.optimizer = torch.optim.AdamW(groups, weight_decay=schedule.weight_decay, fused=True)
+        self.optimizer = torch.optim.AdamW(
+            groups, betas=(0.9, schedule.beta_2), weight_decay=schedule.weight_decay, fused=True
+        )
 
     @property
     def _weights(self) -> nn.Module:

@@ -79,6 +79,7 @@ class Schedule(BaseModel, frozen=True):
     patience: int
     # The share of the run that the moving average of the weights remembers; 0 turns it off.
     averaging: float
+    beta_2: float = 0.999  # of Adam
 
     def lasting(self, steps: int) -> Self:
         """With warm-up and checks in proportion to another length."""

@@ -46,10 +46,10 @@ class AttentionPooling(nn.Module):
     def __init__(self, width: int, embedding: int) -> None:
         super().__init__()
         self.heads = math.gcd(embedding, 5)
-        self.project = nn.Linear(embedding, 3 * embedding)
+        self.project = nn.Linear(embedding, 2 * embedding)  # rho projects the values
 
     def forward(self, embedded: Tensor, units: Tensor, present: Tensor) -> Tensor:
-        by_period = self.project(embedded).transpose(1, 2).flatten(0, 1)
+        by_period = torch.cat([self.project(embedded), embedded], -1).transpose(1, 2).flatten(0, 1)
         query, key, value = (
             by_period.unflatten(-1, (3, self.heads, -1)).permute(2, 0, 3, 1, 4).contiguous()
         )
@@ -80,6 +80,20 @@ class GatedPooling(nn.Module):
 POOLINGS = {"mean": MeanPooling, "attention": AttentionPooling, "gated": GatedPooling}
 
 
+class _Positive(nn.Module):
+    def forward(self, values: Tensor) -> Tensor:
+        return functional.softplus(4 * values - 2)
+
+
+class _WeightedMean(nn.Module):
+    def __init__(self, inputs: int, outputs: int) -> None:
+        super().__init__()
+        self.logits = nn.Parameter(2 * torch.randn(inputs, outputs))
+
+    def forward(self, values: Tensor) -> Tensor:
+        return values @ self.logits.softmax(dim=0)
+
+
 class SetSummary(nn.Module):
     """rho(pooled phi(chunks)), as [samples, 1 or units, periods, size]."""
 
@@ -95,3 +109,22 @@ class SetSummary(nn.Module):
         present = present[..., None]
         units = units * present
         return self.rho(self.pool(self.phi(chunks(units)), units, present))
+
+    def for_units(self, summary: Tensor) -> Tensor:
+        return summary
+
+
+class RateSummary(SetSummary):
+    """A summary that is a rate: phi is positive, rho takes a weighted mean, and units read its log.
+
+    Rare events move a mean by thousandths, which a plain summary is slow to learn from.
+    """
+
+    def __init__(
+        self, width: int, pooling: str, hidden: int, embedding: int, size: int, dropout: float = 0.0
+    ) -> None:
+        super().__init__(width, pooling, hidden, embedding, size, dropout)
+        self.phi, self.rho = nn.Sequential(self.phi, _Positive()), _WeightedMean(embedding, size)
+
+    def for_units(self, summary: Tensor) -> Tensor:
+        return (summary + 1e-4).log() / 2

@@ -7,12 +7,13 @@ from pydantic import BaseModel
 from torch import Tensor, nn
 
 from saga_core.nn.sequence_layers import SEQUENCE_LAYERS
-from saga_core.nn.set_layers import SetSummary, feed_forward
+from saga_core.nn.set_layers import RateSummary, SetSummary, feed_forward
 
 
 class Design(BaseModel, frozen=True):
     pooling: Literal["mean", "attention", "gated"] | None = "mean"  # None: each unit on its own
     sequence: Literal["longconv", "transformer", "s4", "h3", "hyena"] = "longconv"
+    rates: bool = False  # see `RateSummary`
     layers: int = 2
     width: int = 16
     lags: int = 50
@@ -26,7 +27,7 @@ class SetSequenceLayer(nn.Module):
         super().__init__()
         width, self.summarize = design.width, None
         if design.pooling:
-            self.summarize = SetSummary(
+            self.summarize = (RateSummary if design.rates else SetSummary)(
                 width, design.pooling, width, design.embedding, design.summary, design.dropout
             )
         self.psi = feed_forward(
@@ -39,7 +40,8 @@ class SetSequenceLayer(nn.Module):
         joined, summary = units, None
         if self.summarize is not None:
             summary = self.summarize(units, present)
-            joined = torch.cat([units, summary.expand(-1, units.shape[1], -1, -1)], dim=-1)
+            seen = self.summarize.for_units(summary).expand(-1, units.shape[1], -1, -1)
+            joined = torch.cat([units, seen], dim=-1)
         units = (units + self.psi(joined)) * present[..., None]
         return units + self.sequence(units.flatten(0, 1)).view_as(units), summary
 

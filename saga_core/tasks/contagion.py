@@ -27,7 +27,7 @@ from saga_core.workers import run_all
 
 _FEATURES, _STATES = 4, 3
 _OBSERVED = (1, 2, 5, 10, 20, 50, 100, 200, 500)
-_SET_SEQ = Design(layers=2, width=16)
+_SET_SEQ = Design(rates=True, embedding=8, summary=4)
 _EARLY = 0.25  # the outbreaks fall within this share of the periods
 
 
@@ -49,9 +49,10 @@ def _named(prefix: str, sequence: str) -> str:
 
 VARIANTS = {
     "set_seq": Variant(_SET_SEQ, 1),
-    "mha_seq": Variant(_like_set_seq(pooling="attention"), 0.3, units=0.2),
-    "set_seq_length_1": Variant(_like_set_seq(lags=1), 0.4),
-    "gated_seq": Variant(_like_set_seq(pooling="gated"), 0.3),
+    "mha_seq": Variant(_like_set_seq(pooling="attention"), 0.15, units=0.2),
+    "set_seq_length_1": Variant(_like_set_seq(lags=1), 0.15),
+    "set_seq_plain_summary": Variant(Design(), 0.15),
+    "gated_seq": Variant(_like_set_seq(pooling="gated"), 0.15),
     **{
         _named("single", name): Variant(_like_set_seq(pooling=None, sequence=name), 0.2, units=0.25)
         for name in SEQUENCE_LAYERS
@@ -59,7 +60,7 @@ VARIANTS = {
     "single_length_1": Variant(_like_set_seq(pooling=None, lags=1), 0.2, units=0.25),
     **{
         _named("joint", name): Variant(
-            _like_set_seq(pooling=None, sequence=name, width=32), 0.3, joint=True
+            _like_set_seq(pooling=None, sequence=name, width=32), 0.2, joint=True
         )
         for name in SEQUENCE_LAYERS
     },

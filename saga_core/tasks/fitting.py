@@ -77,6 +77,7 @@ def fit(
         validate_every=max(steps // 8, 1),
         patience=8,
         averaging=0.05,
+        beta_2=0.95,
     )
     curve = train(network, repeat(draw), validation, schedule, torch.device("cpu"), name)
     return curve.assign(seed=name)

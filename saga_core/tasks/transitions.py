@@ -41,7 +41,9 @@ def _model(name: str, inputs: int, states: int, window: int) -> nn.Module:
         return Pointwise(*layers, nn.Dropout(0.1), nn.Linear(32, states))
     pooling = {"set_seq": "mean", "gated_seq": "gated"}.get(name)
     return SetSequence(
-        inputs, states, Design.model_validate({"pooling": pooling, "width": 24, "lags": window})
+        inputs,
+        states,
+        Design.model_validate({"pooling": pooling, "rates": True, "width": 24, "lags": window}),
     )
 
 

@@ -164,12 +164,12 @@ class GkosForecaster(ProcessForecaster):
         )
         search = partial(rough.solve, steps=parts.steps)
         found = run_all(search, _starts(rough, parts.starts, study.seed), study.compute)
-        best = min(found, key=lambda solution: solution.distance).point
+        nearest = min(found, key=lambda solution: solution.distance).point
 
         persons = int(np.clip(2 * data.persons, _FEWEST_PERSONS, _MOST_PERSONS))
         simulation = _Simulation(data, persons, study.seed)
         problem = Problem(ranges, data, simulation, parts.tolerance)
-        best = problem.solve(best, max(parts.steps // 2, 1))
+        best = problem.solve(nearest, max(parts.steps // 2, 1))
         fits = [
             simulation.member(values) for values in problem.members(best, study.models.members, 3)
         ]
