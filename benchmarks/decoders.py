@@ -22,7 +22,7 @@ class Recomputing(nn.Module):
         return self.decoder(prefix)[::paths, -1], [prefix]
 
     def step(self, tokens: Tensor, state: list[Tensor]) -> Tensor:
-        state[0] = torch.cat([state[0], tokens.flatten(0, 1)[:, None]], dim=1)
+        state[0] = torch.cat([state[0], tokens.flatten(0, 1).contiguous()[:, None]], dim=1)
         return self.decoder(state[0])[:, -1].view_as(tokens)
 
 
@@ -43,7 +43,7 @@ class PlainCache(nn.Module):
         return self.decoder.norm(tokens[:, -1]), caches
 
     def step(self, tokens: Tensor, caches: list[Tensor]) -> Tensor:
-        hidden, self.filled = tokens.flatten(0, 1)[:, None], self.filled + 1
+        hidden, self.filled = tokens.flatten(0, 1).contiguous()[:, None], self.filled + 1
         for block, cache in zip(self.decoder.blocks, caches, strict=True):
             projected = block.project(hidden)
             cache[..., self.filled - 1 : self.filled, :] = projected[1:]
@@ -74,5 +74,5 @@ class Gpt2(nn.Module):
         return result.last_hidden_state[:, -1], result.past_key_values
 
     def step(self, tokens: Tensor, cache: Any) -> Tensor:
-        result = self.model(inputs_embeds=tokens.flatten(0, 1)[:, None], past_key_values=cache)
+        result = self.model(inputs_embeds=tokens.flatten(0, 1).contiguous()[:, None], cache=cache)
         return result.last_hidden_state.view_as(tokens)

@@ -25,13 +25,15 @@ from tests.helpers import FEATURES, study_of
 CPU = torch.device("cpu")
 
 
-def random_network(scaling, name):
+def random_network(scaling, name, **size):
     torch.manual_seed(0)
     size = config.default_architecture(0).model_copy(
-        update={"backbone": config.BACKBONES.get(name, "transformer")}
+        update={"backbone": config.BACKBONES.get(name, "transformer"), **size}
     )
     network = new_network(scaling, config.RECIPES[name], size)
     with torch.no_grad():
+        for weights in network.backbone.parameters():  # or every norm would be the identity
+            weights += 0.1 * torch.randn_like(weights) * (weights.ndim == 1)
         network.readout.weight.mul_(5)  # so that a wrong hidden state shows in the draws
     return network.eval()
 
@@ -63,10 +65,15 @@ def recomputed_path(network, past, horizon, noise):
     return life.earnings[0, end + 1 : end + 1 + horizon]
 
 
-@pytest.mark.parametrize("name", ["saga", "saga_paper", "lstm"])
+@pytest.mark.parametrize(
+    ("name", "width"), [("saga", 32), ("saga", 160), ("saga_paper", 32), ("lstm", 32)]
+)
 @torch.no_grad()
-def test_the_cached_rollout_equals_the_full_forward_pass(small_sample, name):
-    network, persons = random_network(small_sample.scaling, name), small_sample.shard("train", 0)
+def test_the_cached_rollout_equals_the_full_forward_pass(small_sample, name, width):
+    network, persons = (
+        random_network(small_sample.scaling, name, width=width),
+        small_sample.shard("train", 0),
+    )
     past = persons[np.argsort(persons.origin)[[0, 1, -1]]].past()
     assert len(set(past.origin)) > 1
     noise = PathNoise(5, past.person_key, past.origin_year, np.arange(3))

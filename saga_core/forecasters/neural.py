@@ -28,8 +28,12 @@ from saga_core.storage import read_json, write_json
 from saga_core.study import Study
 from saga_core.workers import run_all
 
-# Paths decoded together: on a CPU, as many as keep the working set in its cache.
-_PATHS_AT_A_TIME = {"cpu": 2_048, "cuda": 16_384}
+
+def _paths_at_a_time(network: Network) -> int:
+    """Enough to make light of each operation's overhead. The paper's size needs 0.7 MB a path."""
+    if network.device.type == "cuda":
+        return 8_192
+    return 4_096 if is_small(network.size, network.device) else 1_024
 
 
 class NeuralForecaster(Forecaster):
@@ -87,7 +91,7 @@ class NeuralForecaster(Forecaster):
         network = self.networks[member]
         draws = np.empty((len(past), len(noise.paths), horizon))
         with tuned_for(network.size, network.device):
-            for persons, paths in noise.blocks(_PATHS_AT_A_TIME[network.device.type]):
+            for persons, paths in noise.blocks(_paths_at_a_time(network)):
                 draws[persons, paths] = self._draw_block(
                     member, past[persons], horizon, noise.select(persons, paths)
                 )

@@ -1,45 +1,11 @@
-"""The causal, pre-norm transformer: a full pass for training, and a cached step for rollouts."""
-
-from dataclasses import dataclass
+"""The causal, pre-norm transformer: one full pass, for training and for histories."""
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from saga_core.nn.config import Architecture
-
-
-@dataclass
-class LayerCache:
-    """Keys and values of a history, held once, and of the years that each path has drawn since.
-
-    Paths are the last dimension. One path's attention is too small for a matrix product, so it
-    runs as elementwise work over long, contiguous vectors of paths.
-    """
-
-    history_keys: Tensor  # [heads, persons, history, head width]
-    history_values: Tensor  # [heads, persons, head width, history]
-    padding: Tensor  # [persons, history, 1]: minus infinity after a person's origin
-    keys: Tensor  # [steps, heads, head width, persons, paths]
-    values: Tensor
-    scratch: Tensor  # as `keys`; shared between layers
-    filled: int = 0
-
-    def attend(self, query: Tensor, key: Tensor, value: Tensor) -> Tensor:
-        """Append one year and attend over all. Each tensor is [heads, width, persons, paths]."""
-        self.keys[self.filled], self.values[self.filled] = key, value
-        self.filled += 1
-        drawn, history = self.filled, self.padding.shape[1]
-        scratch = self.scratch[:drawn]
-        query = query * query.shape[1] ** -0.5
-
-        shared = self.history_keys @ query.transpose(1, 2) + self.padding
-        own = torch.mul(self.keys[:drawn], query, out=scratch).sum(dim=2)
-        weights = torch.cat([shared.permute(2, 0, 1, 3), own]).softmax(dim=0)
-
-        mixed = torch.mul(self.values[:drawn], weights[history:, :, None], out=scratch).sum(dim=0)
-        from_history = self.history_values @ weights[:history].permute(1, 2, 0, 3)
-        return mixed.add_(from_history.transpose(1, 2))
+from saga_core.nn.decoding import Decoding
 
 
 class Block(nn.Module):
@@ -69,14 +35,6 @@ class Block(nn.Module):
         hidden = hidden + self._regularize(self.attention_out(mixed.transpose(1, 2).flatten(2)))
         return hidden + self._regularize(self.feed_forward(hidden)), key, value
 
-    def step(self, hidden: Tensor, cache: LayerCache) -> Tensor:
-        """One more year for [persons * paths, width]."""
-        layer = self.query_key_value
-        projected = torch.addmm(layer.bias[:, None], layer.weight, self.attention_norm(hidden).T)
-        mixed = cache.attend(*projected.view(3, *cache.keys.shape[1:]))
-        hidden = hidden + self.attention_out(mixed.view(hidden.shape[1], -1).T)
-        return hidden.add_(self.feed_forward(hidden))
-
     def _regularize(self, branch: Tensor) -> Tensor:
         """Dropout, then stochastic depth: a person skips the whole branch now and then."""
         if not self.training:
@@ -92,9 +50,6 @@ class Decoder(nn.Module):
         self.blocks = nn.ModuleList(Block(size) for _ in range(size.layers))
         self.norm = nn.LayerNorm(size.width)
 
-    def _blocks(self) -> list[Block]:
-        return [block for block in self.blocks if isinstance(block, Block)]
-
     def forward(self, tokens: Tensor) -> Tensor:
         for block in self.blocks:
             tokens, _, _ = block(tokens)
@@ -103,32 +58,15 @@ class Decoder(nn.Module):
 
     def prefill(
         self, tokens: Tensor, origin: Tensor, paths: int, steps: int
-    ) -> tuple[Tensor, list[LayerCache]]:
-        """Each person's state at the origin, and a cache with room for `steps` years a path."""
-        persons, history, width = tokens.shape
-        padded = torch.arange(history, device=tokens.device) > origin[:, None]
-        padding = torch.where(padded, -torch.inf, 0.0)[..., None]
-        heads = self._blocks()[0].heads
-        scratch = tokens.new_empty(steps, heads, width // heads, persons, paths)
-        caches = []
+    ) -> tuple[Tensor, Decoding]:
+        """Each person's state at the origin, and room for `steps` more years on each path."""
+        histories = []
         for block in self.blocks:
             tokens, key, value = block(tokens)
-            caches.append(
-                LayerCache(
-                    history_keys=key.transpose(0, 1).contiguous(),
-                    history_values=value.permute(1, 0, 3, 2).contiguous(),
-                    padding=padding,
-                    keys=torch.empty_like(scratch),
-                    values=torch.empty_like(scratch),
-                    scratch=scratch,
-                )
-            )
-        return self.norm(tokens[torch.arange(persons), origin]), caches
+            histories.append((key, value))
+        decoding = Decoding(list(self.blocks), self.norm, histories, origin, paths, steps)
+        return self.norm(tokens[torch.arange(len(tokens)), origin]), decoding
 
-    def step(self, tokens: Tensor, caches: list[LayerCache]) -> Tensor:
+    def step(self, tokens: Tensor, decoding: Decoding) -> Tensor:
         """The state after one more token, [persons, paths, width]."""
-        hidden = tokens.flatten(0, 1)
-        for block, cache in zip(self._blocks(), caches, strict=True):
-            hidden = block.step(hidden, cache)
-        state: Tensor = self.norm(hidden).view_as(tokens)
-        return state
+        return decoding.step(tokens)

@@ -38,5 +38,5 @@ class Lstm(nn.Module):
         return self.norm(state[0][-1]), [part.repeat_interleave(paths, dim=1) for part in state]
 
     def step(self, tokens: Tensor, state: list[Tensor]) -> Tensor:
-        outputs, state[:] = self.cells(tokens.flatten(0, 1)[:, None], tuple(state))
+        outputs, state[:] = self.cells(tokens.flatten(0, 1).contiguous()[:, None], tuple(state))
         return self.norm(outputs).view(*tokens.shape[:2], -1)

@@ -36,6 +36,11 @@ def keyed_uniforms(
     return torch.from_numpy(uniform).to(device, torch.float32)
 
 
+def _times(matrix: Tensor, vectors: Tensor) -> Tensor:
+    """For [persons, paths, size], with the paths last in memory as the decoder wants them."""
+    return (matrix @ vectors.flatten(0, 1).T).T.unflatten(0, vectors.shape[:2])
+
+
 class CrossSection(Protocol):
     """What the population adds to the tokens of a network with a set layer."""
 
@@ -77,6 +82,7 @@ def rollout(
     wait = network.encoder.scaling.wait_for_data(years)
     values = torch.empty(horizon, len(past), paths, device=device)
     positives = torch.empty_like(values, dtype=torch.bool)
+    to_token = network.tokenizer.earnings_matrix()
     for step in range(horizon):
         now = (persons, origin + step + 1)
         uniforms = partial(keyed_uniforms, noise, noise_horizon(noise, step + 1, wait), device)
@@ -101,8 +107,8 @@ def rollout(
             tokens = network.tokenizer.context(this_year)
         if others:
             tokens = tokens + others.advance(step, value, positive)
-        hidden = network.backbone.step(network.tokenizer.earnings(summaries) + tokens, cache)
-        outputs = network.outputs(hidden, summaries)
+        tokens = _times(to_token, summaries[..., : to_token.shape[1]]).add_(tokens)
+        outputs = network.outputs(network.backbone.step(tokens, cache), summaries)
 
     drawn, employed = (x.permute(1, 2, 0).cpu().numpy() for x in (values, positives))
     return network.encoder.to_money(drawn, employed, years[:, None])

@@ -88,8 +88,10 @@ class Tokenizer(nn.Module):
         token: Tensor = self.projection(torch.cat(subvectors, dim=-1))
         return token
 
-    def earnings(self, summaries: Tensor) -> Tensor:
+    def earnings_matrix(self) -> Tensor:
         """The earnings inputs of the continuous subvector, through both layers in one product."""
-        inputs = self.earnings_inputs
         projection = self.projection.weight[:, : self.continuous.out_features]
-        return summaries[..., :inputs] @ (projection @ self.continuous.weight[:, :inputs]).T
+        return projection @ self.continuous.weight[:, : self.earnings_inputs]
+
+    def earnings(self, summaries: Tensor) -> Tensor:
+        return summaries[..., : self.earnings_inputs] @ self.earnings_matrix().T

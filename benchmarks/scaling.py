@@ -1,0 +1,76 @@
+"""How long training waits for its data, and what ten times the persons cost a simulation."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pipelines
+from benchmarks.measure import cost_of
+from pipelines.assets.sample import open_sample
+from saga_core.layout import Layout
+from saga_core.nn import fitting
+from saga_core.nn.device import tuned_for
+from saga_core.nn.trainer import train
+from saga_core.study_file import make_study
+
+SETTINGS = {
+    "data": {"synthetic_persons": 70_000},
+    "split": {"by": "person", "validation": 0.01, "calibration": 0.01, "test": 0.3},
+    "models": {"seeds": 1},
+    "training": {"steps": 1},
+}
+_SIMULATION = """
+import pathlib, sys, time
+from saga_core.forecasters.store import load_model
+from saga_core.lifetime.simulation import simulate_lives
+from saga_core.sample.shards import Sample
+from saga_core.study_file import changed
+private, count = pathlib.Path(sys.argv[1]), int(sys.argv[2])
+class Some(Sample):
+    def persons(self, *splits): return count
+    def shards(self, *splits): yield self.shard("test", 0)[:count]
+if __name__ == "__main__":
+    model, work = load_model(private / "training/saga"), private / f"work-{count}"
+    study = changed(model.study, {"lifetime": {"paths": 24}, "compute": {"workers": 1}})
+    (folder := private / str(count)).mkdir()
+    started = time.perf_counter()
+    sample = Some(private / "sample/histories", model.forecaster.scaling)
+    simulate_lives(model.forecaster, study, sample, folder, work)
+    (folder / "seconds").write_text(str(time.perf_counter() - started))
+"""
+
+
+def waiting_share(layout: Layout) -> float:
+    """Over one pass through several shards, each of which is read and encoded anew."""
+    sample, waited = open_sample(layout), 0.0
+    plan = fitting.plan_for("saga", make_study({"data": SETTINGS["data"]}, layout.root), sample)
+    schedule = plan.schedule.lasting(sample.persons("train") // plan.schedule.batch_size)
+    network = fitting.new_network(sample.scaling, plan.recipe, plan.size)
+
+    def timed(make):
+        nonlocal waited
+        started, batch = time.perf_counter(), make()
+        waited += time.perf_counter() - started
+        return batch
+
+    batches = fitting.training_batches(sample, network.encoder, schedule.batch_size, 0)
+    with tuned_for(plan.size, plan.device):
+        started = time.perf_counter()
+        train(
+            network, (lambda own=own: timed(own) for own in batches), [], schedule, plan.device, ""
+        )
+    return waited / (time.perf_counter() - started)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        layout = Layout(pipelines.run(make_study(SETTINGS, Path(name)), name, until="training").out)
+        print(f"training waits for data {waiting_share(layout):.1%} of its time", flush=True)
+        costs = []
+        for persons in (1_900, 19_000):
+            memory = cost_of(sys.executable, "-c", _SIMULATION, layout.private, persons).gigabytes
+            costs.append((float((layout.private / str(persons) / "seconds").read_text()), memory))
+            print(f"{persons:,} persons x 24 paths: {costs[-1][0]:.1f} s, {memory:.2f} GB")
+    seconds, memory = (large / small for small, large in zip(*costs, strict=True))
+    print(f"ten times the persons: {seconds:.1f} times the time, {memory:.2f} times the memory")
