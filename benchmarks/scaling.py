@@ -10,6 +10,7 @@ from benchmarks.measure import cost_of
 from pipelines.assets.sample import open_sample
 from saga_core.layout import Layout
 from saga_core.nn import fitting
+from saga_core.nn.batches import training_batches
 from saga_core.nn.device import tuned_for
 from saga_core.nn.trainer import train
 from saga_core.study_file import make_study
@@ -42,10 +43,10 @@ if __name__ == "__main__":
 
 
 def waiting_share(layout: Layout) -> float:
-    """Over one pass through several shards, each of which is read and encoded anew."""
+    """Of one seed's first two passes, which is as few as a fit makes at the paper's scale."""
     sample, waited = open_sample(layout), 0.0
     plan = fitting.plan_for("saga", make_study({"data": SETTINGS["data"]}, layout.root), sample)
-    schedule = plan.schedule.lasting(sample.persons("train") // plan.schedule.batch_size)
+    schedule = plan.schedule.lasting(2 * sample.persons("train") // plan.schedule.batch_size)
     network = fitting.new_network(sample.scaling, plan.recipe, plan.size)
 
     def timed(make):
@@ -54,7 +55,9 @@ def waiting_share(layout: Layout) -> float:
         waited += time.perf_counter() - started
         return batch
 
-    batches = fitting.training_batches(sample, network.encoder, schedule.batch_size, 0)
+    batches = training_batches(
+        sample, network.encoder, schedule.batch_size, 0, layout.root / "work"
+    )
     with tuned_for(plan.size, plan.device):
         started = time.perf_counter()
         train(

@@ -1,11 +1,15 @@
 import re
 import runpy
+import shlex
 import shutil
+import subprocess
+import sys
 
 import pandas as pd
+import pytest
 
 from pipelines import load_study
-from tests.helpers import ROOT, build
+from tests.helpers import ROOT, build, saga, small_panel
 
 
 def test_the_reference_pages_are_current():
@@ -29,3 +33,39 @@ def test_the_wagepan_example_keeps_all_545_men(tmp_path):
     layout = build(load_study(folder / "study.toml"), tmp_path, "sample/scaling")
     flow = pd.read_parquet(layout.asset("sample/persons") / "sample.parquet")
     assert flow.query("outcome == 'kept'").persons.sum() == 545
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, marks=pytest.mark.slow)
+        for page in ("README.md", "docs/getting-started.md")
+    ]
+    + ["docs/tax.md"],
+)
+def test_the_commands_on_a_page_work(page, tmp_path, monkeypatch):
+    """A TOML block that starts with a file's name is saved under it."""
+    monkeypatch.chdir(tmp_path)
+    small_panel(400, years=14).to_csv("panel.csv", index=False)
+    blocks, commands = (
+        re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL),
+        0,
+    )
+    for language, text in blocks:
+        if language == "toml":
+            (tmp_path / text.split()[1]).write_text(text)
+        elif language == "python":
+            exec(text, {})
+        for line in text.splitlines() if language == "sh" else ():
+            if line.startswith("saga "):
+                assert saga(*shlex.split(line, comments=True)[1:]) == 0, line
+                commands += 1
+    assert commands >= 3
+
+
+def test_help_loads_no_heavy_library():
+    code = "import sys, pipelines.cli; pipelines.cli.parser(); print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"dagster", "mlflow", "torch", "pandas", "numpy"} & set(loaded.stdout.split())

@@ -1,5 +1,6 @@
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -8,19 +9,14 @@ from scipy import stats
 
 from saga_core.forecasters.neural import NeuralForecaster
 from saga_core.nn import config, rollout, trainer
+from saga_core.nn.batches import training_batches, validation_batches
 from saga_core.nn.device import choose_device, uses_bfloat16
-from saga_core.nn.fitting import (
-    fit_network,
-    new_network,
-    plan_for,
-    training_batches,
-    validation_batches,
-)
+from saga_core.nn.fitting import fit_network, new_network, plan_for
 from saga_core.nn.heads import QUANTILES, MixtureHead, QuantileHead
 from saga_core.nn.network import Network
 from saga_core.progress import Progress
 from saga_core.randomness import PathNoise
-from tests.helpers import FEATURES, study_of
+from tests.helpers import FEATURES, sample_of, study_of
 
 CPU = torch.device("cpu")
 
@@ -219,3 +215,20 @@ def test_progress_estimates_the_time_left(monkeypatch, caplog):
     with caplog.at_level("INFO", "saga"):
         Progress("saga", 1_000, "steps").advance(200)
     assert "200 of 1,000 steps, about 4 min left" in caplog.text
+
+
+def test_stored_shards_give_the_same_batches_and_every_person_once(
+    small_study, tmp_path, monkeypatch
+):
+    for module in ("persons", "shards"):
+        monkeypatch.setattr(f"saga_core.sample.{module}.SHARD_SIZE", 100)
+    sample = sample_of(small_study, tmp_path / "out")
+    encoder, count = random_network(sample.scaling, "saga").encoder, sample.persons("train")
+
+    def earnings(work):
+        batches = islice(training_batches(sample, encoder, 1, 0, work), count)
+        return [batch().earnings.nansum().item() for batch in batches]
+
+    assert earnings(None) == earnings(tmp_path) == earnings(tmp_path)
+    assert len(set(earnings(tmp_path))) == count
+    assert len(list(tmp_path.glob("encoded-*"))) == sample.shard_count("train") == 4

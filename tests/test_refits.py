@@ -13,7 +13,7 @@ from pipelines.definitions import definitions_for
 from pipelines.tracking import Tracking
 from saga_core.layout import Layout
 from saga_core.nn import warm_start
-from saga_core.nn.fitting import validation_batches
+from saga_core.nn.batches import validation_batches
 from saga_core.nn.network import Network
 from saga_core.storage import read_json
 from saga_core.study_file import changed, make_study

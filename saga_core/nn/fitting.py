@@ -1,28 +1,24 @@
 """From a study's settings and its sample to one trained network."""
 
-from functools import lru_cache, partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import torch
 from pydantic import BaseModel
 
 from saga_core.errors import InputError
 from saga_core.nn import config, warm_start
+from saga_core.nn.batches import training_batches, validation_batches
 from saga_core.nn.cross_section import POOL, SetNetwork
 from saga_core.nn.device import choose_device, tuned_for
-from saga_core.nn.encoding import Batch, Encoder
 from saga_core.nn.flat import FlatNetwork
 from saga_core.nn.network import Network
-from saga_core.nn.trainer import Batches, train
+from saga_core.nn.trainer import train
 from saga_core.nn.weights import load_weights
 from saga_core.progress import log
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import Sample
 from saga_core.study import Study
-
-_VALIDATION_BATCH, _MOST_VALIDATION_PERSONS = 256, 5_120
 
 
 class Plan(BaseModel, frozen=True):
@@ -80,27 +76,6 @@ def new_network(scaling: Scaling, recipe: config.Recipe, size: config.Architectu
     return (FlatNetwork if size.backbone == "flat" else Network)(scaling, recipe, size)
 
 
-def training_batches(sample: Sample, encoder: Encoder, size: int, seed: int) -> Batches:
-    """Shuffled batches without end, with one shard in memory at a time."""
-    random, sizes = np.random.default_rng(seed), sample.shard_sizes("train")
-    encoded = lru_cache(maxsize=1)(lambda number: encoder.encode(sample.shard("train", number)))
-
-    def batch(number: int, persons: torch.Tensor) -> Batch:
-        return encoded(number).select(persons)
-
-    while True:
-        for number in random.permutation(len(sizes)):
-            order = torch.from_numpy(random.permutation(sizes[number]))
-            for persons in order.split(size)[: max(sizes[number] // size, 1)]:
-                yield partial(batch, number, persons)
-
-
-def validation_batches(sample: Sample, encoder: Encoder) -> list[Batch]:
-    persons = encoder.encode(sample.shard("validation", 0)[:_MOST_VALIDATION_PERSONS])
-    starts = range(0, len(persons), _VALIDATION_BATCH)
-    return [persons.select(slice(start, start + _VALIDATION_BATCH)) for start in starts]
-
-
 def fit_network(
     plan: Plan, sample: Sample, seed: int, checkpoints: Path | None = None
 ) -> tuple[Network, pd.DataFrame]:
@@ -118,7 +93,7 @@ def fit_network(
             warm_start.take_over(network, earlier)
         curve = train(
             network,
-            training_batches(sample, network.encoder, plan.schedule.batch_size, seed),
+            training_batches(sample, network.encoder, plan.schedule.batch_size, seed, checkpoints),
             validation_batches(sample, network.encoder),
             plan.schedule,
             plan.device,
