@@ -74,5 +74,7 @@ class Gpt2(nn.Module):
         return result.last_hidden_state[:, -1], result.past_key_values
 
     def step(self, tokens: Tensor, cache: Any) -> Tensor:
+        before = cache.get_seq_length()
         result = self.model(inputs_embeds=tokens.flatten(0, 1).contiguous()[:, None], cache=cache)
+        assert cache.get_seq_length() > before
         return result.last_hidden_state.view_as(tokens)

@@ -17,7 +17,7 @@ SETTINGS = {
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         run = pipelines.run(make_study(SETTINGS, Path(name)), name, until="training")
-        fit = read_json(run.out / "private/training/gkos/model.json")
+        fit = read_json(run.out / "private/training/gkos/asset.json")["summary"]
     seconds = fit["fit_seconds"]
     print(
         f"{fit['training_persons']:,} persons in {seconds:.0f} s: {seconds / 300:.0%} of the budget"

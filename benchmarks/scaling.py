@@ -16,29 +16,30 @@ from saga_core.nn.trainer import train
 from saga_core.study_file import make_study
 
 SETTINGS = {
-    "data": {"synthetic_persons": 70_000},
-    "split": {"by": "person", "validation": 0.01, "calibration": 0.01, "test": 0.3},
+    "data": {"synthetic_persons": 50_000},
+    "split": {"by": "person", "validation": 0.01, "calibration": 0.01, "test": 0.05},
     "models": {"seeds": 1},
     "training": {"steps": 1},
 }
+# Shards of 2,000 persons, each read anew. The pilot is left out, since its cost is fixed.
 _SIMULATION = """
 import pathlib, sys, time
 from saga_core.forecasters.store import load_model
-from saga_core.lifetime.simulation import simulate_lives
+from saga_core.lifetime import simulation
 from saga_core.sample.shards import Sample
 from saga_core.study_file import changed
 private, count = pathlib.Path(sys.argv[1]), int(sys.argv[2])
-class Some(Sample):
+class Repeated(Sample):
     def persons(self, *splits): return count
-    def shards(self, *splits): yield self.shard("test", 0)[:count]
-if __name__ == "__main__":
-    model, work = load_model(private / "training/saga"), private / f"work-{count}"
-    study = changed(model.study, {"lifetime": {"paths": 24}, "compute": {"workers": 1}})
-    (folder := private / str(count)).mkdir()
-    started = time.perf_counter()
-    sample = Some(private / "sample/histories", model.forecaster.scaling)
-    simulate_lives(model.forecaster, study, sample, folder, work)
-    (folder / "seconds").write_text(str(time.perf_counter() - started))
+    def shards(self, *splits): return (self.shard("test", 0)[:2000] for _ in range(count // 2000))
+simulation._plan = lambda *_: (20, 0.0)
+model, folder = load_model(private / "training/saga"), private / str(count)
+study = changed(model.study, {"compute": {"workers": 1}})
+sample = Repeated(private / "sample/histories", model.forecaster.scaling)
+folder.mkdir()
+started = time.perf_counter()
+simulation.simulate_lives(model.forecaster, study, sample, folder, folder / "work")
+(folder / "seconds").write_text(str(time.perf_counter() - started))
 """
 
 
@@ -71,9 +72,9 @@ if __name__ == "__main__":
         layout = Layout(pipelines.run(make_study(SETTINGS, Path(name)), name, until="training").out)
         print(f"training waits for data {waiting_share(layout):.1%} of its time", flush=True)
         costs = []
-        for persons in (1_900, 19_000):
+        for persons in (2_000, 20_000):
             memory = cost_of(sys.executable, "-c", _SIMULATION, layout.private, persons).gigabytes
             costs.append((float((layout.private / str(persons) / "seconds").read_text()), memory))
-            print(f"{persons:,} persons x 24 paths: {costs[-1][0]:.1f} s, {memory:.2f} GB")
+            print(f"{persons:,} persons x 20 paths: {costs[-1][0]:.1f} s, {memory:.2f} GB")
     seconds, memory = (large / small for small, large in zip(*costs, strict=True))
     print(f"ten times the persons: {seconds:.1f} times the time, {memory:.2f} times the memory")

@@ -12,6 +12,7 @@ import timeit
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import torch
 
@@ -66,11 +67,19 @@ def compare(name: str, scaling: Scaling, persons: Histories) -> None:
         draw = partial(SequenceForecaster([own]).draw, persons, HORIZON, paths, 0)
         return quickest(draw, repeats) / len(persons) * PATHS / paths
 
-    ours = seconds(network.backbone, repeats=5)
+    def at_its_best(backbone: torch.nn.Module) -> float:
+        times = [seconds(backbone)]
+        if len(persons) > 1:
+            with patch("saga_core.forecasters.neural.paths_at_a_time", return_value=PATHS):
+                times.append(seconds(backbone))
+        return min(times)
+
+    few = 50 if name == "paper" else PATHS  # there, all of them would take minutes
+    ours = seconds(network.backbone)
     others = {
-        "recomputing (50 paths, scaled)": seconds(Recomputing(network.backbone), 50, 2),
-        "plain cache": seconds(PlainCache(network.backbone)),
-        "GPT-2": seconds(Gpt2(size)),
+        f"recomputing (timed on {few} paths)": seconds(Recomputing(network.backbone), few, 2),
+        "plain cache": at_its_best(PlainCache(network.backbone)),
+        "GPT-2": at_its_best(Gpt2(size)),
     }
     with tuned_for(size, network.device):
         peak = peak_flops()

@@ -5,9 +5,17 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from pipelines.records import RECORD, damaged_outputs, fingerprint, input_hash, read_record
+from pipelines.records import (
+    RECORD,
+    contents_of,
+    damaged_outputs,
+    fingerprint,
+    input_file,
+    input_hash,
+    read_record,
+)
 from pipelines.stages import STAGES
-from saga_core.disclosure.publishing import MANIFEST
+from saga_core.disclosure.publishing import MANIFEST, links_in
 from saga_core.errors import InputError, hint
 from saga_core.layout import Layout
 from saga_core.storage import files_in, read_json, read_table, replacing_file, sha256
@@ -53,8 +61,10 @@ class _Auditor:
             self.faults.append(f"The record of {key} was altered.")
         for name in damaged_outputs(self.layout.asset(key), record, thorough=True):
             self.faults.append(f"private/{key}/{name} was altered or removed.")
+        if record["upstream_contents"] != contents_of(self.layout, record["upstream"]):
+            self.faults.append(f"What {key} was made from has changed. Run the study again.")
         for origin in record["inputs"]:
-            self._check_input(Path(origin["path"]), origin["sha256"])
+            self._check_input(input_file(self.layout, origin), origin["sha256"])
         for upstream, own in record["upstream"].items():
             self.trace(upstream, own)
 
@@ -78,6 +88,9 @@ class _Auditor:
         except InputError:
             tables = {}
         files = {}
+        self.faults += [
+            f"{link} was added, and is a link." for link in links_in(self.layout.export)
+        ]
         for name in sorted({*made, *found}):
             hashed = sha256(found[name]) if name in found else None
             if name not in made:

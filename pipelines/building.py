@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,27 @@ def _upstream_fingerprints(step: Step, layout: Layout) -> dict[str, str]:
     return fingerprints
 
 
+def require_current_ancestors(step: Step, layout: Layout, versions: Mapping[str, str]) -> None:
+    """One asset can be materialized by itself, but not on results of other settings."""
+    waiting: dict[str, str | None] = dict.fromkeys(step.upstream)
+    seen = set()
+    while waiting:
+        key, expected = waiting.popitem()
+        if (record := read_record(layout, key)) is None:
+            raise InputError(f"{step.key} needs {key}. Materialize that first.")
+        if record["code_version"] != versions.get(key) or expected not in (
+            None,
+            record["fingerprint"],
+        ):
+            raise InputError(
+                f"{step.key} would rest on outdated results. Materialize {key} and all that "
+                "follows it."
+            )
+        if key not in seen:
+            seen.add(key)
+            waiting |= record["upstream"]
+
+
 def _plain(value: Any) -> Any:
     """As JSON and Dagster can store it."""
     value = value.item() if isinstance(value, np.generic) else value
@@ -65,7 +87,7 @@ def bring_up_to_date(
         with recording_sql() as sql, step.built(layout, record["fingerprint"]) as (draft, summary):
             record |= {
                 "summary": {name: _plain(value) for name, value in summary.items()},
-                "outputs": describe_outputs(draft),
+                "outputs": describe_outputs(draft, tracking.min_persons),
                 "sql": _earlier_sql(step, layout) | sql,
                 "dagster_run_id": dagster_run_id,
                 "mlflow_run_id": run.run_id,
@@ -73,7 +95,7 @@ def bring_up_to_date(
                 "seconds": round(time.perf_counter() - started, 2),
             }
             write_json(draft / RECORD, record)
-            run.log_result(draft, folder, record)
+            run.log_result(draft, folder, record, tracking.min_persons)
         if step.is_published:
             publish(folder, layout)
     if record["seconds"] >= 15:

@@ -19,12 +19,15 @@ MAIN_JOB, STUDIES_JOB = "main", "studies"
 
 
 def definitions_for(study: Study, layout: Layout) -> dg.Definitions:
-    assets = [as_asset(step, layout) for step in steps_of(study, layout)]
+    steps = steps_of(study, layout)
+    versions = {step.key: step.code_version for step in steps}
+    assets = [as_asset(step, layout, versions) for step in steps]
     studies = as_partitioned_asset(
         "studies/results",
         "The paper's ablations, robustness checks, placebos and analyses. Each is optional.",
         [study_step(name, study, layout) for name in STUDIES],
         layout,
+        versions,
     )
     refits = refit_assets(study, layout)
     refit = dg.define_asset_job(REFIT_JOB, refits, description="Fit and judge one vintage.")
@@ -37,7 +40,11 @@ def definitions_for(study: Study, layout: Layout) -> dg.Definitions:
             dg.define_asset_job(MAIN_JOB, assets, description="From the register to the report."),
             dg.define_asset_job(STUDIES_JOB, [studies], description="One of the paper's studies."),
         ],
-        resources={"tracking": Tracking(out=str(layout.root), experiment=study.name)},
+        resources={
+            "tracking": Tracking(
+                out=str(layout.root), experiment=study.name, min_persons=study.export.min_persons
+            )
+        },
         # Each step spreads over the cores by itself, and one process pays for imports once.
         executor=dg.in_process_executor,
     )

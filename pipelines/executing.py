@@ -35,5 +35,7 @@ def execute(definitions: dg.Definitions, layout: Layout, job: str, **selection: 
             )
     except Refusal as refusal:
         raise refusal.error from None
+    except dg.DagsterExecutionInterruptedError:
+        raise KeyboardInterrupt from None
     except Exception as error:  # from Dagster's own store
         raise without_data(error, layout.root) from None

@@ -9,7 +9,7 @@ from typing import Any
 
 import dagster as dg
 
-from pipelines.building import bring_up_to_date
+from pipelines.building import bring_up_to_date, require_current_ancestors
 from pipelines.home import locked
 from pipelines.step import Step
 from pipelines.tracking import Tracking, mlflow_url
@@ -112,10 +112,15 @@ def _metadata(step: Step, layout: Layout, record: dict[str, Any]) -> dict[str, A
 
 
 def _materialize(
-    step: Step, layout: Layout, context: dg.AssetExecutionContext, tracking: Tracking
+    step: Step,
+    layout: Layout,
+    versions: dict[str, str],
+    context: dg.AssetExecutionContext,
+    tracking: Tracking,
 ) -> Iterator[Any]:
     try:
         with working_in(layout, context):
+            require_current_ancestors(step, layout, versions)
             record = bring_up_to_date(step, layout, tracking, context.run.run_id)
             metadata = _metadata(step, layout, record)
     except Refusal as refusal:
@@ -142,7 +147,7 @@ def _materialize(
 
 
 def as_partitioned_asset(
-    key: str, about: str, steps: list[Step], layout: Layout
+    key: str, about: str, steps: list[Step], layout: Layout, versions: dict[str, str]
 ) -> dg.AssetsDefinition:
     """One asset whose partitions are `steps`, each named by the last part of its key."""
     by_partition = {step.key.rpartition("/")[2]: step for step in steps}
@@ -156,12 +161,14 @@ def as_partitioned_asset(
         partitions_def=dg.StaticPartitionsDefinition(list(by_partition)),
     )
     def materialize(context: dg.AssetExecutionContext, tracking: Tracking):  # type: ignore[no-untyped-def]
-        yield from _materialize(by_partition[context.partition_key], layout, context, tracking)
+        yield from _materialize(
+            by_partition[context.partition_key], layout, versions, context, tracking
+        )
 
     return materialize
 
 
-def as_asset(step: Step, layout: Layout) -> dg.AssetsDefinition:
+def as_asset(step: Step, layout: Layout, versions: dict[str, str]) -> dg.AssetsDefinition:
     key = asset_key(step.key)
     checks = [
         dg.AssetCheckSpec(
@@ -187,6 +194,6 @@ def as_asset(step: Step, layout: Layout) -> dg.AssetsDefinition:
         metadata=_columns(step),
     )
     def materialize(context: dg.AssetExecutionContext, tracking: Tracking):  # type: ignore[no-untyped-def]
-        yield from _materialize(step, layout, context, tracking)
+        yield from _materialize(step, layout, versions, context, tracking)
 
     return materialize

@@ -1,5 +1,6 @@
 """Each asset's record of what it was made from, which tells whether it is up to date."""
 
+import os
 import platform
 import time
 from collections.abc import Iterable
@@ -11,7 +12,7 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
-from pipelines.step import Step, settings_of
+from pipelines.step import Step, code_version, settings_of
 from saga_core.disclosure.publishing import is_published
 from saga_core.errors import InputError
 from saga_core.layout import Layout
@@ -20,7 +21,6 @@ from saga_core.study import Study
 from saga_core.weighted import Concentration
 
 RECORD = "asset.json"
-_FEWEST_PERSONS = 10
 _PACKAGES = (
     "saga-earnings",
     "dagster",
@@ -75,11 +75,33 @@ def _versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
 
 
+def _file_entry(layout: Layout, file: Path) -> dict[str, str]:
+    entry = {"path": str(file.resolve()), "sha256": input_hash(layout, file)}
+    with suppress(ValueError):  # on another drive
+        entry["from_output"] = os.path.relpath(file.resolve(), layout.root)
+    return entry
+
+
+def input_file(layout: Layout, entry: dict[str, str]) -> Path:
+    """Where a recorded input is now, also if it has moved together with the output folder."""
+    moved = layout.root / entry.get("from_output", "")
+    return moved.resolve() if moved.is_file() else Path(entry["path"])
+
+
+def contents_of(layout: Layout, keys: Iterable[str]) -> dict[str, str]:
+    """A hash of each asset's files. A refit on other hardware changes it, and no fingerprint."""
+    outputs = {key: (read_record(layout, key) or {}).get("outputs", {}) for key in keys}
+    return {
+        key: digest({name: own["sha256"] for name, own in files.items()})
+        for key, files in outputs.items()
+    }
+
+
 def provenance(step: Step, layout: Layout, upstream: dict[str, str]) -> dict[str, Any]:
     """What the step would be made from now, given the fingerprints of its upstream assets."""
     try:
         inputs = [
-            {"path": str(origin.resolve()), "sha256": input_hash(layout, origin)}
+            _file_entry(layout, origin)
             if isinstance(origin, Path)
             else {"path": origin.label, "sha256": digest(origin.version)}
             for origin in step.inputs()
@@ -91,13 +113,14 @@ def provenance(step: Step, layout: Layout, upstream: dict[str, str]) -> dict[str
         "code_version": step.code_version,
         "settings": step.settings,
         "upstream": upstream,
+        "upstream_contents": contents_of(layout, upstream),
         "inputs": inputs,
         "packages": _versions(),
     }
     return record | {"fingerprint": fingerprint(record)}
 
 
-def _is_person_level(name: str, file: Path) -> bool:
+def _is_person_level(name: str, file: Path, min_persons: int) -> bool:
     """Also what has not passed the gate, and holds persons' own values or a thin cell."""
     if file.suffix == ".csv":  # outside tables/, a CSV file is a register
         return not name.startswith("tables/")
@@ -106,19 +129,19 @@ def _is_person_level(name: str, file: Path) -> bool:
     if file.suffix != ".parquet":
         return False
     columns = set(pq.read_schema(file).names)
-    if "persons" in columns and (read_table(file).persons < _FEWEST_PERSONS).any():
+    if "persons" in columns and (read_table(file).persons < min_persons).any():
         return True
-    return bool(columns & {"person_id", *Concentration.COLUMNS})
+    return bool(columns & {"person_id", "synthetic_id", *Concentration.COLUMNS})
 
 
-def describe_outputs(folder: Path) -> dict[str, dict[str, Any]]:
+def describe_outputs(folder: Path, min_persons: int) -> dict[str, dict[str, Any]]:
     outputs: dict[str, dict[str, Any]] = {}
     for name, file in files_in(folder).items():
         outputs[name] = {
             "sha256": sha256(file),
             "bytes": file.stat().st_size,
             "modified_ns": file.stat().st_mtime_ns,
-            "person_level": _is_person_level(name, file),
+            "person_level": _is_person_level(name, file, min_persons),
         }
         if file.suffix == ".parquet":
             outputs[name]["rows"] = pq.read_metadata(file).num_rows
@@ -144,6 +167,8 @@ def is_current(step: Step, layout: Layout, expected: str) -> bool:
     record, folder = read_record(layout, step.key), layout.asset(step.key)
     if record is None or record["fingerprint"] != expected or damaged_outputs(folder, record):
         return False
+    if record["upstream_contents"] != contents_of(layout, step.upstream):
+        return False
     return not step.is_published or is_published(folder, layout)
 
 
@@ -157,20 +182,33 @@ def expected_fingerprints(steps: Iterable[Step], layout: Layout) -> dict[str, st
 
 
 def stale_steps(steps: list[Step], layout: Layout) -> list[Step]:
-    expected = expected_fingerprints(steps, layout)
-    return [step for step in steps if not is_current(step, layout, expected[step.key])]
+    """With their descendants, each of which is kept if its inputs come out the same."""
+    expected, stale = expected_fingerprints(steps, layout), dict[str, Step]()
+    for step in steps:
+        if stale.keys() & {*step.upstream, *step.follows} or not is_current(
+            step, layout, expected[step.key]
+        ):
+            stale[step.key] = step
+    return list(stale.values())
 
 
 def current_studies(layout: Layout, study: Study) -> list[Path]:
-    """The folders of the studies that were run on today's assets and settings."""
+    """The folders of the studies that were run on today's assets, settings, files and code."""
 
     def is_of_today(folder: Path) -> bool:
-        record = read_record(layout, f"studies/{folder.name}")
-        return record is not None and (
-            record["settings"] == settings_of(study, *record["settings"])
+        if (record := read_record(layout, f"studies/{folder.name}")) is None:
+            return False
+        files = {input_file(layout, entry): entry["sha256"] for entry in record["inputs"]}
+        upstream = {
+            key: (read_record(layout, key) or {}).get("fingerprint") for key in record["upstream"]
+        }
+        return (
+            record["code_version"]
+            == code_version(("studies",), settings_of(study, *record["settings"]))
+            and (record["upstream"], record["upstream_contents"])
+            == (upstream, contents_of(layout, upstream))
             and all(
-                (read_record(layout, key) or {}).get("fingerprint") == value
-                for key, value in record["upstream"].items()
+                file.is_file() and input_hash(layout, file) == own for file, own in files.items()
             )
         )
 

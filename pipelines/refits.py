@@ -1,6 +1,7 @@
 """Yearly refits in Dagster: a partition for each vintage, a schedule and a sensor."""
 
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import dagster as dg
@@ -123,6 +124,7 @@ def delivery_sensor(study: Study, home: Layout, job: Any) -> dg.SensorDefinition
             return dg.SkipReason("A synthetic register gets no deliveries.")
         if (state := settled_state(study)) is None:
             return dg.SkipReason("A file has just changed, and may still be arriving.")
+        state += f"-{date.today()}"  # so that a refit that failed is tried again the next day
         if state == context.cursor:
             return dg.SkipReason("The register has not changed.")
         context.update_cursor(state)

@@ -9,7 +9,7 @@ from pipelines.definitions import MAIN_JOB, STUDIES_JOB, definitions_for
 from pipelines.executing import execute, instance_of
 from pipelines.home import demo_study_file, locked, remember_study, remembered_study
 from pipelines.materializing import asset_key
-from pipelines.records import stale_steps
+from pipelines.records import read_record, stale_steps
 from pipelines.refits import REFIT_JOB, VINTAGES
 from pipelines.stages import STAGES
 from pipelines.studies import build_side_by_side, chosen_studies, study_step
@@ -48,6 +48,7 @@ def run(study: Study | str | Path, out: str | Path, *, until: str = "export") ->
     with locked(layout):
         steps = [step for step in steps_of(study, layout) if step.stage in stages]
         keys = [step.key for step in stale_steps(steps, layout)]
+        before = {key: read_record(layout, key) for key in keys}
         remember_study(layout, study, file)
         if keys:
             execute(
@@ -56,6 +57,7 @@ def run(study: Study | str | Path, out: str | Path, *, until: str = "export") ->
                 MAIN_JOB,
                 asset_selection=[asset_key(key) for key in keys],
             )
+        keys = [key for key in keys if read_record(layout, key) != before[key]]
     return Run(layout.root, keys, layout.report if until == "export" else None)
 
 

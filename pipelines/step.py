@@ -14,6 +14,7 @@ from saga_core.register.opening import DatabaseInput
 from saga_core.storage import digest, replacing_folder, resuming
 from saga_core.study import Study
 
+_SHARED_SOURCE = ("arrays.py", "randomness.py", "weighted.py")
 Build = Callable[[Path], dict[str, Any]]
 
 
@@ -53,7 +54,7 @@ class Step:
     @property
     def code_version(self) -> str:
         """Changes with the source and with the settings, so the UI marks both as unsynced."""
-        return digest([source_version(self.code), self.settings])[:16]
+        return code_version(self.code, self.settings)
 
 
 def settings_of(study: Study, *names: str) -> dict[str, Any]:
@@ -67,8 +68,13 @@ def settings_of(study: Study, *names: str) -> dict[str, Any]:
     return {key: value for key, value in flat.items() if key in names or key.split(".")[0] in names}
 
 
+def code_version(packages: tuple[str, ...], settings: dict[str, Any]) -> str:
+    return digest([source_version(packages), settings])[:16]
+
+
 def source_version(packages: tuple[str, ...]) -> str:
-    return digest([_source_hash(package) for package in packages])
+    shared = [(resources.files("saga_core") / name).read_text("utf-8") for name in _SHARED_SOURCE]
+    return digest([*shared, *map(_source_hash, packages)])
 
 
 @cache

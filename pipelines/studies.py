@@ -13,7 +13,7 @@ from pipelines.records import read_record
 from pipelines.step import Step, settings_of
 from pipelines.variants import build_variant
 from saga_core.disclosure.gate import Table
-from saga_core.errors import InputError, hint
+from saga_core.errors import InputError, SetupError, hint
 from saga_core.forecasters.store import load_model
 from saga_core.layout import Layout
 from saga_core.progress import Progress, log
@@ -142,6 +142,8 @@ def study_step(name: str, study: Study, layout: Layout) -> Step:
         status = {"study": name, "description": STUDIES[name], "order": list(STUDIES).index(name)}
         try:
             table = _table(name, study, layout)
+        except SetupError:
+            raise
         except InputError as error:
             log.warning("  %s cannot run on these data. %s", name, error)
             # Later lines may hold counts, and this one is exported.
@@ -156,7 +158,8 @@ def study_step(name: str, study: Study, layout: Layout) -> Step:
         figures = shown.select_dtypes("float").iloc[0].to_dict() if len(shown) == 1 else {}
         return {"ran": True} | figures
 
-    index = study.path(study.studies.other_index or "")
+    files = [study.studies.other_index] if name == "R6" else []
+    files += [study.lifetime.life_table] if name.startswith("R5") else []
     return Step(
         f"studies/{name}",
         STUDIES[name],
@@ -164,5 +167,5 @@ def study_step(name: str, study: Study, layout: Layout) -> Step:
         upstream=tuple(f"evaluation/{model}" for model in study.models.use),
         settings=settings_of(study, *_SECTIONS),
         code=("studies",),
-        inputs=lambda: [index] if name == "R6" and index.is_file() else [],
+        inputs=lambda: [path for file in files if file and (path := study.path(file)).is_file()],
     )

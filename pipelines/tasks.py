@@ -81,7 +81,7 @@ def _steps(tasks: Tasks, layout: Layout) -> dict[str, Step]:
 
 
 def _definitions(tasks: Tasks, layout: Layout) -> dg.Definitions:
-    assets = [as_asset(step, layout) for step in _steps(tasks, layout).values()]
+    assets = [as_asset(step, layout, {}) for step in _steps(tasks, layout).values()]
     return dg.Definitions(
         assets=assets,
         jobs=[dg.define_asset_job(_JOB, assets, description="The Set-Sequence paper's tasks.")],
@@ -116,7 +116,6 @@ def run_task(name: str, out: str | Path, settings: str | Path | None = None) -> 
         steps = _steps(tasks, layout)
         keys = [step.key for step in stale_steps([steps[name], steps["export"]], layout)]
         if keys:
-            keys = list(dict.fromkeys([*keys, _EXPORT]))
             execute(
                 _definitions(tasks, layout),
                 layout,

@@ -51,7 +51,7 @@ def mlflow_url(record: dict[str, Any]) -> str:
     return f"{server}/#/experiments/{record['mlflow_experiment_id']}/runs/{record['mlflow_run_id']}"
 
 
-def _series(folder: Path) -> Iterator[tuple[str, float, int]]:
+def _series(folder: Path, min_persons: int) -> Iterator[tuple[str, float, int]]:
     """Loss curves by step, and scores by horizon."""
     if (folder / "curve.parquet").exists():
         for row in read_table(folder / "curve.parquet").itertuples():
@@ -59,7 +59,11 @@ def _series(folder: Path) -> Iterator[tuple[str, float, int]]:
                 yield f"{name}/seed_{row.seed}", getattr(row, name), row.step
     for table, names in _METRIC_TABLES.items():
         if (folder / f"{table}.parquet").exists():
-            for row in read_table(folder / f"{table}.parquet").query("persons >= 10").itertuples():
+            for row in (
+                read_table(folder / f"{table}.parquet")
+                .query(f"persons >= {min_persons}")
+                .itertuples()
+            ):
                 level = f"_{row.level:.0%}".rstrip("%") if table == "coverage" else ""
                 for name in names:
                     yield f"{name}{level}_by_horizon", getattr(row, name), row.horizon
@@ -71,7 +75,9 @@ class TrackedRun:
     experiment_id: str
     run_id: str
 
-    def log_result(self, draft: Path, folder: Path, record: dict[str, Any]) -> None:
+    def log_result(
+        self, draft: Path, folder: Path, record: dict[str, Any], min_persons: int
+    ) -> None:
         """Person-level files are recorded by location, hash and rows. The rest are copied."""
         from mlflow.entities import Dataset, DatasetInput, InputTag, Metric
 
@@ -79,7 +85,7 @@ class TrackedRun:
         now = int(1000 * time.time())
         metrics = [
             Metric(name, float(value), now, int(step))
-            for name, value, step in [*headlines, *_series(draft)]
+            for name, value, step in [*headlines, *_series(draft, min_persons)]
             if math.isfinite(value)
         ]
         self.client.log_batch(self.run_id, metrics=metrics)
@@ -111,6 +117,7 @@ class Tracking(dg.ConfigurableResource):  # type: ignore[type-arg]
 
     out: str
     experiment: str
+    min_persons: int = 10  # behind a metric, or a table that is copied
 
     def client(self) -> Any:
         os.environ.update(OFFLINE)
@@ -179,6 +186,10 @@ class Tracking(dg.ConfigurableResource):  # type: ignore[type-arg]
         for model in client.search_registered_models(f"name LIKE '{self._registered_name('%')}'"):
             if version := model.aliases.get(f"vintage-{year}"):
                 client.set_registered_model_alias(model.name, "champion", version)
+            elif "champion" in model.aliases:
+                client.delete_registered_model_alias(model.name, "champion")
 
     def _registered_name(self, model: str) -> str:
-        return re.sub(r"[^\w-]", "-", self.experiment) + f".{model}"
+        """On a team's server, two studies may have one name."""
+        owner = f"-{digest(self.out)[:6]}" if team_server() else ""
+        return re.sub(r"[^\w-]", "-", self.experiment) + f"{owner}.{model}"

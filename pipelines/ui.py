@@ -53,7 +53,8 @@ def _stop(server: psutil.Popen) -> None:
 
 def _close_killed_runs(layout: Layout) -> None:
     with suppress(InputError), locked(layout), instance_of(layout) as instance:
-        for run in instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED])):
+        unfinished = [dg.DagsterRunStatus[name] for name in ("STARTING", "STARTED", "CANCELING")]
+        for run in instance.get_runs(dg.RunsFilter(statuses=unfinished)):
             instance.report_run_failed(run, "The process was killed.")
 
 
@@ -85,7 +86,7 @@ def serve(out: Path, dagster_port: int | None, mlflow_port: int | None) -> None:
         "Dagster": ["dagster", "dev", "--module-name", module],
         "MLflow": ["mlflow", "server", "--backend-store-uri", store_uri(layout), "--workers", "1"],
     }
-    for ending in (signal.SIGINT, signal.SIGTERM):
+    for ending in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         signal.signal(ending, signal.default_int_handler)
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         servers = {}

@@ -20,6 +20,10 @@ class ContractError(InputError):
         self.contract = contract
 
 
+class SetupError(InputError):
+    """A fault of the machine or of stored files, which says nothing about the data."""
+
+
 class InternalError(Exception):
     """A fault in SAGA or a library, told without the message, which may quote a person's data."""
 

@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from uuid import uuid4
 
-from saga_core.errors import InputError
+from saga_core.errors import InputError, SetupError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +28,7 @@ def _beside(target: Path, suffix: str) -> Path:
 def replacing_file(target: Path) -> Iterator[Path]:
     """A temporary name that becomes `target` if the block succeeds."""
     target.parent.mkdir(parents=True, exist_ok=True)
-    draft = _beside(target, f"{os.getpid()}.draft")
+    draft = _beside(target, f"{uuid4().hex[:8]}.draft")
     try:
         yield draft
         draft.replace(target)
@@ -74,10 +75,10 @@ def link_or_copy(source: Path, target: Path) -> None:
         shutil.copyfile(source, target)
 
 
-def damaged(path: Path) -> InputError:
-    return InputError(
-        f"{path} is missing or damaged. Delete its folder, and `saga run` rebuilds it."
-    )
+def damaged(path: Path) -> SetupError:
+    is_beyond_repair = path.parent.name == "private" or "vintages" in path.parts[-6:]
+    advice = "Restore it from a backup" if is_beyond_repair else "Delete its folder, and run again"
+    return SetupError(f"{path} is missing or damaged. {advice}.")
 
 
 def _require_known_format(path: Path, version: int) -> None:

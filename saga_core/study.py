@@ -333,7 +333,7 @@ class Evaluation(Section):
 
 class Lifetime(Section):
     paths: Count | None = None
-    """Simulated lives a test person. By default what monte_carlo_error needs, from 10 to 500."""
+    """Simulated lives a test person. By default what monte_carlo_error needs, up to about 500."""
     monte_carlo_error: Share = 0.002
     """The standard error allowed in the Gini of lifetime earnings, and as a share of their mean."""
     discount_rate: Annotated[float, Field(gt=-0.5, lt=0.5)] = 0.02

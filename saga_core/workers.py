@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import loky
 import psutil
 
-from saga_core.errors import InputError
+from saga_core.errors import SetupError
 from saga_core.progress import log
 from saga_core.study import Compute
 
@@ -91,14 +91,14 @@ def _connected_ray() -> Any:
     try:
         import ray
     except ImportError:
-        raise InputError('[compute] executor = "ray" needs saga-earnings[ray].') from None
+        raise SetupError('[compute] executor = "ray" needs saga-earnings[ray].') from None
     if not ray.is_initialized():
         try:
             ray.init(
                 os.environ.get("RAY_ADDRESS", "auto"), log_to_driver=False, logging_level="ERROR"
             )
         except ConnectionError:
-            raise InputError(
+            raise SetupError(
                 "No Ray cluster answers. Run `ray start`, or set RAY_ADDRESS."
             ) from None
     return ray

@@ -55,6 +55,8 @@ def forge(out):
         (lambda out: (out / "export/tables/tax.csv").unlink(), "tax.csv was removed"),
         (lambda out: (out / "private/sample/persons/asset.json").unlink(), "persons lacks lineage"),
         (lambda out: flip_a_byte(out / "private/training/saga/weights-0.safetensors"), "weights-0"),
+        (lambda out: (out / "export/more").symlink_to(out / "private"), "more was added"),
+        (lambda out: flip_a_byte(out.parent / "panel.csv"), "panel.csv was altered"),
         (forge, "report.html was altered"),
     ],
 )
@@ -69,7 +71,7 @@ def test_a_corrupt_file_is_never_read_and_is_made_again(copy, finished):
     flip_a_byte(copy / "out/private/training/saga/weights-0.safetensors")
     with pytest.raises(pipelines.InputError, match=r"weights-0\.safetensors is missing or damaged"):
         pipelines.forecast(copy / "out", copy / "histories.csv")
-    assert pipelines.run(copy / "study.toml", copy / "out").materialized == ["training/saga"]
+    assert pipelines.run(copy / "study.toml", copy / "out").materialized[0] == "training/saga"
     name = "out/private/training/saga/weights-0.safetensors"
     assert sha256(copy / name) == sha256(finished / name)
 

@@ -120,3 +120,11 @@ def test_the_primary_verdicts_are_those_of_acro(tmp_path):
     for rule, name in names.items():
         assert 10 < ours[rule].sum() < 200
         assert np.flatnonzero(ours[rule]).tolist() == sorted(row for row, _ in theirs[name])
+
+
+def test_a_change_that_is_plainly_zero_is_no_cover():
+    rows = pd.DataFrame({"decile": [1, 9, 10], "persons": [20, 30, 40], "change": [0, 5, 900]})
+    rows = rows.assign(largest_part=[0, 1, 0.1], second_part=0.0, guessable=rows.change == 0)
+    assert Table("t", "", "", rows, ("decile",), ()).protected(
+        Export()
+    ).rows.suppressed.tolist() == [False, True, True]

@@ -145,9 +145,9 @@ def test_the_chosen_paths_reach_the_stated_error(spread):
     def totals(paths):
         return level * random.lognormal(0, spread, (500, paths))
 
-    error = spread / 100
+    error = spread / 150
     paths, figures = (
-        budget.paths_for(error, budget.variance_of_one_path(totals(40), weights), 500),
+        budget.paths_for(error, budget.variance_of_one_path(totals(40), weights), 500, 1),
         [],
     )
     for _ in range(150):

@@ -11,12 +11,14 @@ import pytest
 
 import pipelines
 from pipelines.definitions import definitions, definitions_for
+from pipelines.executing import execute
 from pipelines.stages import STAGES
 from pipelines.tracking import Tracking
 from saga_core.contracts import require_contract
 from saga_core.errors import ContractError
 from saga_core.layout import Layout
 from saga_core.storage import files_in, read_json, sha256
+from saga_core.study_file import changed
 from tests.helpers import ROOT, STUDY, build, hashes, saga
 
 pytestmark = pytest.mark.xdist_group("pipeline")
@@ -227,3 +229,25 @@ def test_a_newer_format_is_refused_with_advice(copy):
     file.write_text(file.read_text().replace('"format_version": 1', '"format_version": 99', 1))
     with pytest.raises(pipelines.InputError, match="Upgrade SAGA"):
         pipelines.forecast(copy / "out", copy / "histories.csv")
+
+
+def test_one_asset_is_not_materialized_on_results_of_other_settings(copy):
+    study = changed(
+        pipelines.load_study(copy / "study.toml"), {"lifetime": {"discount_rate": 0.05}}
+    )
+    layout, report = Layout(copy / "out"), dg.AssetKey(["export", "report"])
+    with pytest.raises(pipelines.InputError, match="would rest on outdated results"):
+        execute(definitions_for(study, layout), layout, "main", asset_selection=[report])
+
+
+def test_a_new_input_file_reruns_only_its_descendants(copy):
+    rows = "".join(f"{age},0.01\n" for age in range(20, 65))
+    (copy / "deaths.csv").write_text("age,death_risk\n" + rows)
+    (copy / "outlook.csv").write_text("year,employment\n2000,0.7\n2001,0.75\n")
+    (copy / "study.toml").write_text(
+        STUDY + 'life_table = "deaths.csv"\nprojections = "outlook.csv"'
+    )
+    rebuilt = pipelines.run(copy / "study.toml", copy / "out").materialized
+    assert {key.split("/")[0] for key in rebuilt} == {"lifetime", "tax", "export"}
+    table = pd.read_csv(copy / "out/export/tables/alignment.csv")
+    np.testing.assert_allclose(table.aligned_employment, [0.7, 0.75], atol=0.08)

@@ -305,3 +305,21 @@ def test_a_new_year_reads_only_the_new_file(tmp_path):
     assert deliver(1993) == (1, pytest.approx(pipelines.check(study).earnings_total))
     years[1991] = years[1991].assign(earnings=pd.Series(5e5, years[1991].index))
     assert deliver(1991) == (1, pytest.approx(pipelines.check(study).earnings_total))
+
+
+def test_headers_may_be_written_as_words(tmp_path):
+    table = small_panel(20)
+    panel = panel_of(
+        study_of(tmp_path, table.rename(columns={"birth_year": "Birth Year"})), tmp_path
+    )
+    assert panel.birth_year.tolist() == table.birth_year.tolist()
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"), [(b"inf,1,1,man", "not a number"), (b"1,1,1,\xe5", "not utf-8 text")]
+)
+def test_one_bad_cell_is_named(tmp_path, cell, message):
+    text = small_panel(20).replace("man", "m\xe4n").to_csv(index=False, lineterminator="\n")
+    (tmp_path / "panel.csv").write_bytes(text.encode() + b"x,1990,1960," + cell + b",01\n")
+    with pytest.raises(InputError, match=message):
+        panel_of(study_of(tmp_path), tmp_path)

@@ -122,3 +122,13 @@ def test_normal_scores_are_normal_and_can_be_undone():
         (0, 1), abs=0.03
     )
     np.testing.assert_allclose(scores.value(scores.score(values)), values)
+
+
+def test_a_few_wild_values_are_moved_out_of_a_models_reach():
+    logs = np.random.default_rng(0).normal(0, 0.7, 100_000)
+    plain = NormalScores.fit(logs)
+    assert plain.with_pareto_top().scores == pytest.approx(plain.scores)
+    logs[:30] = 7
+    scores = NormalScores.fit(logs).with_pareto_top()
+    assert scores.value(scores.score(np.array(7.0))) == pytest.approx(7)
+    assert scores.value(np.array(3.7)) < 3.5 < NormalScores.fit(logs).value(np.array(3.7))

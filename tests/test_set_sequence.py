@@ -53,7 +53,7 @@ def test_present_units_count_in_any_number_and_absent_ones_do_not(design):
     alone = model(features[:, :3], present[:, :3])[present[:, :3]]
     assert (alone - outputs).abs().max() > 1e-6
     twice = model(features.repeat(1, 2, 1, 1), present.repeat(1, 2, 1))
-    assert_close(twice[:, :3][present[:, :3]], outputs)
+    assert torch.allclose(twice[:, :3][present[:, :3]], outputs) != design.rates  # it counts them
     present[:, 3:], features[:, 3:] = False, torch.nan
     assert_close(model(features, present)[:, :3][present[:, :3]], alone)
     assert model(features[:, :1], present[:, :1]).isfinite().all()

@@ -59,7 +59,7 @@ def test_contagion_runs_from_the_command_line_and_can_be_audited(tmp_path):
         == 0
     )
     table = pd.read_csv(tmp_path / "out/export/tables/contagion.csv").set_index("model")
-    assert table.kl["oracle"] < 1e-12 < table.kl[["set_seq", "single", "joint", "mha_seq"]].min()
+    assert table.kl["oracle"] < 1e-12 < table.kl[["set_seq", "single", "joint_s4", "mha_seq"]].min()
     assert table.auc.between(0, 1).all()
     assert "tasks/contagion" in pipelines.audit(tmp_path / "out").assets
     assert (

@@ -13,7 +13,9 @@ from saga_core.weighted import Concentration
 
 # A row whose figures also stand elsewhere protects no other row by being hidden.
 KNOWN_ELSEWHERE = "known_elsewhere"
-EVIDENCE = (*Concentration.COLUMNS, KNOWN_ELSEWHERE)  # read by the rules, and never exported
+GUESSABLE = "guessable"  # nor does a row whose amount is plainly zero
+# These are read by the rules, and never exported.
+EVIDENCE = (*Concentration.COLUMNS, KNOWN_ELSEWHERE, GUESSABLE)
 RULES = ("few_persons", "dominance", "p_percent", "secondary")
 _EXTREMES = {"min", "max", "minimum", "maximum", "p0", "p100"}
 
@@ -77,22 +79,24 @@ class Table:
         if self.parts_of_total is None:
             return verdicts
         verdicts[rows.persons == 0] = False
-        known = rows.get(KNOWN_ELSEWHERE, pd.Series(False, rows.index))
+        known, guessable = (
+            rows.get(name, pd.Series(False, rows.index)) for name in (KNOWN_ELSEWHERE, GUESSABLE)
+        )
         totals = [rows[label] for label in self.parts_of_total] or pd.Series(0, rows.index)
         # Small cells get their cover first. It is then the same in every table of those persons,
         # and no two tables can be played against each other.
-        for broken in (["few_persons"], list(RULES)):
+        for broken, useless in ((["few_persons"], known), (list(RULES), known | guessable)):
             hidden = verdicts[broken].any(axis=1)
             for _, parts in rows.persons[rows.persons > 0].groupby(totals):
                 own = parts.index
-                more = _cover(parts, hidden[own], known[own], rules.min_persons)
+                more = _cover(parts, hidden[own], useless[own], rules.min_persons)
                 verdicts.loc[more, "secondary"] = True
         return verdicts
 
 
 def _cover(persons: pd.Series, hidden: pd.Series, known: pd.Series, least: int) -> list[int]:
     """The next smallest rows to hide, until subtraction from the total reveals no hidden cell."""
-    count, total, more = hidden.sum(), persons[hidden].sum(), []
+    count, total, more = (hidden & ~known).sum(), persons[hidden & ~known].sum(), []
     for row in persons.index[np.lexsort([persons, known])]:
         if count == 0 or (count > 1 and total >= least):
             break

@@ -46,9 +46,15 @@ def _foreign_files(export: Path) -> dict[str, Path]:
     }
 
 
+def links_in(folder: Path) -> list[Path]:
+    """Copying the folder would follow them."""
+    return [path for path in folder.rglob("*") if path.is_symlink()]
+
+
 def is_published(source: Path, layout: Layout) -> bool:
     wanted = read_json(source / MANIFEST)["files"] | {MANIFEST: sha256(source / MANIFEST)}
-    return {name: sha256(file) for name, file in files_in(layout.export).items()} == wanted
+    found = {name: sha256(file) for name, file in files_in(layout.export).items()}
+    return found == wanted and not links_in(layout.export)
 
 
 def publish(source: Path, layout: Layout) -> None:

@@ -121,4 +121,4 @@ def _moments(rows: pd.DataFrame) -> pd.DataFrame:
 def compared_moments(real: pd.DataFrame, synthetic: pd.DataFrame) -> pd.DataFrame:
     """By age and group: the zero share, and four moments of log positive earnings."""
     made_up = _moments(synthetic).drop(columns="persons").add_prefix("synthetic_")
-    return _moments(real).join(made_up).reset_index()
+    return _moments(real).join(made_up).query("persons > 0").reset_index()

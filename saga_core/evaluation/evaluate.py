@@ -119,8 +119,10 @@ def evaluate(
             pd.concat(parts["joint"]), calibration.sums, calibration.bands, study.seed
         )
     write_tables(folder, tables)
+    if (persons := rows.person_key.nunique()) < study.export.min_persons:
+        return {"persons": persons}
     return {
-        "persons": rows.person_key.nunique(),
+        "persons": persons,
         "crps": weighted.mean(rows.crps.to_numpy(), rows.weight.to_numpy()),
         "coverage_90": tables["pooled_coverage"].set_index("level").coverage[0.9],
     }

@@ -29,7 +29,7 @@ from saga_core.study import Study
 from saga_core.workers import run_all
 
 
-def _paths_at_a_time(network: Network) -> int:
+def paths_at_a_time(network: Network) -> int:
     """Enough to make light of each operation's overhead. The paper's size needs 0.7 MB a path."""
     if network.device.type == "cuda":
         return 8_192
@@ -91,7 +91,7 @@ class NeuralForecaster(Forecaster):
         network = self.networks[member]
         draws = np.empty((len(past), len(noise.paths), horizon))
         with tuned_for(network.size, network.device):
-            for persons, paths in noise.blocks(_paths_at_a_time(network)):
+            for persons, paths in noise.blocks(paths_at_a_time(network)):
                 draws[persons, paths] = self._draw_block(
                     member, past[persons], horizon, noise.select(persons, paths)
                 )

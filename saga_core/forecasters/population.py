@@ -13,7 +13,7 @@ from torch import Tensor
 
 from saga_core.arrays import Floats
 from saga_core.forecasters.base import AFRESH, Start
-from saga_core.forecasters.neural import SequenceForecaster
+from saga_core.forecasters.neural import SequenceForecaster, paths_at_a_time
 from saga_core.nn.cross_section import REFERENCE, SetNetwork, Surroundings, simulated_summaries
 from saga_core.nn.rollout import rollout
 from saga_core.randomness import PathNoise
@@ -62,7 +62,12 @@ class PopulationForecaster(SequenceForecaster):
             if len(_simulated) > 2_000:
                 _simulated.clear()
             paths = member * _POPULATIONS + np.arange(_POPULATIONS)
-            _simulated[key] = simulated_summaries(network, self.reference, year, paths, seed)
+            blocks = np.array_split(
+                paths, max(_POPULATIONS * REFERENCE // paths_at_a_time(network), 1)
+            )
+            _simulated[key] = torch.cat(
+                [simulated_summaries(network, self.reference, year, own, seed) for own in blocks]
+            )
         return _simulated[key]
 
     @torch.inference_mode()

@@ -38,7 +38,6 @@ def fit_model(
         "members": forecaster.members,
         "parameters": forecaster.parameters,
         "training_persons": sample.persons("train"),
-        "fit_seconds": round(seconds, 1),
     }
     described = {
         "name": name,
@@ -48,7 +47,7 @@ def fit_model(
         "folder": str(study.folder.resolve()),
     }
     write_json(folder / "model.json", described | summary)
-    return summary
+    return summary | {"fit_seconds": round(seconds, 1)}
 
 
 def load_model(folder: Path) -> Model:

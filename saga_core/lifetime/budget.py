@@ -7,7 +7,8 @@ import numpy as np
 from saga_core.arrays import Floats
 from saga_core.lifetime.lives import AGES
 
-_FEWEST_PATHS, _MOST_PATHS = 10, 500  # ten make the batches behind a Monte Carlo error
+BATCHES = 10  # of each person's paths, behind a Monte Carlo error
+_MOST_PATHS = 500
 _BYTES_A_LIFE = 9 * len(AGES)
 
 
@@ -29,8 +30,10 @@ def variance_of_one_path(totals: Floats, weights: Floats) -> float:
     return max(float(np.mean(shares * effect.var(axis=1, ddof=1))) for effect in effects)
 
 
-def paths_for(error: float, variance: float, persons: int) -> int:
-    return int(np.clip(math.ceil(variance / persons / error**2), _FEWEST_PATHS, _MOST_PATHS))
+def paths_for(error: float, variance: float, persons: int, members: int) -> int:
+    """Rounded up, so that every seed has the same share of every batch."""
+    needed, unit = min(variance / persons / error**2, _MOST_PATHS), BATCHES * members
+    return max(math.ceil(needed / unit), 1) * unit
 
 
 def bytes_for(lives: int) -> int:

@@ -111,15 +111,17 @@ def _plan(
 ) -> tuple[int, float]:
     """The paths a person and their Monte Carlo error, from a pilot. A long run is announced."""
     settings, persons = study.lifetime, sample.persons("test")
-    pilot, started = sample.shard("test", 0)[:_PILOT_PERSONS], time.perf_counter()
-    draws = forecaster.draw(
-        pilot, max(int(_years_to_go(pilot).max()), 1), _PILOT_PATHS, study.seed + 1
-    )
+    pilot = sample.shard("test", 0)[:_PILOT_PERSONS]
+    forecaster.draw(pilot, 1, forecaster.members, study.seed)  # what is done only once is not timed
+    horizon, started = max(int(_years_to_go(pilot).max()), 1), time.perf_counter()
+    draws = forecaster.draw(pilot, horizon, _PILOT_PATHS, study.seed)
     seconds_a_life = (time.perf_counter() - started) / len(pilot) / _PILOT_PATHS
     lives = assemble(pilot, draws, forecaster.scaling.years[-1], settings.real_wage_growth)
     # At the paper's discount rate, so that another rate needs no new lives.
     variance = budget.variance_of_one_path(present_value(lives.simulated, 0.02), lives.weights)
-    paths = settings.paths or budget.paths_for(settings.monte_carlo_error, variance, persons)
+    paths = settings.paths or budget.paths_for(
+        settings.monte_carlo_error, variance, persons, forecaster.members
+    )
     workers = 1 if forecaster.fills_the_machine else worker_count(study.compute)
     seconds, space = seconds_a_life * persons * paths / workers, budget.bytes_for(persons * paths)
     if seconds > _LONG_SECONDS or space > _MUCH_SPACE:
@@ -131,7 +133,14 @@ def _plan(
             space / 1e9,
             shutil.disk_usage(folder).free / 1e9,
         )
-    return paths, float(np.sqrt(variance / persons / paths))
+    error = float(np.sqrt(variance / persons / paths))
+    if error > settings.monte_carlo_error and not settings.paths:
+        log.warning(
+            "  %d paths leave a Monte Carlo error of %.4f. Set [lifetime] paths for more.",
+            paths,
+            error,
+        )
+    return paths, error
 
 
 def simulate_lives(

@@ -82,7 +82,12 @@ def _percentiles(outcome: Outcome) -> Iterable[tuple[float, ...]]:
     for percentile in range(5, 100, 5):
         level = percentile / 100
         above = distribution.top_share(1 - level)
-        figures = (outcome.support(level), distribution.percentile(level), 1 - above)
+        # Two neighbouring rows give the sum of those between them.
+        figures = (
+            min(outcome.support(level), outcome.persons // 20),
+            distribution.percentile(level),
+            1 - above,
+        )
         yield percentile, *figures, *outcome.concentration.parts(above)
 
 

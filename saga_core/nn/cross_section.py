@@ -23,6 +23,7 @@ from saga_core.sample.scaling import Scaling
 REFERENCE = 512  # persons
 POOL = 8 * REFERENCE  # training draws from more, so that it cannot learn one sample's noise
 _INPUTS, _SUMMARY = 3, 4
+_FEWEST_LEFT = 0.25
 _SIMULATED_YEARS = 48  # later years keep the last summary
 
 
@@ -102,7 +103,11 @@ class _MovingTogether:
     def advance(self, step: int, earnings: Tensor, positive: Tensor) -> Tensor:
         self.chunk = torch.cat([self.chunk[..., _INPUTS:], _as_units(earnings, positive)], dim=-1)
         present = ~earnings.isnan() & (step < self.years_left)[:, None]
-        self.summaries.append(self.network.summarize(self.chunk, present, self.norms))
+        # Nobody enters, so the last summary stands once most have aged out.
+        if self.summaries and (step < self.years_left).float().mean() < _FEWEST_LEFT:
+            self.summaries.append(self.summaries[-1])
+        else:
+            self.summaries.append(self.network.summarize(self.chunk, present, self.norms))
         return self.network.psi(self.summaries[-1])
 
 
@@ -110,7 +115,7 @@ class _MovingTogether:
 def simulated_summaries(
     network: SetNetwork, reference: Histories, year: int, paths: Ints, seed: int
 ) -> Tensor:
-    """[paths, years after `year`, summary]. Nothing that happened after `year` is read."""
+    """[paths, years after `year`, summary]. No person's later years enter the simulation."""
     is_recent = (reference.years <= year) & (reference.years > year - CHUNK)
     present = reference[np.flatnonzero((reference.observed & is_recent).any(axis=1))]
     if not len(present):

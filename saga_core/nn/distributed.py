@@ -12,7 +12,7 @@ from pathlib import Path
 
 import torch
 
-from saga_core.errors import InputError, without_data
+from saga_core.errors import SetupError, without_data
 from saga_core.nn.fitting import Plan, fit_network
 from saga_core.progress import log
 from saga_core.sample.scaling import Scaling
@@ -43,7 +43,7 @@ def train_on_ranks(
 ) -> None:
     """Leave a finished checkpoint for each seed in `work`."""
     if plan.device.type == "cuda" and compute.ranks > torch.cuda.device_count():
-        raise InputError(f"[compute] ranks = {compute.ranks} is more than this node's GPUs.")
+        raise SetupError(f"[compute] ranks = {compute.ranks} is more than this node's GPUs.")
     environment = os.environ | {"TORCH_DISABLE_SHARE_RDZV_TCP_STORE": "1"}
     if compute.nodes == 1 and sys.platform == "linux":
         environment |= {"GLOO_SOCKET_IFNAME": "lo", "NCCL_SOCKET_IFNAME": "lo"}
@@ -67,7 +67,7 @@ def train_on_ranks(
                 else:
                     rest.write(line)
     if process.returncode:
-        raise InputError(f"Training under torchrun failed. See {rest.name}. A new run resumes it.")
+        raise SetupError(f"Training under torchrun failed. See {rest.name}. A new run resumes it.")
 
 
 def _run_rank(meeting: Path) -> None:

@@ -103,21 +103,22 @@ class SetSummary(nn.Module):
         super().__init__()
         self.phi = feed_forward(CHUNK * width, hidden, embedding, dropout)
         self.pool = POOLINGS[pooling](width, embedding)
-        self.rho = feed_forward(embedding, hidden, size, dropout)
+        self.rho, self.outputs = feed_forward(embedding, hidden, size, dropout), size
 
     def forward(self, units: Tensor, present: Tensor) -> Tensor:
         present = present[..., None]
         units = units * present
         return self.rho(self.pool(self.phi(chunks(units)), units, present))
 
-    def for_units(self, summary: Tensor) -> Tensor:
+    def for_units(self, summary: Tensor, present: Tensor) -> Tensor:
         return summary
 
 
 class RateSummary(SetSummary):
     """A summary that is a rate: phi is positive, rho takes a weighted mean, and units read its log.
 
-    Rare events move a mean by thousandths, which a plain summary is slow to learn from.
+    Rare events move a mean by thousandths, which a plain summary is slow to learn from. Units also
+    read how many stand behind it, since no events among ten units say less than among a thousand.
     """
 
     def __init__(
@@ -125,6 +126,10 @@ class RateSummary(SetSummary):
     ) -> None:
         super().__init__(width, pooling, hidden, embedding, size, dropout)
         self.phi, self.rho = nn.Sequential(self.phi, _Positive()), _WeightedMean(embedding, size)
+        self.outputs += 1
 
-    def for_units(self, summary: Tensor) -> Tensor:
-        return (summary + 1e-4).log() / 2
+    def for_units(self, summary: Tensor, present: Tensor) -> Tensor:
+        noise = present.sum(dim=1, keepdim=True).clamp(min=1).to(summary.dtype) ** -0.25
+        return torch.cat(
+            [(summary + 1e-4).log() / 2, noise.expand(summary.shape[:3])[..., None]], -1
+        )

@@ -31,7 +31,7 @@ class SetSequenceLayer(nn.Module):
                 width, design.pooling, width, design.embedding, design.summary, design.dropout
             )
         self.psi = feed_forward(
-            width + design.summary * bool(design.pooling), width, width, design.dropout
+            width + (self.summarize.outputs if self.summarize else 0), width, width, design.dropout
         )
         self.sequence = SEQUENCE_LAYERS[design.sequence](width, design.lags)
 
@@ -40,7 +40,7 @@ class SetSequenceLayer(nn.Module):
         joined, summary = units, None
         if self.summarize is not None:
             summary = self.summarize(units, present)
-            seen = self.summarize.for_units(summary).expand(-1, units.shape[1], -1, -1)
+            seen = self.summarize.for_units(summary, present).expand(-1, units.shape[1], -1, -1)
             joined = torch.cat([units, seen], dim=-1)
         units = (units + self.psi(joined)) * present[..., None]
         return units + self.sequence(units.flatten(0, 1)).view_as(units), summary

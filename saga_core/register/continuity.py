@@ -24,7 +24,8 @@ def missing_years(years: list[int], skipped: list[int]) -> list[int]:
 def _year_pairs(
     profile: pd.DataFrame, count: str, fewest: int
 ) -> Iterator[tuple[str, pd.Series, pd.Series]]:
-    for column, years in profile[profile[count] >= fewest].groupby("column", sort=False):
+    usable = (profile[count] >= fewest) & np.isfinite(profile.squares.astype(float))
+    for column, years in profile[usable].groupby("column", sort=False):
         for (_, before), (_, after) in pairwise(years.sort_values("year").iterrows()):
             yield column, before, after
 

@@ -35,8 +35,8 @@ class Field:
         """The positions of the most preferred name that is there. Letter case only breaks ties."""
         for name in self.names:
             pattern = ("(P\\d+_)?" if self.prefixed else "") + re.escape(name.strip())
-            for flags in (re.NOFLAG, re.IGNORECASE):
-                fits = re.compile(pattern, flags).fullmatch
+            loose = "(?i)" + re.sub(r"(?<!\+)_", "[_ ]", pattern)  # as in `Birth year`
+            for fits in (re.compile(pattern).fullmatch, re.compile(loose).fullmatch):
                 if found := [position for position, column in enumerate(header) if fits(column)]:
                     return found
         return []

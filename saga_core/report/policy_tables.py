@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from saga_core.disclosure.gate import Table
+from saga_core.disclosure.gate import GUESSABLE, Table
 from saga_core.forecasters.catalog import path_models
 from saga_core.lifetime.lives import lives_of
 from saga_core.report.results import Results, Source
@@ -31,7 +31,12 @@ def lifetime_tables(results: Results) -> list[Table]:
     )
     tables = [
         table("lifetime", "Lifetime earnings", note, _STATISTICS),
-        table("lorenz", "Percentiles and Lorenz curves", note, ("model", "span", "percentile")),
+        table(
+            "lorenz",
+            "Percentiles and Lorenz curves",
+            f"{money} {_method(results)} Persons are those in one step of 5%.",
+            ("model", "span", "percentile"),
+        ),
         table(
             "fans",
             "Earnings by age",
@@ -87,6 +92,12 @@ def _without_changes(table: Table) -> Table:
     return replace(table, rows=table.rows.drop(columns=changes))
 
 
+def _with_zeros_marked(table: Table) -> Table:
+    if "tax_change" not in table.rows:
+        return table
+    return replace(table, rows=table.rows.assign(**{GUESSABLE: table.rows.tax_change == 0}))
+
+
 def tax_tables(results: Results) -> list[Table]:
     if not (results.study.tax.schedule and lives_of(results.study)):
         return []
@@ -100,5 +111,8 @@ def tax_tables(results: Results) -> list[Table]:
     return [
         baseline.table("tax", "Lifetime tax", note, _STATISTICS),
         *map(_without_changes, _incidence(baseline, "tax", results)),
-        *_incidence(Source(results.layout, reforms, "reform"), "reform", results),
+        *map(
+            _with_zeros_marked,
+            _incidence(Source(results.layout, reforms, "reform"), "reform", results),
+        ),
     ]

@@ -51,7 +51,7 @@ def model_tables(results: Results) -> list[Table]:
             "Intervals by horizon",
             f"{_SCALE} {_INTERVALS}",
             ("model", "horizon", "level", "calibrated"),
-            ("model", "level"),
+            ("model", "level", "calibrated"),
         ),
         table(
             "pooled_coverage",
@@ -81,6 +81,7 @@ def model_tables(results: Results) -> list[Table]:
             f"{_SCALE} Means and standard deviations over seeds, or over bootstrap refits for gkos "
             "and ar1. Each has only its share of the paths, which raises all losses but CRPS.",
             ("model", "horizon", "seeds"),
+            ("model",),
         ),
         results.by_model("training").table(
             "estimates",
@@ -95,6 +96,7 @@ def model_tables(results: Results) -> list[Table]:
             f"The same test persons in the same years. Means are in {results.prices.label}. "
             "Variance and autocorrelations are of log(max(earnings, 1)).",
             ("model", "horizon", "statistic"),
+            ("model", "statistic"),
         ),
     ]
 

@@ -32,6 +32,17 @@ class NormalScores(BaseModel):
         ranks = np.searchsorted(sample, values, "left") + np.searchsorted(sample, values, "right")
         return cls(values=values.tolist(), scores=ndtri(ranks / (2 * len(sample))).tolist())
 
+    def with_pareto_top(self, index: float = 2.0) -> Self:
+        """For logs: the top rises no faster than a Pareto tail with that index would.
+
+        A few wild values would otherwise lie a small step above the rest, and a model's ordinary
+        errors would reach them far too often. Their scores move out, and no value is lost.
+        """
+        scores = np.array(self.scores)
+        least = np.diff(self.values) * index / scores[1:].clip(min=2) * (scores[1:] > 2)
+        steps = np.maximum(np.diff(scores), least)
+        return type(self)(values=self.values, scores=np.cumsum([scores[0], *steps]).tolist())
+
     def extended_to(self, low: float, high: float) -> Self:
         """With straight tails out to `low` and `high`, at the slope of the outer knots."""
         values, scores = self.values, self.scores
@@ -141,7 +152,7 @@ class Scaling(BaseModel):
         logs = np.log(training.earnings[positive])
         wage_level = _wage_level(logs, ages[positive], years[positive])
         relative = np.sort(logs - wage_level.at(years[positive]))
-        scores = NormalScores.fit(relative)
+        scores = NormalScores.fit(relative).with_pareto_top()
         # Both ends of the range rest on ten observations, so that no one outlier sets them.
         lowest = min(relative[:10].mean(), scores.values[0]) - np.log(3)
         highest = max(relative[-10:].mean(), scores.values[-1]) + np.log(3)

@@ -30,8 +30,9 @@ def _at(folder: Path, name: str, horizon: int) -> pd.Series:
     return rows.set_index("horizon").astype(float).reindex([horizon]).iloc[0]
 
 
-def _figures(folder: Path, horizon: int) -> dict[str, Any]:
+def _figures(study: Study, folder: Path, horizon: int) -> dict[str, Any]:
     accuracy, joint = _at(folder, "accuracy", horizon), _at(folder, "joint_coverage", horizon)
+    fewest = max(accuracy.persons / 2, study.export.min_persons)
     return {
         "horizon": horizon,
         "persons": int(np.nan_to_num(accuracy.persons)),
@@ -39,7 +40,7 @@ def _figures(folder: Path, horizon: int) -> dict[str, Any]:
         "coverage_90": _at(folder, "coverage", horizon).coverage,
         # A sum rests on those seen in every year, who may be far fewer than `persons`.
         **{
-            name: joint[name] if joint.get("persons", 0) >= accuracy.persons / 2 else np.nan
+            name: joint[name] if joint.get("persons", 0) >= fewest else np.nan
             for name in ("sum_crps", "sum_raw_coverage", "sum_coverage")
         },
     }
@@ -56,20 +57,21 @@ def variation_table(name: str, setting: Setting, built: Builder) -> Table:
     model = variation.model or transformer_of(study)
     folder = built(f"evaluation/{model}", changes)
     horizon = horizon_of(study, folder)
-    row = _figures(folder, horizon)
-    headline = _figures(built(f"evaluation/{transformer_of(study)}", {}), horizon)
+    row = _figures(study, folder, horizon)
+    headline = _figures(study, built(f"evaluation/{transformer_of(study)}", {}), horizon)
     row["change_from_headline"] = (
         row["crps_conformal" if variation.conformal else "crps"] / headline["crps_conformal"] - 1
     )
     if variation.against_gkos:
-        gkos = _figures(built("evaluation/gkos", changes), horizon)
+        gkos = _figures(study, built("evaluation/gkos", changes), horizon)
         row["gain_over_gkos"] = 1 - row["crps"] / gkos["crps"]
         row["sum_gain_over_gkos"] = 1 - row["sum_crps"] / gkos["sum_crps"]
     if variation.with_lives:
         tables = lifetime_tables(
             {model: built(f"lifetime/{model}", {})}, changes["lifetime"]["discount_rate"]
         )
-        lives = tables["lifetime"].query("span == 'ages_20_64'").set_index("statistic").value
+        gated = Table("", "", "", tables["lifetime"], ("span", "statistic")).protected(study.export)
+        lives = gated.rows.query("span == 'ages_20_64'").set_index("statistic").value
         row |= {"lifetime_mean": lives["mean"], "lifetime_gini": lives["gini"]}
     labels = {"study": name, "description": variation.about, "model": model}
     note = (
@@ -90,7 +92,7 @@ def paths_table(study: Study, built: Builder) -> Table:
     horizon = horizon_of(study, built(f"evaluation/{model}", {}))
     rows = [
         {"paths": paths}
-        | _figures(built(f"evaluation/{model}", {"calibration": {"paths": paths}}), horizon)
+        | _figures(study, built(f"evaluation/{model}", {"calibration": {"paths": paths}}), horizon)
         for paths in study.studies.paths
     ]
     note = f"{model}, calibrated and scored again at each number of paths a person."

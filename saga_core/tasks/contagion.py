@@ -43,26 +43,24 @@ def _like_set_seq(**changes: Any) -> Design:
     return _SET_SEQ.model_copy(update=changes)
 
 
-def _named(prefix: str, sequence: str) -> str:
-    return prefix if sequence == "longconv" else f"{prefix}_{sequence}"
+def _alone(**changes: Any) -> Design:
+    return _like_set_seq(pooling=None, **changes)
 
 
+_SHORT = 0.1  # the ablations all get this share of the steps
 VARIANTS = {
     "set_seq": Variant(_SET_SEQ, 1),
-    "mha_seq": Variant(_like_set_seq(pooling="attention"), 0.15, units=0.2),
-    "set_seq_length_1": Variant(_like_set_seq(lags=1), 0.15),
-    "set_seq_plain_summary": Variant(Design(), 0.15),
-    "gated_seq": Variant(_like_set_seq(pooling="gated"), 0.15),
+    "single": Variant(_alone(), 1, units=0.25),
+    "set_seq_short": Variant(_SET_SEQ, _SHORT),
+    "set_seq_length_1": Variant(_like_set_seq(lags=1), _SHORT),
+    "set_seq_plain_summary": Variant(Design(), _SHORT),
+    "gated_seq": Variant(_like_set_seq(pooling="gated"), _SHORT),
+    "mha_seq": Variant(_like_set_seq(pooling="attention"), _SHORT, units=0.2),
+    "single_length_1": Variant(_alone(lags=1), _SHORT, units=0.25),
+    **{f"single_{n}": Variant(_alone(sequence=n), _SHORT, units=0.25) for n in SEQUENCE_LAYERS},
     **{
-        _named("single", name): Variant(_like_set_seq(pooling=None, sequence=name), 0.2, units=0.25)
-        for name in SEQUENCE_LAYERS
-    },
-    "single_length_1": Variant(_like_set_seq(pooling=None, lags=1), 0.2, units=0.25),
-    **{
-        _named("joint", name): Variant(
-            _like_set_seq(pooling=None, sequence=name, width=32), 0.2, joint=True
-        )
-        for name in SEQUENCE_LAYERS
+        f"joint_{n}": Variant(_alone(sequence=n, width=32), _SHORT, joint=True)
+        for n in SEQUENCE_LAYERS
     },
 }
 
@@ -138,15 +136,24 @@ def _correlations(model: SetSequence, populations: list[Population]) -> Floats:
 
 
 def _summary_rows(
-    model: SetSequence, settings: Contagion, tests: list[Population]
+    model: SetSequence, settings: Contagion, validation: list[Population], tests: list[Population]
 ) -> Iterator[dict[str, Any]]:
+    """`chosen` is the summary that follows an intensity best in the validation populations."""
+    best = abs(_correlations(model, validation)).max(axis=2)
+    chosen = np.unravel_index(best.argmax(), best.shape)
     for units in [*(n for n in _OBSERVED if 20 <= n < settings.units), settings.units]:
         found = _correlations(model, [test.first(units) for test in tests])
         for layer, summary in np.ndindex(found.shape[:2]):
             sizes = dict(
                 zip(("intensity_0", "intensity_1"), abs(found[layer, summary]), strict=True)
             )
-            yield {"units": units, "layer": layer + 1, "summary": summary + 1, **sizes}
+            yield {
+                "units": units,
+                "layer": layer + 1,
+                "summary": summary + 1,
+                "chosen": (layer, summary) == chosen,
+                **sizes,
+            }
 
 
 def _run_variant(tasks: Tasks, name: str) -> dict[str, pd.DataFrame]:
@@ -158,7 +165,7 @@ def _run_variant(tasks: Tasks, name: str) -> dict[str, pd.DataFrame]:
 
     def draw() -> Panel:
         # Few units are left later on, so most steps stop early. A causal model allows that.
-        periods = settings.periods if random.random() < 0.1 else round(settings.periods * _EARLY)
+        periods = settings.periods if random.random() < 0.25 else round(settings.periods * _EARLY)
         units = units_to_draw(most) if variant.design.pooling else most
         return as_panel(epidemic.simulate(settings.units, periods, random).first(units))
 
@@ -169,7 +176,8 @@ def _run_variant(tasks: Tasks, name: str) -> dict[str, pd.DataFrame]:
             else SetSequence(_FEATURES, _STATES, variant.design)
         )
         network, steps = Classifier(model), max(round(settings.steps * variant.steps), 1)
-        validation = [as_panel(own.first(most)) for own in _populations(settings, 4, tasks.seed, 1)]
+        watched = _populations(settings, 8, tasks.seed, 1)
+        validation = [as_panel(own.first(most)) for own in watched]
         started = time.perf_counter()
         tables = {"curve": fit(name, network, draw, validation, steps, learning_rate=1e-2)}
         cost = {
@@ -186,7 +194,7 @@ def _run_variant(tasks: Tasks, name: str) -> dict[str, pd.DataFrame]:
         )
         tables["scores"] = pd.DataFrame({"model": name, **row, **cost} for row in rows)
         if name == "set_seq" and isinstance(model, SetSequence):
-            tables["summaries"] = pd.DataFrame(_summary_rows(model, settings, tests))
+            tables["summaries"] = pd.DataFrame(_summary_rows(model, settings, watched, tests))
     return tables
 
 

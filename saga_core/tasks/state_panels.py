@@ -86,6 +86,12 @@ class StatePanel:
         )
         following = torch.nn.functional.pad(now[:, 1:], (0, 1), value=UNSCORED)
         target = following.masked_fill(now == UNSCORED, UNSCORED)
+        has_moves = (target != UNSCORED).any(dim=0)[:-1]
+        if not (has_moves[-test_periods:].all() and has_moves[:-test_periods].any()):
+            raise InputError(
+                "A move is from one period to the next in the file, and some periods have none. "
+                "Give all units the same periods, such as months and not days."
+            )
         return cls(
             list(states),
             list(periods),

@@ -19,7 +19,7 @@ from saga_core.tasks.state_panels import StatePanel, read_states
 from saga_core.workers import run_all
 
 MODELS = ("set_seq", "gated_seq", "single", "feed_forward", "logistic")
-_UNITS, _UNITS_IN_A_TEST, _FEWEST_MOVES = 1_000, 2_500, 10
+_UNITS, _FEWEST_MOVES = 1_000, 10
 
 
 class Pointwise(nn.Module):
@@ -52,8 +52,9 @@ def recency_weights(periods: int, half_life: float) -> Tensor:
 
 
 def _draw(panel: StatePanel, units: Tensor, known: int, settings: Transitions) -> Panel:
-    """A window of the `known` moves, drawn by the weight of its last period."""
-    end = int(torch.multinomial(recency_weights(known, settings.half_life), 1)) + 1
+    """A window of the `known` moves, around a period that is drawn by its weight."""
+    period = int(torch.multinomial(recency_weights(known, settings.half_life), 1))
+    end = min(period + 1 + int(torch.randint(settings.window, ())), known)
     active = units[panel.whole.present[0, units, max(end - settings.window, 0) : end].any(dim=1)]
     active = active if len(active) else units
     return panel.window(
@@ -70,7 +71,7 @@ def _predictions(
             .any(dim=1)
             .nonzero()[:, 0]
         )
-        count = -(-len(active) // _UNITS_IN_A_TEST)
+        count = -(-len(active) // _UNITS)
         for units in (active[start::count] for start in range(count)):
             seen = panel.window(units, period + 1, window)
             moves = {"unit": units, "from": panel.state[units, period], "to": seen.target[0, :, -1]}
@@ -90,7 +91,7 @@ def _run_model(
     parts, curves = {name: list[pd.DataFrame]()}, list[pd.DataFrame]()
     with seeded(tasks.seed):
         watched, units = torch.randperm(len(panel.state)).tensor_split(
-            [min(len(panel.state) // 6, _UNITS_IN_A_TEST)]
+            [min(len(panel.state) // 6, _UNITS)]
         )
         network = Classifier(
             _model(name, panel.whole.features.shape[-1], len(panel.states), window)

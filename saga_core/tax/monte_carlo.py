@@ -10,14 +10,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from saga_core.arrays import Bools, Floats
+from saga_core.lifetime.budget import BATCHES
 from saga_core.weighted import Concentration, Distribution
-
-_BATCHES = 10
 
 
 def _batches(paths: int) -> Floats:
     """[paths, batches]: 1 where a path is in a batch. Neighbours come from different seeds."""
-    count = min(_BATCHES, paths)
+    count = min(BATCHES, paths)
     return np.eye(count)[np.arange(paths) * count // paths]
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from saga_core import weighted
 from saga_core.arrays import Floats, Ints, log_earnings
 from saga_core.conformal.calibrate import calibration_of, grouped_quantiles
-from saga_core.errors import InputError
+from saga_core.errors import InputError, SetupError
 from saga_core.evaluation.comparison import gain
 from saga_core.evaluation.coverage import mean_coverage, verdicts
 from saga_core.evaluation.scores import crps
@@ -69,6 +69,8 @@ def _scored(
     """
     name, now = study.models.use[0], PriceLevel.load(newest.asset("register/panel"))
     try:
+        if not fitted.asset(f"training/{name}").exists():
+            raise InputError(f"It has no model {name}.")
         model = load_model(fitted.asset(f"training/{name}"))
         scaling = model.forecaster.scaling
         if not {*scaling.codebook.columns.values()} <= {
@@ -76,6 +78,8 @@ def _scored(
         }:
             raise InputError("It reads a feature that the study no longer has.")
         calibration = calibration_of(model, fitted.asset(f"calibration/{name}"))
+    except SetupError:
+        raise
     except InputError as error:
         log.warning("  The vintage %s cannot be scored. %s", fitted.root.name, error)
         return pd.DataFrame()

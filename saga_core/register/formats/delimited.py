@@ -108,7 +108,7 @@ class DelimitedFile(Delivered):
             raise InputError(f"{self.path} is a damaged or incomplete gzip file.") from None
         except UnicodeError:
             raise _NotThisEncodingError(
-                f"{self.path} is not {self.encoding} text. Save it as CSV, "
+                f"{self.path} is not {self.encoding.removesuffix('-sig')} text. Save it as CSV, "
                 "or name its encoding in [data] encoding."
             ) from None
 

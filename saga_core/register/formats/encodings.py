@@ -21,5 +21,8 @@ def detect_encoding(start: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
-        return "cp1252"
+        # Windows-1252 text hardly ever forms a UTF-8 letter. A mix of both must be refused.
+        text = start.decode(errors="replace")
+        letters = sum(not letter.isascii() for letter in text) - text.count("\ufffd")
+        return "utf-8-sig" if letters >= text.count("\ufffd") else "cp1252"
     return "utf-8"
