@@ -7,9 +7,11 @@ from typing import Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from pipelines.stages import TASKS
 from saga_core.contracts import contract, contract_names
 from saga_core.study import Study
 from saga_core.study_file import SECTIONS
+from saga_core.tasks.settings import Tasks
 
 _NOTICE = "<!-- Written by docs/generate.py. Edit {}. -->\n"
 _STUDY_INTRODUCTION = """\
@@ -54,6 +56,13 @@ def pages() -> dict[str, str]:
             *[f"{section.__doc__}\n"] * bool(section.__doc__),
             _settings(section),
         ]
+    study += [
+        "# Task settings\n",
+        "The file given to `saga task --settings`. It may also have `[compute]`.\n",
+        _settings(Tasks),
+    ]
+    for name in TASKS:
+        study += [f"## [{name}]\n", _settings(type(getattr(Tasks(), name)))]
     tables = [_NOTICE.format("data_contracts/"), _TABLES_INTRODUCTION]
     for table in sorted(map(contract, contract_names()), key=lambda table: table.stored_in):
         key = f" Key: {', '.join(table.key)}." if table.key else ""

@@ -1,3 +1,4 @@
+import copy
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -143,9 +144,13 @@ def test_quantile_draws_have_the_sorted_quantiles():
 
 @pytest.mark.parametrize("name", config.RECIPES)
 def test_training_lowers_the_validation_loss(small_sample, tmp_path, name):
-    plan = plan_for(name, study_of(tmp_path, training={"steps": 100}), small_sample)
-    _, curve = fit_network(plan, small_sample, seed=0)
-    assert curve.validation_loss.iloc[-1] < curve.validation_loss.iloc[0] - 0.02
+    plan = plan_for(name, study_of(tmp_path, training={"steps": 60}), small_sample)
+    trained, _ = fit_network(plan, small_sample, seed=0)
+    fresh, batches = copy.deepcopy(trained), validation_batches(small_sample, trained.encoder)
+    torch.manual_seed(0)
+    fresh.load_state_dict(new_network(small_sample.scaling, plan.recipe, plan.size).state_dict())
+    before, after = (trainer.validation_score(own, batches, CPU) for own in (fresh, trained))
+    assert after < before - 0.05
 
 
 def test_the_paper_size_takes_real_steps(small_sample, tmp_path):

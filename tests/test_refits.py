@@ -89,11 +89,11 @@ def test_the_sensor_and_the_schedule_wait_for_a_whole_new_year(tmp_path):
     deliver(tmp_path, panel, *range(1982, 1992))
     deliver(tmp_path, panel[: len(panel) // 3], 1992)
     study = study_of(tmp_path, data={"files": ["panel_*.csv"]}, refit={"settle_minutes": 0})
-    instance, cursor = dg.DagsterInstance.local_temp(str(tmp_path / "dagster")), None
+    instance, cursor = dg.DagsterInstance.local_temp(str(tmp_path)), None
 
     def tick(study):
         nonlocal cursor
-        sensor = definitions_for(study, Layout(tmp_path / "out")).get_sensor_def("new_delivery")
+        sensor = definitions_for(study, Layout(tmp_path / "out")).resolve_sensor_def("new_delivery")
         context = dg.build_sensor_context(instance=instance, cursor=cursor)
         result, cursor = sensor(context), context.cursor
         return getattr(result, "partition_key", None) or result.skip_message
@@ -103,7 +103,7 @@ def test_the_sensor_and_the_schedule_wait_for_a_whole_new_year(tmp_path):
     assert "not changed" in tick(study)
     deliver(tmp_path, panel, 1992)
     assert tick(study) == "1992"
-    schedule = definitions_for(study, Layout(tmp_path / "out")).get_schedule_def("yearly_refit")
+    schedule = definitions_for(study, Layout(tmp_path / "out")).resolve_schedule_def("yearly_refit")
     assert schedule(dg.build_schedule_context(instance)).partition_key == "1992"
 
 

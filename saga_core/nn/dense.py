@@ -70,7 +70,7 @@ def _packed(linear: nn.Linear, paths: int, gelu: bool = False) -> Callable[[Tens
     if not _has_onednn(linear.weight):
         return nn.Sequential(linear, *[nn.GELU()] * gelu)
     weight = torch.ops.mkldnn._reorder_linear_weight(linear.weight, paths)
-    after = ("gelu", [], "none") if gelu else ("none", [], "")
+    after: tuple[str, list[float], str] = ("gelu", [], "none") if gelu else ("none", [], "")
     return lambda rows: torch.ops.mkldnn._linear_pointwise(rows, weight, linear.bias, *after)
 
 

@@ -47,10 +47,10 @@ def _alone(**changes: Any) -> Design:
     return _like_set_seq(pooling=None, **changes)
 
 
-_SHORT = 0.1  # the ablations all get this share of the steps
+_SHORT = 0.07  # the ablations all get this share of the steps
 VARIANTS = {
     "set_seq": Variant(_SET_SEQ, 1),
-    "single": Variant(_alone(), 1, units=0.25),
+    "single": Variant(_alone(), 0.3, units=0.25),
     "set_seq_short": Variant(_SET_SEQ, _SHORT),
     "set_seq_length_1": Variant(_like_set_seq(lags=1), _SHORT),
     "set_seq_plain_summary": Variant(Design(), _SHORT),

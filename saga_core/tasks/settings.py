@@ -15,7 +15,7 @@ class Contagion(Section):
     """Of each population."""
     test_samples: Count = 100
     """Populations that every model is scored on."""
-    steps: Count = 7_000
+    steps: Count = 5_000
     """Of set_seq. The others get a share of these."""
     models: Names | None = None
     """By default all of them."""
