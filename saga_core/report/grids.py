@@ -42,7 +42,7 @@ def grid(table: Table, columns: str = "", rows: pd.DataFrame | None = None) -> G
 
 def statistics_grid(table: Table) -> Grid:
     """A model a column, and a row for each span and statistic."""
-    models, cells = list(table.rows.model.unique()), []
+    models, cells = sorted(table.rows.model.unique(), key=lambda name: name == "observed"), []
     for (span, statistic), own in table.rows.groupby(["span", "statistic"], sort=False):
         values = own.set_index("model").value.reindex(models).tolist()
         persons = own.persons.dropna().tolist()

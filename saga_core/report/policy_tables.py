@@ -62,7 +62,8 @@ def _incidence(source: Source, prefix: str, results: Results) -> list[Table]:
         source.table(
             f"{prefix}_incidence",
             "Who pays",
-            f"{money} {_method(results)} Deciles are of lives, by earnings before tax. The "
+            f"{money} {_method(results)} Deciles are of lives, by earnings before tax, so a person "
+            "is in several. The "
             f"marginal rate is weighted by earnings. {total}",
             (*keys, "grouping", "group"),
             (*keys, "grouping"),

@@ -7,6 +7,8 @@ import pandas as pd
 NAMES = {
     "auc": "AUC",
     "kl": "KL",
+    "kl_all_periods": "KL, all periods",
+    "coverage_90": "Coverage at 90%",
     "mae": "MAE",
     "rmse": "RMSE",
     "crps": "CRPS",
