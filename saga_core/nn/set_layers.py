@@ -54,7 +54,9 @@ class AttentionPooling(nn.Module):
             by_period.unflatten(-1, (3, self.heads, -1)).permute(2, 0, 3, 1, 4).contiguous()
         )
         absent = ~present[..., 0].transpose(1, 2).flatten(0, 1)[:, None, None]
-        mixed = functional.scaled_dot_product_attention(query, key, value, -1e9 * absent)
+        # Some kernels misread a mask whose type is not the queries'.
+        mask = -1e9 * absent.to(query.dtype)
+        mixed = functional.scaled_dot_product_attention(query, key, value, mask)
         return mixed.transpose(1, 2).flatten(2).unflatten(0, (len(units), -1)).transpose(1, 2)
 
 
