@@ -11,7 +11,7 @@ import pandas as pd
 import pipelines
 from saga_core.conformal.cqr import Corrections
 from saga_core.evaluation.coverage import coverage_tables
-from saga_core.study_file import make_study
+from saga_core.study.file import make_study
 
 GROUPS = ["earnings_quintile", "education", "sex"]
 SETTINGS = {

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 import pipelines
-from saga_core.study_file import make_study, merged, read_toml
+from saga_core.study.file import make_study, merged, read_toml
 
 _NLSY79 = Path(__file__).parents[1] / "examples/nlsy79/study.toml"
 _SHARED = {

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from saga_core.nn.config import Architecture
-from saga_core.nn.decoder import Decoder
+from saga_core.nn.design import Architecture
+from saga_core.nn.transformer import Decoder
 
 
 class Recomputing(nn.Module):

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.stats import norm
 
 import pipelines
-from saga_core.arrays import Floats
 from saga_core.evaluation.scores import crps
+from saga_core.support.arrays import Floats
 
 WINDOW, HORIZON, FIRST_AGE = 10, 20, 25
 

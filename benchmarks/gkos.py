@@ -4,8 +4,8 @@ import tempfile
 from pathlib import Path
 
 import pipelines
-from saga_core.storage import read_json
-from saga_core.study_file import make_study
+from saga_core.study.file import make_study
+from saga_core.support.storage import read_json
 
 SETTINGS = {
     "data": {"synthetic_persons": 111_000},

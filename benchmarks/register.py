@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.measure import SAGA, Cost, cost_of
 from saga_core.register.synthetic import write_synthetic_register
-from saga_core.storage import read_json
+from saga_core.support.storage import read_json
 
 _STUDY = """
 [data]

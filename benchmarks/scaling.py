@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pipelines
 from benchmarks.measure import cost_of
-from pipelines.assets.sample import open_sample
-from saga_core.layout import Layout
-from saga_core.nn import fitting
-from saga_core.nn.batches import training_batches
-from saga_core.nn.device import tuned_for
-from saga_core.nn.trainer import train
-from saga_core.study_file import make_study
+from pipelines.assets.stored import open_sample
+from saga_core.nn.runtime.device import tuned_for
+from saga_core.nn.training.batches import training_batches
+from saga_core.nn.training.loop import train
+from saga_core.nn.training.plan import new_network, plan_for
+from saga_core.study.file import make_study
+from saga_core.support.layout import Layout
 
 SETTINGS = {
     "data": {"synthetic_persons": 50_000},
@@ -27,7 +27,7 @@ import pathlib, sys, time
 from saga_core.forecasters.store import load_model
 from saga_core.lifetime import simulation
 from saga_core.sample.shards import Sample
-from saga_core.study_file import changed
+from saga_core.study.file import changed
 private, count = pathlib.Path(sys.argv[1]), int(sys.argv[2])
 class Repeated(Sample):
     def persons(self, *splits): return count
@@ -46,9 +46,9 @@ simulation.simulate_lives(model.forecaster, study, sample, folder, folder / "wor
 def waiting_share(layout: Layout) -> float:
     """Of one seed's first two passes, which is as few as a fit makes at the paper's scale."""
     sample, waited = open_sample(layout), 0.0
-    plan = fitting.plan_for("saga", make_study({"data": SETTINGS["data"]}, layout.root), sample)
+    plan = plan_for("saga", make_study({"data": SETTINGS["data"]}, layout.root), sample)
     schedule = plan.schedule.lasting(2 * sample.persons("train") // plan.schedule.batch_size)
-    network = fitting.new_network(sample.scaling, plan.recipe, plan.size)
+    network = new_network(sample.scaling, plan.recipe, plan.size)
 
     def timed(make):
         nonlocal waited

@@ -5,8 +5,8 @@ import timeit
 import torch
 from torch.profiler import ProfilerActivity, profile
 
-from saga_core.nn.device import one_thread
-from saga_core.nn.set_sequence import Design, SetSequenceLayer
+from saga_core.nn.runtime.device import one_thread
+from saga_core.nn.set_sequence.model import Design, SetSequenceLayer
 
 
 def measure(units: int) -> tuple[float, float]:

@@ -18,21 +18,21 @@ import torch
 
 import pipelines
 from benchmarks.decoders import Gpt2, PlainCache, Recomputing
-from pipelines.assets.sample import open_sample
+from pipelines.assets.stored import open_sample
 from saga_core.forecasters.neural import SequenceForecaster
-from saga_core.layout import Layout
-from saga_core.nn import config
-from saga_core.nn.device import tuned_for
+from saga_core.nn.design import PAPER_ARCHITECTURE, SAGA, default_architecture
 from saga_core.nn.network import Network
+from saga_core.nn.runtime.device import tuned_for
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
-from saga_core.study_file import make_study
+from saga_core.study.file import make_study
+from saga_core.support.layout import Layout
 
 PATHS, HORIZON = 500, 39
 SIZES = {
-    "small": config.default_architecture(0),
-    "default": config.default_architecture(10**6),
-    "paper": config.PAPER_ARCHITECTURE,
+    "small": default_architecture(0),
+    "default": default_architecture(10**6),
+    "paper": PAPER_ARCHITECTURE,
 }
 
 
@@ -57,7 +57,7 @@ def peak_flops() -> float:
 def compare(name: str, scaling: Scaling, persons: Histories) -> None:
     size = SIZES[name]
     network, persons = (
-        Network(scaling, config.SAGA, size).eval(),
+        Network(scaling, SAGA, size).eval(),
         persons[: 1 if name == "paper" else 8],
     )
 

@@ -8,9 +8,9 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from pipelines.stages import TASKS
-from saga_core.contracts import contract, contract_names
-from saga_core.study import Study
-from saga_core.study_file import SECTIONS
+from saga_core.study.file import SECTIONS
+from saga_core.study.settings import Study
+from saga_core.support.contracts import contract, contract_names
 from saga_core.tasks.settings import Tasks
 
 _NOTICE = "<!-- Written by docs/generate.py. Edit {}. -->\n"
@@ -49,7 +49,7 @@ def _settings(model: type[BaseModel]) -> str:
 
 
 def pages() -> dict[str, str]:
-    study = [_NOTICE.format("saga_core/study.py"), _STUDY_INTRODUCTION, _settings(Study)]
+    study = [_NOTICE.format("saga_core/study/"), _STUDY_INTRODUCTION, _settings(Study)]
     for name, section in SECTIONS.items():
         study += [
             f"## [{name}]\n",

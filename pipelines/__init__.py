@@ -4,46 +4,42 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pipelines.auditing import Audit, audit
-    from pipelines.checking import check, draft
-    from pipelines.running import Refit, Run, demo, refit, rollback, run, run_studies
-    from pipelines.tasks import run_task
-    from saga_core.errors import InputError
-    from saga_core.forecasting import Forecast, forecast, write_forecast
+    from pipelines.commands.audit import Audit, audit
+    from pipelines.commands.check import check, draft
+    from pipelines.commands.refit import Refit, refit, rollback
+    from pipelines.commands.run import Run, demo, run, run_studies
+    from pipelines.commands.status import AssetStatus, Status, status
+    from pipelines.commands.task import run_task
     from saga_core.register.checking import Check
-    from saga_core.study import Study
-    from saga_core.study_file import load_study
+    from saga_core.serving.forecast import Forecast, forecast, write_forecast
+    from saga_core.study.file import load_study
+    from saga_core.study.settings import Study
+    from saga_core.support.errors import InputError
     from saga_core.tax.explaining import tax
 
 _HOMES = {
-    "Audit": "pipelines.auditing",
-    "Refit": "pipelines.running",
-    "audit": "pipelines.auditing",
-    "refit": "pipelines.running",
-    "rollback": "pipelines.running",
-    "Check": "saga_core.register.checking",
-    "Forecast": "saga_core.forecasting",
-    "InputError": "saga_core.errors",
-    "Run": "pipelines.running",
-    "Study": "saga_core.study",
-    "check": "pipelines.checking",
-    "demo": "pipelines.running",
-    "draft": "pipelines.checking",
-    "forecast": "saga_core.forecasting",
-    "load_study": "saga_core.study_file",
-    "run": "pipelines.running",
-    "run_studies": "pipelines.running",
-    "run_task": "pipelines.tasks",
-    "tax": "saga_core.tax.explaining",
-    "write_forecast": "saga_core.forecasting",
+    "pipelines.commands.audit": ("Audit", "audit"),
+    "pipelines.commands.check": ("check", "draft"),
+    "pipelines.commands.refit": ("Refit", "refit", "rollback"),
+    "pipelines.commands.run": ("Run", "demo", "run", "run_studies"),
+    "pipelines.commands.status": ("AssetStatus", "Status", "status"),
+    "pipelines.commands.task": ("run_task",),
+    "saga_core.register.checking": ("Check",),
+    "saga_core.serving.forecast": ("Forecast", "forecast", "write_forecast"),
+    "saga_core.study.file": ("load_study",),
+    "saga_core.study.settings": ("Study",),
+    "saga_core.support.errors": ("InputError",),
+    "saga_core.tax.explaining": ("tax",),
 }
 __all__ = [
+    "AssetStatus",
     "Audit",
     "Check",
     "Forecast",
     "InputError",
     "Refit",
     "Run",
+    "Status",
     "Study",
     "audit",
     "check",
@@ -56,12 +52,14 @@ __all__ = [
     "run",
     "run_studies",
     "run_task",
+    "status",
     "tax",
     "write_forecast",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(module), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -6,12 +6,13 @@ import json
 import logging
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 import pipelines
 from pipelines.stages import STAGES, TASKS
-from saga_core.errors import InputError, refuse, without_data
-from saga_core.progress import log
+from saga_core.support.errors import InputError, refuse, without_data
+from saga_core.support.progress import log
 
 Command = Callable[[argparse.Namespace], None]
 
@@ -41,7 +42,7 @@ def _init(options: argparse.Namespace) -> None:
 
 
 def _check(options: argparse.Namespace) -> None:
-    from pipelines.checking import describe
+    from pipelines.commands.check import describe
 
     result = pipelines.check(options.study)
     print(json.dumps(vars(result)) if options.json else describe(result))
@@ -51,9 +52,17 @@ def _run(options: argparse.Namespace) -> None:
     _announce(pipelines.run(options.study, options.out, until=options.until))
 
 
+def _status(options: argparse.Namespace) -> None:
+    from pipelines.commands.status import describe
+
+    result = pipelines.status(options.dir, options.study)
+    facts = asdict(result) | {"up_to_date": result.up_to_date}
+    print(json.dumps(facts) if options.json else describe(result))
+
+
 def _study(options: argparse.Namespace) -> None:
     if options.list:
-        from pipelines.studies import STUDIES
+        from pipelines.assets.experiments import STUDIES
 
         print("\n".join(f"{name:22}{about}" for name, about in STUDIES.items()))
     elif not (options.study and options.names and options.out):
@@ -103,7 +112,7 @@ def _rollback(options: argparse.Namespace) -> None:
 
 
 def _audit(options: argparse.Namespace) -> None:
-    from pipelines.auditing import describe
+    from pipelines.commands.audit import describe
 
     result = pipelines.audit(options.dir, options.file)
     print(describe(result, with_lineage=bool(options.file)))
@@ -115,7 +124,7 @@ def _task(options: argparse.Namespace) -> None:
 
 
 def _ui(options: argparse.Namespace) -> None:
-    from pipelines.ui import serve
+    from pipelines.commands.ui import serve
 
     serve(options.dir, options.dagster_port, options.mlflow_port)
 
@@ -152,6 +161,11 @@ def parser() -> argparse.ArgumentParser:
         metavar="STAGE",
         help=f"the last of: {', '.join(STAGES)}",
     )
+
+    add = command("status", _status, "show what a run would rebuild, and why")
+    add("dir", type=Path, metavar="DIR", help="the output folder of a run")
+    add("--study", type=Path, metavar="STUDY", help="default: the study file of the last run")
+    add("--json", action="store_true", help="print one JSON object")
 
     add = command("study", _study, "run the paper's ablations, checks and analyses")
     add("study", type=Path, nargs="?", metavar="STUDY", help="the study file")

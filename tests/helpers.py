@@ -2,22 +2,25 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
-from pipelines.assets import steps_of
-from pipelines.assets.sample import open_sample
+from pipelines.assets.graph import steps_of
+from pipelines.assets.stored import open_sample
 from pipelines.cli import main
-from saga_core.layout import Layout
 from saga_core.sample.histories import Histories
-from saga_core.storage import files_in, sha256
-from saga_core.study_file import make_study, merged
+from saga_core.study.file import make_study, merged
+from saga_core.support.layout import Layout
+from saga_core.support.storage import files_in, sha256
 
 ROOT = Path(__file__).resolve().parents[1]
 SAGA = Path(sys.executable).with_name("saga")
@@ -76,7 +79,7 @@ def build(study, root, until):
     layout = Layout(root)
     for step in steps_of(study, layout):
         layout.asset(step.key).mkdir(parents=True)
-        step.build(layout.asset(step.key))
+        step.build(step.given, layout.asset(step.key))
         if step.key == until:
             return layout
     raise KeyError(until)
@@ -147,6 +150,16 @@ paths = 4
 
 def saga(*arguments):
     return main([str(argument) for argument in arguments])
+
+
+@contextmanager
+def served(out):
+    """`saga ui` as a process, and the addresses of Dagster and MLflow."""
+    with psutil.Popen([SAGA, "ui", out], stdout=subprocess.PIPE, text=True) as ui:
+        try:
+            yield ui, *(ui.stdout.readline().split()[1] for _ in range(2))
+        finally:
+            ui.send_signal(signal.SIGINT)
 
 
 def hashes(folder):

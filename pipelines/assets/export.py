@@ -1,33 +1,41 @@
 """The export, which depends on every result."""
 
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-from pipelines.records import RECORD, current_studies
-from pipelines.step import Step, settings_of
-from saga_core.layout import Layout
-from saga_core.study import Study
+from pipelines.assets.stored import REPORT_CODE
+from pipelines.building.records import RECORD
+from pipelines.building.staleness import fits_what_is_stored
+from pipelines.building.step import Step, Summary, declared
+from saga_core.study.settings import Study
+from saga_core.support.layout import Layout
+
+_SHOWN = ("name", "seed", "data.synthetic", "sample.window", "split", "models.use")
 
 
-def step(study: Study, layout: Layout, earlier: list[Step]) -> Step:
-    def export(folder: Path) -> dict[str, Any]:
-        from saga_core.report.export import write_export  # loads matplotlib
-        from saga_core.report.results import Results
+def _export(experiments: list[Step], layout: Layout, study: Study, folder: Path) -> Summary:
+    from saga_core.report.export import write_export  # loads matplotlib
+    from saga_core.report.results import Results
 
-        return write_export(Results(study, layout, current_studies(layout, study)), folder)
+    return write_export(Results(study, layout, _current(experiments, layout)), folder)
 
+
+def _current(experiments: list[Step], layout: Layout) -> list[Path]:
+    """The folders of those that were run on today's assets, settings, files and code."""
+    return sorted(layout.asset(own.key) for own in experiments if fits_what_is_stored(own, layout))
+
+
+def step(study: Study, layout: Layout, earlier: list[Step], experiments: list[Step]) -> Step:
     results = [
         s.key for s in earlier if s.stage in ("evaluation", "tax") or s.key == "lifetime/statistics"
     ]
     return Step(
         "export/report",
         "The tables that pass the disclosure rules, report.html and the manifest.",
-        export,
+        partial(_export, experiments, layout),
+        declared(study, *_SHOWN, "calibration.discount_rate", "lifetime", "tax", "export"),
         upstream=tuple(results),
-        settings=settings_of(
-            study, "name", "export", "data.synthetic", "models.use", "tax.reforms"
-        ),
-        code=("report", "disclosure"),
-        inputs=lambda: [folder / RECORD for folder in current_studies(layout, study)],
+        code=REPORT_CODE,
+        inputs=lambda: [folder / RECORD for folder in _current(experiments, layout)],
         is_published=True,
     )

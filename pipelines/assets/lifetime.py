@@ -3,85 +3,84 @@
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from pipelines.assets import previews
-from pipelines.assets.sample import open_sample
-from pipelines.step import Step, settings_of
+from pipelines.assets.headlines import RULES, headlines
+from pipelines.assets.stored import MODEL_CODE, open_sample
+from pipelines.building.step import Step, Summary, declared
 from saga_core.forecasters.base import PathForecaster
 from saga_core.forecasters.catalog import path_models
 from saga_core.forecasters.store import load_model
-from saga_core.layout import Layout
 from saga_core.lifetime.alignment import align
 from saga_core.lifetime.assumptions import read_projections
-from saga_core.lifetime.lives import lives_of
+from saga_core.lifetime.lives import lives_folders, lives_of
 from saga_core.lifetime.shapes import fan_table, person_distributions
 from saga_core.lifetime.simulation import simulate_lives
 from saga_core.lifetime.statistics import lifetime_tables
 from saga_core.register.formats.finding import find_files
-from saga_core.storage import appending, write_tables
-from saga_core.study import Study
+from saga_core.study.lives import Lifetime
+from saga_core.study.settings import Study
+from saga_core.support.layout import Layout
+from saga_core.support.storage import appending, write_tables
+
+_CODE = (*MODEL_CODE, "lifetime", "disclosure")
 
 
-def lives_folders(study: Study, layout: Layout) -> dict[str, Path]:
-    return {name: layout.asset(f"lifetime/{name}") for name in lives_of(study)}
+def _simulate(name: str, layout: Layout, study: Study, folder: Path) -> Summary:
+    forecaster = load_model(layout.asset(f"training/{name}")).forecaster
+    assert isinstance(forecaster, PathForecaster)
+    sample, work = open_sample(layout, forecaster.scaling), layout.work(f"lifetime/{name}")
+    return simulate_lives(forecaster, study, sample, folder, work)
 
 
-def _lives_step(name: str, study: Study, layout: Layout) -> Step:
-    def lives(folder: Path) -> dict[str, Any]:
-        forecaster = load_model(layout.asset(f"training/{name}")).forecaster
-        assert isinstance(forecaster, PathForecaster)
-        sample, work = open_sample(layout, forecaster.scaling), layout.work(f"lifetime/{name}")
-        return simulate_lives(forecaster, study, sample, folder, work)
+def _align(source: Path, study: Study, folder: Path) -> Summary:
+    return align(source, read_projections(study, folder), study.seed, folder)
 
-    table = study.lifetime.life_table
-    return Step(
-        f"lifetime/{name}",
-        "The test persons' simulated lives, from age 20 to 64.",
-        lives,
-        upstream=(f"training/{name}",),
-        settings=settings_of(
-            study, "lifetime.paths", "lifetime.monte_carlo_error", "lifetime.real_wage_growth"
-        ),
-        code=("lifetime",),
-        inputs=lambda: find_files(study.folder, [table] if table else []),
-        contracts=("lives", "lived"),
-    )
+
+def _statistics(layout: Layout, study: Study, folder: Path) -> Summary:
+    lives, rate = lives_folders(study, layout), study.lifetime.discount_rate
+    tables = lifetime_tables(lives, rate) | {"fans": fan_table(lives)}
+    write_tables(folder, tables)
+    with appending(folder / "persons.parquet") as append:
+        for part in person_distributions(lives, rate):
+            append(part)
+    return headlines(study, tables["lifetime"], "mean", "gini")
 
 
 def steps(study: Study, layout: Layout) -> Iterator[Step]:
     if not (models := path_models(study)):
         return
-    yield from (_lives_step(name, study, layout) for name in models)
-    lives, first = lives_folders(study, layout), f"lifetime/{models[0]}"
+    table, first = study.lifetime.life_table, f"lifetime/{models[0]}"
+    drawing = Lifetime.keys_but("lifetime", "discount_rate", "projections")
+    for name in models:
+        yield Step(
+            f"lifetime/{name}",
+            "The test persons' simulated lives, from age 20 to 64.",
+            partial(_simulate, name, layout),
+            declared(study, "seed", "features.categorical", *drawing),
+            upstream=(f"training/{name}",),
+            code=_CODE,
+            inputs=lambda: find_files(study.folder, [table] if table else []),
+            contracts=("lives", "lived"),
+        )
     if projections := study.lifetime.projections:
         yield Step(
             f"{first}_aligned",
             "The same lives, aligned to outside projections of employment and mean earnings.",
-            lambda folder: align(
-                layout.asset(first), read_projections(study, folder), study.seed, folder
-            ),
+            partial(_align, layout.asset(first)),
+            declared(study, "seed", "lifetime.projections"),
             upstream=(first,),
-            code=("lifetime",),
+            code=_CODE,
             inputs=lambda: find_files(study.folder, [projections]),
             contracts=("lives", "lived"),
         )
-
-    def statistics(folder: Path) -> dict[str, Any]:
-        tables = lifetime_tables(lives, study.lifetime.discount_rate) | {"fans": fan_table(lives)}
-        write_tables(folder, tables)
-        with appending(folder / "persons.parquet") as append:
-            for part in person_distributions(lives, study.lifetime.discount_rate):
-                append(part)
-        return previews.headlines(study, tables["lifetime"], "mean", "gini")
-
     yield Step(
         "lifetime/statistics",
         "Discounted lifetime earnings: Table III, fans by age, and each person's distribution.",
-        statistics,
-        upstream=tuple(f"lifetime/{name}" for name in lives),
-        settings=settings_of(study, "lifetime.discount_rate", "models.use"),
-        code=("lifetime",),
+        partial(_statistics, layout),
+        declared(study, "lifetime.discount_rate", "lifetime.projections", "models.use", *RULES),
+        upstream=tuple(f"lifetime/{name}" for name in lives_of(study)),
+        code=_CODE,
         contracts=("lifetime", "distributions"),
         preview=partial(previews.lifetimes, study),
     )

@@ -1,22 +1,10 @@
-"""What Dagster and MLflow show of an asset. Figures about persons pass the export's gate first."""
+"""The pictures that Dagster shows of an asset. They are drawn when shown, and never stored."""
 
 from pathlib import Path
 
-import pandas as pd
-
-from saga_core.disclosure.gate import Table
-from saga_core.storage import read_table
-from saga_core.study import Study
-
-
-def safe_rows(study: Study, rows: pd.DataFrame, *labels: str) -> pd.DataFrame:
-    return Table("", "", "", rows, labels).protected(study.export).rows
-
-
-def headlines(study: Study, table: pd.DataFrame, *statistics: str) -> dict[str, float]:
-    rows = safe_rows(study, table, "model", "span", "statistic")
-    rows = rows[(rows.span == "ages_20_64") & rows.statistic.isin(statistics)]
-    return {f"{row.statistic}_{row.model}": row.value for row in rows.itertuples()}
+from pipelines.assets.headlines import safe_rows
+from saga_core.study.settings import Study
+from saga_core.support.storage import read_table
 
 
 def loss_curves(folder: Path) -> bytes:

@@ -7,11 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from saga_core.arrays import Floats
 from saga_core.conformal.cqr import Corrections
 from saga_core.conformal.joint import joint_table
 from saga_core.conformal.quantiles import quantile_table
-from saga_core.errors import InputError
 from saga_core.forecasters.base import PathForecaster
 from saga_core.forecasters.drawing import Drawing, observed_horizons
 from saga_core.forecasters.store import Model
@@ -19,8 +17,10 @@ from saga_core.sample.groups import group_columns
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import CALIBRATION, Sample
-from saga_core.storage import read_json, read_table, write_json, write_tables
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support.arrays import Floats
+from saga_core.support.errors import InputError
+from saga_core.support.storage import read_json, read_table, write_json, write_tables
 
 
 @dataclass(frozen=True)

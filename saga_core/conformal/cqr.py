@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from saga_core.arrays import Bools, Floats
 from saga_core.conformal.quantiles import LEVELS, PERCENTILES, column, ends, ranks
+from saga_core.support.arrays import Bools, Floats
 
 EVERYONE = "all"
 

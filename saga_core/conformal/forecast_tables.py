@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from saga_core.arrays import Floats, from_log
 from saga_core.conformal.calibrate import Calibration, grouped_quantiles
 from saga_core.conformal.cqr import Corrections, Interval
 from saga_core.conformal.joint import band_shape, joint_table
 from saga_core.conformal.quantiles import LEVELS
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
+from saga_core.support.arrays import Floats, from_log
 
 
 def _paths(histories: Histories, draws: Floats) -> pd.DataFrame:

@@ -7,9 +7,9 @@ observed in every year up to the horizon.
 import numpy as np
 import pandas as pd
 
-from saga_core.arrays import Floats, log_earnings
 from saga_core.conformal.quantiles import column, of_draws, rows_for
 from saga_core.sample.histories import Histories
+from saga_core.support.arrays import Floats, log_earnings
 
 
 def discounted_sums(earnings: Floats, rate: float) -> Floats:

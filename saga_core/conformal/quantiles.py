@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from saga_core.arrays import Floats, Ints, log_earnings
 from saga_core.sample.histories import Histories
+from saga_core.support.arrays import Floats, Ints, log_earnings
 
 LEVELS = (0.5, 0.8, 0.9, 0.95)
 PERCENTILES = (2.5, 5, 10, 25, 50, 75, 90, 95, 97.5)

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from saga_core.storage import read_json, read_table, write_json, write_table
-from saga_core.study import Export
-from saga_core.weighted import Concentration
+from saga_core.study.operations import Export
+from saga_core.support.storage import read_json, read_table, write_json, write_table
+from saga_core.support.weighted import Concentration
 
 # A row whose figures also stand elsewhere protects no other row by being hidden.
 KNOWN_ELSEWHERE = "known_elsewhere"

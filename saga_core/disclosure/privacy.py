@@ -8,28 +8,28 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from saga_core.arrays import Floats, log_earnings
 from saga_core.disclosure.synthesis import as_rows, compared_moments, synthesize
-from saga_core.errors import InputError
 from saga_core.forecasters.base import PathForecaster
-from saga_core.progress import log
 from saga_core.sample.groups import constant_groups
 from saga_core.sample.histories import Histories
 from saga_core.sample.shards import Sample
-from saga_core.storage import write_tables
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support.arrays import Floats, log_earnings
+from saga_core.support.errors import InputError
+from saga_core.support.progress import log
+from saga_core.support.ranks import auc
+from saga_core.support.storage import write_tables
 
 _FEWEST, _MOST = 100, 4_000  # persons on each side
 _MOST_SYNTHETIC, _BLOCK = 50_000, 1_000
 
 
-def auc(members: Floats, strangers: Floats) -> tuple[float, float]:
+def membership(members: Floats, strangers: Floats) -> tuple[float, float]:
     """The chance that a member's value is the lower one, and its standard error under chance."""
     count, others = len(members), len(strangers)
-    wins = stats.mannwhitneyu(strangers, members, method="asymptotic").statistic
-    return wins / (count * others), np.sqrt((count + others + 1) / (12 * count * others))
+    score = auc(np.r_[members, strangers], np.arange(count + others) >= count)
+    return score, np.sqrt((count + others + 1) / (12 * count * others))
 
 
 def _distances(left: Histories, right: Histories) -> Floats:
@@ -56,11 +56,12 @@ def record_attacks(
     shares = attracted / attracted.sum()
     return {
         "nearest_record": (shares[:count].sum(), np.sqrt((shares**2).sum()) / 2),
-        "membership_from_panel": auc(closest[:count], closest[count:]),
+        "membership_from_panel": membership(closest[:count], closest[count:]),
     }
 
 
-def _members_and_strangers(sample: Sample, by_cohort: bool) -> tuple[Histories, Histories]:
+def _strangers(sample: Sample, by_cohort: bool) -> Histories:
+    """No more than there are training persons."""
     splits = [name + "_older" * by_cohort for name in ("calibration", "test")]
     count = min(sample.persons("train"), sample.persons(*splits), _MOST)
     if count < _FEWEST:
@@ -69,7 +70,7 @@ def _members_and_strangers(sample: Sample, by_cohort: bool) -> tuple[Histories, 
             "same cohorts. Raise [split] calibration and test."
         )
     held = [sample.shard(split, 0)[:count] for split in splits if sample.persons(split)]
-    return sample.shard("train", 0)[:count], Histories.concatenate(held)[:count]
+    return Histories.concatenate(held)[:count]
 
 
 def assess_privacy(
@@ -77,10 +78,11 @@ def assess_privacy(
 ) -> dict[str, Any]:
     """Write the synthetic panel, its moments beside the real ones, and the attacks' scores."""
     rules, scaling, real = study.export, forecaster.scaling, sample.shard("train", 0)
-    members, strangers = _members_and_strangers(sample, study.split.by == "cohort")
+    strangers = _strangers(sample, study.split.by == "cohort")
+    members = real[: len(strangers)]
     synthetic = synthesize(forecaster, real, rules.synthetic_persons, rules.min_persons, study.seed)
     attacks = record_attacks(synthetic, members, strangers)
-    attacks["membership_from_model"] = auc(
+    attacks["membership_from_model"] = membership(
         *(forecaster.surprise(side, study.seed) for side in (members, strangers))
     )
     tests = pd.DataFrame(

@@ -9,10 +9,10 @@ from typing import Any
 
 from saga_core.disclosure.gate import Table
 from saga_core.disclosure.spreadsheets import appending_csv
-from saga_core.errors import InputError
-from saga_core.layout import Layout
-from saga_core.progress import log
-from saga_core.storage import files_in, read_json, replacing_folder, sha256, write_json
+from saga_core.support.errors import InputError
+from saga_core.support.layout import Layout
+from saga_core.support.progress import log
+from saga_core.support.storage import files_in, read_json, replacing_folder, sha256, write_json
 
 MANIFEST = "manifest.json"
 

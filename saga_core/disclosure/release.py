@@ -8,7 +8,8 @@ import pandas as pd
 
 from saga_core.disclosure.spreadsheets import appending_csv
 from saga_core.sample.scaling import NormalScores, Scaling
-from saga_core.storage import read_table
+from saga_core.support.arrays import three_digits
+from saga_core.support.storage import read_table
 
 
 def _blurred(scores: NormalScores) -> NormalScores:
@@ -27,7 +28,7 @@ def release_weights(model: Path, folder: Path) -> None:
     blurred = {
         "feature_scores": [_blurred(scores) for scores in scaling.feature_scores],
         "earnings_scores": _blurred(scaling.earnings_scores),
-        "quintile_edges": [float(f"{edge:.3g}") for edge in scaling.quintile_edges],
+        "quintile_edges": three_digits(np.array(scaling.quintile_edges)).tolist(),
     }
     scaling.model_copy(update=blurred).save(folder)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from saga_core.storage import replacing_file
+from saga_core.support.storage import replacing_file
 
 _FORMULA = r"^(?![-+]?\d+(?:\.\d+)?$)(?=\s*[=+\-@]|[\t\r])"
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from saga_core.arrays import Floats
 from saga_core.forecasters.base import PathForecaster
-from saga_core.randomness import uniform
 from saga_core.sample.groups import group_columns
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
+from saga_core.support.arrays import Floats, three_digits
+from saga_core.support.randomness import uniform
 
 _CHUNK = 2_000  # persons drawn at a time
 _COHORT = 10_000  # a birth year and a first year are one code, since only some pairs occur
@@ -73,11 +73,6 @@ def first_years(real: Histories, count: int, fewest: int, seed: int) -> Historie
     )
 
 
-def _three_digits(amounts: Floats) -> Floats:
-    unit = 10 ** (np.floor(np.log10(np.where(amounts > 0, amounts, 1))) - 2)
-    return np.round(amounts / unit) * unit
-
-
 def synthesize(
     forecaster: PathForecaster, real: Histories, count: int, fewest: int, seed: int
 ) -> Histories:
@@ -89,7 +84,7 @@ def synthesize(
         lives.earnings[own, 1:] = forecaster.draw(starts[own], real.width - 1, 1, seed)[:, 0]
     covered = np.isin(lives.years, scaling.years) & (lives.ages <= scaling.ages[-1])
     covered[:, 0] = True
-    return replace(lives, earnings=np.where(covered, _three_digits(lives.earnings), np.nan))
+    return replace(lives, earnings=np.where(covered, three_digits(lives.earnings), np.nan))
 
 
 def as_rows(lives: Histories, scaling: Scaling, groups: list[str]) -> pd.DataFrame:

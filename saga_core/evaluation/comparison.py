@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from saga_core import weighted
-from saga_core.arrays import Floats
 from saga_core.evaluation.coverage import subgroups
-from saga_core.storage import read_table
+from saga_core.support import weighted
+from saga_core.support.arrays import Floats
+from saga_core.support.storage import read_table
 
 _LAGS = 5
 _FEWEST_YEARS = 2 * _LAGS

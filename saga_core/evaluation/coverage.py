@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from saga_core import weighted
 from saga_core.conformal.cqr import Corrections, conformity_scores
 from saga_core.conformal.quantiles import ends
-from saga_core.randomness import uniform
+from saga_core.support import weighted
+from saga_core.support.randomness import uniform
 
 
 def verdicts(

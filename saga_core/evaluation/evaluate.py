@@ -8,24 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saga_core import weighted
-from saga_core.arrays import Floats, log_earnings
 from saga_core.conformal.calibrate import Calibration, grouped_quantiles
 from saga_core.conformal.joint import discounted_sums, joint_table
-from saga_core.errors import InputError
 from saga_core.evaluation import realism
 from saga_core.evaluation.coverage import coverage_tables, joint_coverage
 from saga_core.evaluation.scores import accuracy_table, crps, losses, seed_sums, seeds_table
 from saga_core.forecasters.base import PathForecaster
 from saga_core.forecasters.drawing import Drawing, observed_horizons
 from saga_core.forecasters.store import Model
-from saga_core.randomness import uniform
 from saga_core.sample.groups import reported_groups
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import TEST, Sample
-from saga_core.storage import write_tables
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support import weighted
+from saga_core.support.arrays import Floats, log_earnings
+from saga_core.support.errors import InputError
+from saga_core.support.randomness import uniform
+from saga_core.support.storage import write_tables
 
 
 def _with_shuffled_futures(histories: Histories, seed: int) -> Histories:

@@ -5,9 +5,9 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from saga_core.arrays import Floats, last_known, log_earnings
 from saga_core.sample.histories import Histories
-from saga_core.weighted import Concentration, Distribution
+from saga_core.support.arrays import Floats, last_known, log_earnings
+from saga_core.support.weighted import Concentration, Distribution
 
 PATHS = 20  # a person; their noise is small beside that of the one observed path
 

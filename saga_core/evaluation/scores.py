@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from saga_core import weighted
-from saga_core.arrays import Floats
 from saga_core.conformal.quantiles import column, of_draws
+from saga_core.support import weighted
+from saga_core.support.arrays import Floats
 
 PINBALL_PERCENTILES = (5, 10, 25, 50, 75, 90, 95)
 LOSSES = {"mae": "absolute_error", "rmse": "squared_error", "crps": "crps", "pinball": "pinball"}

@@ -8,12 +8,12 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from saga_core.arrays import Floats, log_earnings
-from saga_core.randomness import PathNoise
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import Sample
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support.arrays import Floats, log_earnings
+from saga_core.support.randomness import PathNoise
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import importlib
 from dataclasses import dataclass
 
 from saga_core.forecasters.base import Forecaster
-from saga_core.study import Study
+from saga_core.study.settings import Study
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ CATALOG = {
     ),
     "saga_set": Entry(
         "saga with a summary of the population in each year, in place of the year embedding.",
-        "population:PopulationForecaster",
+        "cross_section:CrossSectionForecaster",
         _NEURAL,
     ),
 }

@@ -7,13 +7,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from saga_core.arrays import Floats, Ints
 from saga_core.forecasters.base import Forecaster
-from saga_core.progress import Progress
 from saga_core.sample.histories import Histories
 from saga_core.sample.shards import Sample
-from saga_core.study import Compute
-from saga_core.workers import run_all
+from saga_core.support.arrays import Floats, Ints
+from saga_core.support.progress import Progress
+from saga_core.support.workers import Compute, run_all
 
 Digest = TypeVar("Digest")
 

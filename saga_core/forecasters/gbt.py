@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from saga_core.arrays import Bools, Floats, Ints, log_earnings
-from saga_core.errors import InputError
 from saga_core.forecasters.base import AFRESH, MarginalForecaster, Start
-from saga_core.progress import Progress
-from saga_core.randomness import PathNoise, uniform
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import MIN_SUPPORT, Scaling
 from saga_core.sample.shards import Sample
-from saga_core.storage import read_json, write_json
-from saga_core.study import Study
-from saga_core.workers import run_all
+from saga_core.study.settings import Study
+from saga_core.support.arrays import Bools, Floats, Ints, log_earnings
+from saga_core.support.errors import InputError
+from saga_core.support.progress import Progress
+from saga_core.support.randomness import PathNoise, uniform
+from saga_core.support.storage import read_json, write_json
+from saga_core.support.workers import run_all
 
 LEVELS = np.array([0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99])
 _MOST_SHARDS, _FOLDS = 5, 3

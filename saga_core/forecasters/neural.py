@@ -10,23 +10,23 @@ import numpy as np
 import pandas as pd
 import torch
 
-from saga_core.arrays import Floats
 from saga_core.forecasters.base import AFRESH, Forecaster, MarginalForecaster, PathForecaster, Start
-from saga_core.nn.config import Architecture, Recipe
-from saga_core.nn.device import choose_device, is_small, tuned_for
-from saga_core.nn.distributed import train_on_ranks
-from saga_core.nn.fitting import fit_network, new_network, plan_for
-from saga_core.nn.flat import FlatNetwork, draw_directly
+from saga_core.nn.design import Architecture, Recipe
 from saga_core.nn.network import Network
-from saga_core.nn.rollout import rollout
-from saga_core.nn.weights import load_weights, save_weights
-from saga_core.randomness import PathNoise
+from saga_core.nn.rivals.flat import FlatNetwork, draw_directly
+from saga_core.nn.rollout.paths import rollout
+from saga_core.nn.runtime.device import choose_device, is_small, tuned_for
+from saga_core.nn.runtime.weights import load_weights, save_weights
+from saga_core.nn.training.plan import fit_network, new_network, plan_for
+from saga_core.nn.training.torchrun import train_on_ranks
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import Sample
-from saga_core.storage import read_json, write_json
-from saga_core.study import Study
-from saga_core.workers import run_all
+from saga_core.study.settings import Study
+from saga_core.support.arrays import Floats
+from saga_core.support.randomness import PathNoise
+from saga_core.support.storage import read_json, write_json
+from saga_core.support.workers import run_all
 
 
 def paths_at_a_time(network: Network) -> int:

@@ -10,8 +10,17 @@ from saga_core.forecasters.catalog import CATALOG
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import Sample
-from saga_core.storage import damaged, digest, files_in, read_json, sha256, write_json, write_tables
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support.settings import flattened
+from saga_core.support.storage import (
+    damaged,
+    digest,
+    files_in,
+    read_json,
+    sha256,
+    write_json,
+    write_tables,
+)
 
 
 @dataclass(frozen=True)
@@ -19,7 +28,7 @@ class Model:
     name: str
     identity: str  # a hash of what was fitted, which ties a calibration to its model
     forecaster: Forecaster
-    study: Study  # as it was at the fit, so that histories are read as the register was
+    study: Study  # its settings at the fit, so that histories are read as the register was
     prices: PriceLevel
 
 
@@ -56,5 +65,7 @@ def load_model(folder: Path) -> Model:
         if not (folder / name).is_file() or sha256(folder / name) != hashed:
             raise damaged(folder / name)
     study = Study.model_validate({**stored["study"], "folder": Path(stored["folder"])})
+    # A setting that the fit did not store must not pass for its default.
+    study = study.keeping("folder", *flattened(stored["study"]))
     forecaster = CATALOG[stored["name"]].forecaster().load(folder, Scaling.load(folder), study)
     return Model(stored["name"], stored["identity"], forecaster, study, PriceLevel.load(folder))

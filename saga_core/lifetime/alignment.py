@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saga_core.arrays import Bools, last_known
-from saga_core.errors import InputError
 from saga_core.lifetime.lives import AGES, Lives, stored_lives
-from saga_core.randomness import uniform
-from saga_core.storage import write_table
+from saga_core.support.arrays import Bools, last_known
+from saga_core.support.errors import InputError
+from saga_core.support.randomness import uniform
+from saga_core.support.storage import write_table
 
 
 def _drawn(lives: Lives) -> Bools:

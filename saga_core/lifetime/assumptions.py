@@ -5,12 +5,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from saga_core.arrays import Floats
-from saga_core.database import database
-from saga_core.errors import InputError, refuse
-from saga_core.register.fields import Field
 from saga_core.register.source import side_table
-from saga_core.study import Data, Study
+from saga_core.study.data import Data
+from saga_core.study.fields import Field
+from saga_core.study.settings import Study
+from saga_core.support.arrays import Floats
+from saga_core.support.database import database
+from saga_core.support.errors import InputError, refuse
 
 
 def _read(
@@ -20,7 +21,8 @@ def _read(
     source = side_table(study, name, fields, Data(files=[name]))
     with database(workplace) as db:
         refuse(
-            source.header_faults() or source.write(db, "read_table", db.scratch / "table.parquet")
+            source.header_faults()
+            or source.write(db, "register/read_table", db.scratch / "table.parquet")
         )
         db.view_delivered("given", [db.scratch / "table.parquet"])
         table = db.connection.view("given").to_arrow_table().to_pandas().set_index("file_row")

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from saga_core.arrays import Floats
 from saga_core.lifetime.lives import AGES
+from saga_core.support.arrays import Floats
 
 BATCHES = 10  # of each person's paths, behind a Monte Carlo error
 _MOST_PATHS = 500

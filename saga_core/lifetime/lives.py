@@ -8,10 +8,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from saga_core.arrays import Bools, Floats, Ints
 from saga_core.forecasters.catalog import path_models
-from saga_core.storage import read_table, write_table
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support.arrays import Bools, Floats, Ints
+from saga_core.support.layout import Layout
+from saga_core.support.storage import read_table, write_table
 
 AGES = np.arange(20, 65)
 AGE_COLUMNS = [f"earnings_real_{age}" for age in AGES]
@@ -22,6 +23,10 @@ def lives_of(study: Study) -> list[str]:
     models = path_models(study)
     aligned = [f"{name}_aligned" for name in models[:1] if study.lifetime.projections]
     return models[:1] + aligned + models[1:]
+
+
+def lives_folders(study: Study, layout: Layout) -> dict[str, Path]:
+    return {name: layout.asset(f"lifetime/{name}") for name in lives_of(study)}
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from saga_core.lifetime.lives import AGES, stored_lives
 from saga_core.lifetime.statistics import OBSERVED, present_value
-from saga_core.weighted import Distribution
+from saga_core.support.weighted import Distribution
 
 _FAN = (10, 25, 50, 75, 90)
 _FAN_PATHS = 10  # a person, which is plenty for a percentile of all persons

@@ -11,23 +11,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saga_core.arrays import Floats, Ints, last_known
-from saga_core.errors import InputError
 from saga_core.forecasters.base import PathForecaster
 from saga_core.forecasters.drawing import Drawing
 from saga_core.lifetime import budget
 from saga_core.lifetime.assumptions import LifeTable
 from saga_core.lifetime.lives import AGES, Lives
 from saga_core.lifetime.statistics import present_value
-from saga_core.progress import duration, log
-from saga_core.randomness import uniform
 from saga_core.sample.groups import group_columns
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import Sample
-from saga_core.storage import link_or_copy, read_table, write_json
-from saga_core.study import DERIVED_GROUPS, Study
-from saga_core.workers import worker_count
+from saga_core.study.data import DERIVED_GROUPS
+from saga_core.study.settings import Study
+from saga_core.support.arrays import Floats, Ints, last_known
+from saga_core.support.errors import InputError
+from saga_core.support.progress import duration, log
+from saga_core.support.randomness import uniform
+from saga_core.support.storage import link_or_copy, read_table, write_json
+from saga_core.support.workers import worker_count
 
 _PILOT_PERSONS, _PILOT_PATHS = 300, 20
 _LONG_SECONDS, _MUCH_SPACE = 20, 1e8

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from saga_core.arrays import Bools, Floats
 from saga_core.lifetime.lives import AGES, Lives, stored_lives
-from saga_core.weighted import Concentration, Distribution
+from saga_core.support.arrays import Bools, Floats
+from saga_core.support.weighted import Concentration, Distribution
 
 PERCENTILES = {"p10": 0.1, "p25": 0.25, "median": 0.5, "p75": 0.75, "p90": 0.9, "p99": 0.99}
 COLUMNS = ["model", "span", "statistic", "persons", "value", *Concentration.COLUMNS]

@@ -1,1 +1,12 @@
-"""The networks: tokenizer, backbones, heads, trainer and rollout."""
+"""The SAGA model. Read it in this order, which is the paper's.
+
+    design       the choices that make `saga` and `saga_paper`
+    inputs       a history as numbers
+    tokenizer    one token a year, with the running summaries of `memory`
+    transformer  the causal decoder
+    heads        the distribution of next year's earnings
+    auxiliary    the categories of simulated years
+    network      all of these as one module, and its loss
+
+The folders hold what is done with it: `training`, `rollout`, `rivals`, `set_sequence`, `runtime`.
+"""

@@ -1,6 +1,5 @@
-"""Tokenizer, backbone and head as one network, and what is hidden from it in training."""
+"""Tokenizer, backbone and head as one network, and its loss."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 import torch
@@ -8,15 +7,14 @@ from torch import Tensor, nn
 
 from saga_core.nn import memory
 from saga_core.nn.auxiliary import AuxiliaryNetwork
-from saga_core.nn.config import Architecture, Recipe
-from saga_core.nn.decoder import Decoder
-from saga_core.nn.encoding import UNKNOWN_YEAR, Batch, Encoder
+from saga_core.nn.design import Architecture, Recipe
 from saga_core.nn.heads import Head, MixtureHead, PointHead, QuantileHead
-from saga_core.nn.lstm import Lstm
+from saga_core.nn.inputs import Batch, Encoder
+from saga_core.nn.rivals.lstm import Lstm
 from saga_core.nn.tokenizer import Context, Tokenizer
+from saga_core.nn.training.hiding import as_in_rollout
+from saga_core.nn.transformer import Decoder
 from saga_core.sample.scaling import Scaling
-
-_SHARE_AT_WINDOW = 0.25  # of training persons, whose origin stays at the end of their window
 
 
 class Loss(NamedTuple):
@@ -122,7 +120,7 @@ class Network(nn.Module):
     def yearly_losses(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
         """[persons, years - 1] each: the loss, its part for early stopping, and its weight."""
         target = batch.earnings[:, 1:]
-        outputs = self(self._as_in_rollout(batch))[:, :-1]
+        outputs = self(as_in_rollout(batch, self.recipe, self.training))[:, :-1]
         losses, scores = self.head.loss(outputs, target.nan_to_num(), batch.positive[:, 1:])
         weights = (~target.isnan()).float()
         if self.recipe.auxiliary:  # equation 4: the years after the window, each person once
@@ -139,41 +137,3 @@ class Network(nn.Module):
                 summaries[:, 1:], batch.age_row[:, 1:], previous, batch.categorical[:, 1:]
             )
         return Loss(objective, score, total)
-
-    def _as_in_rollout(self, batch: Batch) -> Batch:
-        """Hide what a rollout will lack: the time-varying features after the origin.
-
-        In training the origin is random, so that a history of any length can be continued.
-        """
-        recipe, device = self.recipe, batch.origin.device
-        persons, years = batch.earnings.shape
-        split = batch.continuous.shape[-1]
-
-        def chance(*shape: int) -> Tensor:
-            return torch.rand(shape, device=device)
-
-        origin = batch.origin
-        if self.training:
-            anywhere = (chance(persons) * batch.length).long()
-            origin = torch.where(chance(persons) < _SHARE_AT_WINDOW, origin, anywhere)
-        later = torch.arange(years, device=device) > origin[:, None]
-        hidden = later[..., None].repeat(1, 1, len(self.constant))
-        if recipe.auxiliary:
-            hidden[..., split:] = False
-        earnings, year_row = batch.earnings, batch.year_row
-        if self.training:
-            hidden |= chance(persons, 1, len(self.constant)) < recipe.hide_feature
-            # Half the persons lose some later years, which teaches the network to bridge gaps.
-            rate = (2 * chance(persons, 1) - 1) * 2 * recipe.hide_earnings
-            earnings = earnings.masked_fill(later & (chance(persons, years) < rate), torch.nan)
-            # From a random year on, the calendar is unknown, as it is once the data end.
-            unknown = torch.arange(years, device=device) >= (2 * chance(persons, 1) - 1) * years
-            unknown &= chance(persons, 1) < recipe.hide_year
-            year_row = year_row.masked_fill(unknown, UNKNOWN_YEAR)
-        return replace(
-            batch,
-            earnings=earnings,
-            continuous=batch.continuous.masked_fill(hidden[..., :split], torch.nan),
-            categorical=batch.categorical.masked_fill(hidden[..., split:], 0),
-            year_row=year_row,
-        )

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from saga_core.nn import memory
-from saga_core.nn.config import Architecture, Recipe
+from saga_core.nn.design import Architecture, Recipe
 from saga_core.sample.scaling import Scaling
 
 

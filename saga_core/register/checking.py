@@ -5,14 +5,14 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from saga_core.contracts import require_contract
-from saga_core.errors import InputError, refuse
 from saga_core.register.events import read_events
 from saga_core.register.ingest import read_rows
 from saga_core.register.panel import build_panel
 from saga_core.register.prices import PriceLevel
 from saga_core.register.synthetic import delivered_in, write_synthetic_register
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support.contracts import require_contract
+from saga_core.support.errors import InputError, refuse
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import re
 
 import pandas as pd
 
-from saga_core.register.fields import Coding
 from saga_core.register.source import MISSING_WORDS, missing_codes
-from saga_core.study import Study
+from saga_core.study.fields import Coding
+from saga_core.study.settings import Study
 
 
 def clean_code(text: str, coding: Coding, missing: list[str]) -> str | None:

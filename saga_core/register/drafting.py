@@ -9,12 +9,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from saga_core.database import database
-from saga_core.errors import InputError, refuse
-from saga_core.register import lisa
-from saga_core.register.fields import YEAR_PATTERN, Field
 from saga_core.register.source import Source, sources_of
-from saga_core.study import MAX_FEATURES, Data
+from saga_core.study import lisa
+from saga_core.study.data import MAX_FEATURES, Data
+from saga_core.study.fields import YEAR_PATTERN, Field
+from saga_core.support.database import database
+from saga_core.support.errors import InputError, refuse
 
 _GUESSES = {
     "person_id": Field(
@@ -99,9 +99,9 @@ def _sample(sources: list[Source], names: list[str], workplace: Path) -> pd.Data
     with database(workplace) as db:
         for source in (Source(s.table, fields, s.data) for s in sources[-_TABLES:]):
             for year in source.slices:
-                source.write(db, "read_table", db.scratch / "cells.parquet", year)
+                source.write(db, "register/read_table", db.scratch / "cells.parquet", year)
                 db.view_delivered("cells", [db.scratch / "cells.parquet"])
-                parts.append(db.table("some_persons", persons=_PERSONS))
+                parts.append(db.table("register/some_persons", persons=_PERSONS))
     return pd.concat(parts).dropna(subset="earnings")
 
 

@@ -3,15 +3,15 @@
 from pathlib import Path
 from typing import Any
 
-from saga_core.contracts import breaches_in_view
-from saga_core.database import database, parquet_files
-from saga_core.errors import refuse
-from saga_core.progress import log
 from saga_core.register.identity import describe
 from saga_core.register.mapping import event_fields
 from saga_core.register.source import Source, side_table
-from saga_core.storage import read_json
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support.contracts import breaches_in_view
+from saga_core.support.database import database, parquet_files
+from saga_core.support.errors import refuse
+from saga_core.support.progress import log
+from saga_core.support.storage import read_json
 
 
 def event_sources(study: Study) -> dict[str, Source]:
@@ -34,7 +34,12 @@ def read_events(study: Study, rows: Path | None, folder: Path) -> dict[str, Any]
         for part, (kind, source) in enumerate(sources.items()):
             target = folder / f"part-{kind}.parquet"
             faults += source.write(
-                db, "events", target, part=part, is_deaths=kind == "deaths", id_width=id_width
+                db,
+                "register/events",
+                target,
+                part=part,
+                is_deaths=kind == "deaths",
+                id_width=id_width,
             )
         db.view_delivered("events", parquet_files(folder))
         refuse(
@@ -48,7 +53,7 @@ def read_events(study: Study, rows: Path | None, folder: Path) -> dict[str, Any]
             return {}
         db.view_delivered("rows", parquet_files(rows))
         by_part = list(sources.values())
-        counts = db.rows("events_against_rows")
+        counts = db.rows("register/events_against_rows")
     for part, events, matched, living, row in counts:
         if not matched:
             warnings.append(

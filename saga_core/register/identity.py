@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from saga_core.contracts import Breach
-from saga_core.database import Database
 from saga_core.register.source import Source
-from saga_core.study import Data
+from saga_core.study.data import Data
+from saga_core.support.contracts import Breach
+from saga_core.support.database import Database
 
 Sources = Mapping[int, Source]  # by the number in a row's `part`
 
@@ -41,7 +41,7 @@ def person_faults(
 ) -> list[str]:
     """Write the persons with a doubtful identity, and describe those that no policy settles."""
     # Age at an interview varies by a year with its date.
-    db.write("doubtful_persons", folder / "doubtful.parquet", tolerance=int(by_age))
+    db.write("register/doubtful_persons", folder / "doubtful.parquet", tolerance=int(by_age))
     db.view("doubtful", [folder / "doubtful.parquet"])
     rules = {
         "changes_birth_year": (
@@ -57,10 +57,12 @@ def person_faults(
             "reused_ids",
         ),
     }
-    faults, counts = [], db.row("count_doubtful")
+    faults, counts = [], db.row("register/count_doubtful")
     for flag, (policy, column, cause, key) in rules.items():
         if counts[flag] and policy == "error":
-            part, row = db.row("first_doubtful_row", flag=flag, parts=list(sources))["place"]
+            part, row = db.row("register/first_doubtful_row", flag=flag, parts=list(sources))[
+                "place"
+            ]
             name = sources[part].name_of(column) or sources[part].name_of("age") or column
             faults.append(
                 f"{sources[part].place(row)}, column '{name}': {cause}. Persons at fault: "

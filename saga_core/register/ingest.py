@@ -5,17 +5,17 @@ from typing import Any
 
 import pandas as pd
 
-from saga_core.contracts import Breach, breaches_in_view
-from saga_core.database import Database, database, parquet_files
-from saga_core.errors import InputError, refuse
-from saga_core.progress import Progress, log
 from saga_core.register import codes, continuity, identity
 from saga_core.register.opening import Register, open_register
 from saga_core.register.parts import Earlier, Part, PartReader
 from saga_core.register.prices import PriceLevel
 from saga_core.register.source import Source
-from saga_core.storage import read_json, write_json, write_table
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support.contracts import Breach, breaches_in_view
+from saga_core.support.database import Database, database, parquet_files
+from saga_core.support.errors import InputError, refuse
+from saga_core.support.progress import Progress, log
+from saga_core.support.storage import read_json, write_json, write_table
 
 BACKGROUND = 0  # its number among the parts
 
@@ -27,7 +27,7 @@ def open_rows(db: Database, folder: Path, parts: list[Path] | None = None) -> No
     if (folder / "background.parquet").exists():
         db.view_delivered("background", [folder / "background.parquet"])
         filled = read_json(folder / "background.json")["columns"]
-    db.run("person_years", filled=filled)
+    db.run("register/person_years", filled=filled)
 
 
 def _read_parts(reader: PartReader, register: Register) -> tuple[list[Part], int | None, list[str]]:
@@ -54,7 +54,7 @@ def _read_parts(reader: PartReader, register: Register) -> tuple[list[Part], int
 
 def _read_background(db: Database, source: Source, id_width: int | None, folder: Path) -> list[str]:
     faults = source.write(
-        db, "background", folder / "background.parquet", part=BACKGROUND, id_width=id_width
+        db, "register/background", folder / "background.parquet", part=BACKGROUND, id_width=id_width
     )
     columns = [name for name in source.fields if name != "person_id" and source.name_of(name)]
     write_json(folder / "background.json", {"columns": columns})
@@ -77,7 +77,7 @@ def _code_table(
                 BACKGROUND,
                 background,
                 None,
-                db.table("profile_codes", features=study.features, yearly=False),
+                db.table("register/profile_codes", features=study.features, yearly=False),
             )
         )
     tables = [
@@ -186,7 +186,9 @@ def read_rows(
         by_age = any(source.name_of("age") for source in register.sources)
         faults += identity.person_faults(db, study.data, sources, by_age, folder)
         policy = study.data.duplicates if any(len(b.columns) > 1 for b in breaches) else None
-        db.write("surplus_rows", folder / "surplus.parquet", policy=policy, parts=list(sources))
+        db.write(
+            "register/surplus_rows", folder / "surplus.parquet", policy=policy, parts=list(sources)
+        )
     counts = pd.concat(part.read("numbers") for part in parts).query("column == 'earnings_nominal'")
     years = sorted({int(year) for year in counts.year[counts.known > 0].dropna()})
     if not years:

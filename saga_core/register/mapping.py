@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from saga_core.register import lisa
-from saga_core.register.fields import Field, Kind
-from saga_core.study import Study
+from saga_core.study import lisa
+from saga_core.study.fields import Field, Kind
+from saga_core.study.settings import Study
 
 _ROLES = {
     "person_id": Field(("person_id",), "id", required=True),

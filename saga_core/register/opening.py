@@ -7,7 +7,7 @@ from saga_core.register import mapping
 from saga_core.register.formats.finding import find_files
 from saga_core.register.formats.odbc import DatabaseTable, find_tables
 from saga_core.register.source import Source, side_table, sources_of
-from saga_core.study import Study
+from saga_core.study.settings import Study
 
 
 @dataclass(frozen=True)

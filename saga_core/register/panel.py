@@ -4,13 +4,13 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from saga_core.database import database, parquet_files
-from saga_core.errors import ContractError
 from saga_core.register.ingest import open_rows
 from saga_core.register.mapping import feature_fields
 from saga_core.register.prices import PriceLevel
-from saga_core.storage import read_json, write_json
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support.database import database, parquet_files
+from saga_core.support.errors import ContractError
+from saga_core.support.storage import read_json, write_json
 
 
 def deflate(study: Study, prices: PriceLevel, rows: Path, folder: Path) -> dict[str, Any]:
@@ -37,12 +37,15 @@ def deflate(study: Study, prices: PriceLevel, rows: Path, folder: Path) -> dict[
         for part in parquet_files(rows):
             open_rows(db, rows, [part])
             db.write(
-                "deflate", folder / part.name, part=int(part.stem.rpartition("-")[2], 16), **values
+                "register/deflate",
+                folder / part.name,
+                part=int(part.stem.rpartition("-")[2], 16),
+                **values,
             )
         open_rows(db, rows)
-        dropped.update(dict(db.rows("dropped_rows", **values)))
+        dropped.update(dict(db.rows("register/dropped_rows", **values)))
         db.view("panel", parquet_files(folder))
-        summary: dict[str, Any] = db.row("panel_summary") | {
+        summary: dict[str, Any] = db.row("register/panel_summary") | {
             "rows_read": read["rows"],
             "rows_dropped": dict(dropped),
         }

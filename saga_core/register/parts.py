@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from saga_core.database import Database
-from saga_core.errors import InputError
 from saga_core.register.opening import DatabaseInput, input_of
 from saga_core.register.source import Source
-from saga_core.storage import digest, link_or_copy, read_table
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support.database import Database
+from saga_core.support.errors import InputError
+from saga_core.support.storage import digest, link_or_copy, read_table
 
 MAX_CODES = 50_000
 _READING = {
@@ -121,7 +121,13 @@ class PartReader:
             "unit": float(data.unit),
         }
         faults = part.source.write(
-            db, "rows", rows, part.slice, features=features, units=self._units(part.year), **values
+            db,
+            "register/rows",
+            rows,
+            part.slice,
+            features=features,
+            units=self._units(part.year),
+            **values,
         )
         amounts = [
             "earnings_nominal",
@@ -131,11 +137,11 @@ class PartReader:
             features.column(name) for name in features.continuous if name not in features.monetary
         ]
         db.view_delivered("rows", [rows])
-        db.write("profile_numbers", numbers, columns=[*amounts, *others], monetary=amounts)
-        db.write("profile_ids", ids)
-        db.write("profile_codes", codes, features=features, yearly=True)
+        db.write("register/profile_numbers", numbers, columns=[*amounts, *others], monetary=amounts)
+        db.write("register/profile_ids", ids)
+        db.write("register/profile_codes", codes, features=features, yearly=True)
         db.view("codes", [codes])
-        for index, count in db.rows("count_codes"):
+        for index, count in db.rows("register/count_codes"):
             if count > MAX_CODES:
                 name = part.source.name_of(features.column(features.categorical[index]), part.slice)
                 raise InputError(

@@ -6,12 +6,13 @@ from typing import Self
 
 from pydantic import BaseModel
 
-from saga_core.database import database
-from saga_core.errors import InputError, hint, refuse
-from saga_core.register.fields import Field
 from saga_core.register.source import Source, side_table
-from saga_core.storage import read_json, write_json
-from saga_core.study import Data, Study
+from saga_core.study.data import Data
+from saga_core.study.fields import Field
+from saga_core.study.settings import Study
+from saga_core.support.database import database
+from saga_core.support.errors import InputError, hint, refuse
+from saga_core.support.storage import read_json, write_json
 
 # Annual means: Statistics Sweden's KPI (1980 = 100) and the BLS's CPI-U (1982-84 = 100).
 SHIPPED_CURRENCIES = {"se_kpi": "SEK", "us_cpi_u": "USD"}
@@ -44,7 +45,8 @@ def _read_index(study: Study, path: Path, workplace: Path) -> dict[int, float]:
         source = Source(source.table, _FIELDS | {"index": Field((named[0],))}, data)
     with database(workplace) as db:
         refuse(
-            source.header_faults() or source.write(db, "read_table", db.scratch / "index.parquet")
+            source.header_faults()
+            or source.write(db, "register/read_table", db.scratch / "index.parquet")
         )
         db.view_delivered("levels", [db.scratch / "index.parquet"])
         rows = db.connection.view("levels").select('file_row, year, "index"').fetchall()

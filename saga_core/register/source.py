@@ -10,13 +10,14 @@ from typing import Any
 
 import duckdb
 
-from saga_core.database import Database, literal_paths
-from saga_core.errors import InputError
-from saga_core.register.fields import YEAR_PATTERN, Field, Kind
 from saga_core.register.formats.base import Delivered, Scan
 from saga_core.register.formats.finding import find_files, open_file
 from saga_core.register.formats.odbc import find_tables
-from saga_core.study import Data, Study
+from saga_core.study.data import Data
+from saga_core.study.fields import YEAR_PATTERN, Field, Kind
+from saga_core.study.settings import Study
+from saga_core.support.database import Database, literal_paths
+from saga_core.support.errors import InputError
 
 MISSING_WORDS = ["", ".", "..", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>"]
 _SPACES = " \u00a0\u202f\u2009'\u2019"
@@ -119,7 +120,7 @@ class Source:
             }
             self._write(db, query, target, values | reading)
             db.view_delivered("written", [target])
-            unreadable = {columns[n]: cells for n, *cells in db.rows("unreadable_cells")}
+            unreadable = {columns[n]: cells for n, *cells in db.rows("register/unreadable_cells")}
             if not unreadable:
                 return []
             failed = {column.target for column in unreadable}

@@ -13,7 +13,7 @@ from saga_core.report.page import render, templates
 from saga_core.report.policy_tables import lifetime_tables, tax_tables
 from saga_core.report.results import Results
 from saga_core.report.tables import comparison_tables, model_tables, sample_table, study_tables
-from saga_core.study import Export
+from saga_core.study.operations import Export
 
 
 def export_tables(results: Results) -> dict[str, Table]:

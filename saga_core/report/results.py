@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from saga_core.disclosure.gate import Table
-from saga_core.layout import Layout
 from saga_core.register.prices import PriceLevel
-from saga_core.storage import read_json, read_table
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support.layout import Layout
+from saga_core.support.storage import read_json, read_table
 
 
 @dataclass(frozen=True)

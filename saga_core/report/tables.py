@@ -6,7 +6,7 @@ import pandas as pd
 
 from saga_core.disclosure.gate import KNOWN_ELSEWHERE, Table
 from saga_core.report.results import Results
-from saga_core.storage import read_json
+from saga_core.support.storage import read_json
 
 _SCALE = "On log(max(earnings, 1)), over the test persons observed at each horizon."
 _INTERVALS = "Width is in log points. Raw intervals are quantiles of the draws."

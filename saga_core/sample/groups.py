@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from saga_core.arrays import Ints, Texts
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling, conditioning_earnings
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support.arrays import Ints, Texts
 
 _MOST_CODES = 6
 

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from saga_core.arrays import Bools, Floats, Ints, Texts, last_known
 from saga_core.register.codes import without_zeros
+from saga_core.support.arrays import Bools, Floats, Ints, Texts, last_known
 
 _EMPTY_YEAR = {"earnings": np.nan, "continuous": np.nan, "categorical": 0}
 

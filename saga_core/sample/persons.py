@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from saga_core.database import Database, database, parquet_files
-from saga_core.errors import InputError
-from saga_core.storage import read_json, write_table
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support.database import Database, database, parquet_files
+from saga_core.support.errors import InputError
+from saga_core.support.storage import read_json, write_table
 
 SHARD_SIZE = 20_000  # persons
 SPLITS = {
@@ -55,9 +55,12 @@ def open_panel(db: Database, panel: Path, study: Study | None) -> None:
     db.view("panel", parquet_files(panel))
     ages = (study.sample.min_age, study.sample.max_age) if study else (-999, 999)
     db.run(
-        "bounds", min_age=ages[0], max_age=ages[1], as_of=(study and study.split.as_of) or _NEVER
+        "sample/bounds",
+        min_age=ages[0],
+        max_age=ages[1],
+        as_of=(study and study.split.as_of) or _NEVER,
     )
-    db.run("visible")
+    db.run("sample/visible")
 
 
 def _held_out_cohorts(db: Database, study: Study) -> tuple[list[int], list[int]]:
@@ -66,7 +69,7 @@ def _held_out_cohorts(db: Database, study: Study) -> tuple[list[int], list[int]]
         return _NO_COHORTS, _NO_COHORTS
     if split.calibration_cohorts and split.test_cohorts:
         return split.calibration_cohorts, split.test_cohorts
-    cohorts = db.table("cohort_sizes")
+    cohorts = db.table("sample/cohort_sizes")
     if len(cohorts) < 3:
         raise InputError(
             'A cohort split needs three birth years or more. Set [split] by = "person".'
@@ -85,11 +88,11 @@ def select_persons(study: Study, panel: Path, events: Path, folder: Path) -> pd.
         if parquet_files(events):
             db.view("events", parquet_files(events))
         else:
-            db.run("no_events")
-        db.run("origins", window=sample.window)
+            db.run("sample/no_events")
+        db.run("sample/origins", window=sample.window)
         first_cohort, last_cohort = sample.cohorts or (0, 9999)
         db.run(
-            "restrictions",
+            "sample/restrictions",
             **sample.model_dump(),
             first_cohort=first_cohort,
             last_cohort=last_cohort,
@@ -99,7 +102,7 @@ def select_persons(study: Study, panel: Path, events: Path, folder: Path) -> pd.
         )
         calibration_cohorts, test_cohorts = _held_out_cohorts(db, study)
         db.write(
-            "splits",
+            "sample/splits",
             folder / "persons.parquet",
             seed=study.seed,
             by_cohort=split.by == "cohort",
@@ -114,7 +117,7 @@ def select_persons(study: Study, panel: Path, events: Path, folder: Path) -> pd.
             shard_size=SHARD_SIZE,
         )
         db.view("persons", [folder / "persons.parquet"])
-        counts = db.table("persons_summary").set_index("outcome")
+        counts = db.table("sample/persons_summary").set_index("outcome")
 
     rules = _rules(study)
     steps = [("dropped", *rule) for rule in rules.items()]

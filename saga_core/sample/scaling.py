@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import BaseModel
 from scipy.special import ndtr, ndtri
 
-from saga_core.arrays import Floats, Ints, log_earnings
 from saga_core.sample.histories import Codebook, Histories
-from saga_core.storage import read_json, write_json
+from saga_core.support.arrays import Floats, Ints, log_earnings
+from saga_core.support.storage import read_json, write_json
 
 MIN_SUPPORT = 20  # observations behind a tail knot, an age or a year
 

@@ -7,13 +7,14 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from saga_core.database import Database, database
-from saga_core.errors import InputError
 from saga_core.sample.histories import Codebook, Histories
 from saga_core.sample.persons import SHARD_SIZE, open_panel
 from saga_core.sample.scaling import Scaling
-from saga_core.storage import read_arrow, read_json, write_json
-from saga_core.study import Features, Study
+from saga_core.study.data import Features
+from saga_core.study.settings import Study
+from saga_core.support.database import Database, database
+from saga_core.support.errors import InputError
+from saga_core.support.storage import read_arrow, read_json, write_json
 
 CALIBRATION = ("calibration", "calibration_older")
 TEST = ("test", "test_older")
@@ -24,7 +25,7 @@ _MIN_PERSONS_PER_CODE, _MAX_CODES = 5, 1_000
 
 def _write(db: Database, features: Features, folder: Path) -> dict[str, int]:
     by_shard = ", PARTITION_BY (split, shard), OVERWRITE_OR_IGNORE"
-    db.write("histories", folder, by_shard, features=features)
+    db.write("sample/histories", folder, by_shard, features=features)
     counts = db.connection.view("persons").filter("split IS NOT NULL").aggregate("split, count(*)")
     persons = dict(sorted(counts.fetchall()))
     write_json(folder / "summary.json", {"persons": persons})
@@ -43,8 +44,8 @@ def write_whole_histories(features: Features, panel: Path, folder: Path) -> None
     """Shard every row as the split `forecast`, with each person's last year as the origin."""
     with database(folder) as db:
         open_panel(db, panel, None)
-        db.run("origins", window=None)
-        db.write("forecast_persons", db.scratch / "persons.parquet", shard_size=SHARD_SIZE)
+        db.run("sample/origins", window=None)
+        db.write("sample/forecast_persons", db.scratch / "persons.parquet", shard_size=SHARD_SIZE)
         db.view("persons", [db.scratch / "persons.parquet"])
         _write(db, features, folder)
 

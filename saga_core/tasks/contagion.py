@@ -13,17 +13,18 @@ from scipy.special import rel_entr
 from torch import Tensor, nn
 from torch.nn import functional
 
-from saga_core.arrays import Floats
 from saga_core.disclosure.gate import Table
-from saga_core.errors import InputError, hint
-from saga_core.nn.sequence_layers import SEQUENCE_LAYERS
-from saga_core.nn.set_layers import units_to_draw
-from saga_core.nn.set_sequence import Design, SetSequence
+from saga_core.nn.set_sequence.model import Design, SetSequence
+from saga_core.nn.set_sequence.sequence_layers import SEQUENCE_LAYERS
+from saga_core.nn.set_sequence.set_layers import units_to_draw
+from saga_core.support.arrays import Floats
+from saga_core.support.errors import InputError, hint
+from saga_core.support.ranks import auc
+from saga_core.support.workers import run_all
 from saga_core.tasks import epidemic
 from saga_core.tasks.epidemic import DEFAULTED, Population
-from saga_core.tasks.fitting import UNSCORED, Classifier, Panel, auc, fit, seeded
+from saga_core.tasks.fitting import UNSCORED, Classifier, Panel, fit, seeded
 from saga_core.tasks.settings import Contagion, Tasks
-from saga_core.workers import run_all
 
 _FEATURES, _STATES = 4, 3
 _OBSERVED = (1, 2, 5, 10, 20, 50, 100, 200, 500)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from saga_core.arrays import Floats, Ints
+from saga_core.support.arrays import Floats, Ints
 
 MU, ALPHA, BETA = 0.001, 4.0, 0.5
 DEFAULTED = 2

@@ -1,22 +1,20 @@
-"""What the three tasks share: their batches, their way into the trainer, and the AUC."""
+"""What the three tasks share: their batches, and their way into the training loop."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import repeat
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 import torch
-from scipy.stats import rankdata
 from torch import Tensor, nn
 from torch.nn import functional
 
-from saga_core.arrays import Bools, Floats
-from saga_core.nn.config import Schedule
-from saga_core.nn.device import one_thread
 from saga_core.nn.network import Loss
-from saga_core.nn.trainer import train
+from saga_core.nn.runtime.device import one_thread
+from saga_core.nn.training.loop import train
+from saga_core.nn.training.schedule import Schedule
+from saga_core.support.arrays import Floats
 
 UNSCORED = -1
 
@@ -81,11 +79,3 @@ def fit(
     )
     curve = train(network, repeat(draw), validation, schedule, torch.device("cpu"), name)
     return curve.assign(seed=name)
-
-
-def auc(scores: Floats, happened: Bools) -> float:
-    """The chance that an event is ranked above a non-event."""
-    events, others = int(happened.sum()), int((~happened).sum())
-    if not (events and others):
-        return np.nan
-    return float((rankdata(scores)[happened].sum() - events * (events + 1) / 2) / (events * others))

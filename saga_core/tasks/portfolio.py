@@ -9,14 +9,14 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from saga_core.arrays import Floats
 from saga_core.disclosure.gate import Table
-from saga_core.errors import InputError
 from saga_core.nn.network import Loss
-from saga_core.nn.set_sequence import Design, SetSequence
+from saga_core.nn.set_sequence.model import Design, SetSequence
+from saga_core.support.arrays import Floats
+from saga_core.support.errors import InputError
+from saga_core.support.workers import run_all
 from saga_core.tasks.fitting import Panel, fit, seeded
 from saga_core.tasks.settings import Tasks
-from saga_core.workers import run_all
 
 TRADING_COST, SHORTING_COST = 0.0005, 0.0001  # of the turnover, and of each day's short positions
 _DAYS_A_YEAR, _TRAINING_YEARS = 252, 8

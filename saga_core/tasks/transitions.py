@@ -10,13 +10,14 @@ import torch
 from torch import Tensor, nn
 
 from saga_core.disclosure.gate import Table
-from saga_core.nn.set_layers import units_to_draw
-from saga_core.nn.set_sequence import Design, SetSequence
-from saga_core.tasks.fitting import UNSCORED, Classifier, Panel, auc, fit, seeded
+from saga_core.nn.set_sequence.model import Design, SetSequence
+from saga_core.nn.set_sequence.set_layers import units_to_draw
+from saga_core.support.ranks import auc
+from saga_core.support.workers import run_all
+from saga_core.tasks.fitting import UNSCORED, Classifier, Panel, fit, seeded
 from saga_core.tasks.loans import simulate_loans
 from saga_core.tasks.settings import Tasks, Transitions
 from saga_core.tasks.state_panels import StatePanel, read_states
-from saga_core.workers import run_all
 
 MODELS = ("set_seq", "gated_seq", "single", "feed_forward", "logistic")
 _UNITS, _FEWEST_MOVES = 1_000, 10

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from saga_core.arrays import Floats
+from saga_core.support.arrays import Floats
 from saga_core.tax.schedule import Component, Rounding, Schedule
 
 _TABLE_STEPS, _BLOCK = 100_000, 1 << 16

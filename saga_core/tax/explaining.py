@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from saga_core.errors import InputError
+from saga_core.support.errors import InputError
 from saga_core.tax.engine import Calculator
 from saga_core.tax.files import Reform, load_reform, load_schedule, reformed
 

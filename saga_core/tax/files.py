@@ -4,9 +4,9 @@ from importlib import resources
 from pathlib import Path
 from typing import Any, Literal
 
-from saga_core.errors import InputError, hint, refuse
-from saga_core.study import Section
-from saga_core.study_file import merged, read_toml, validated
+from saga_core.study.file import merged, read_toml, validated
+from saga_core.support.errors import InputError, hint, refuse
+from saga_core.support.settings import Section
 from saga_core.tax.schedule import Parameter, Schedule
 
 

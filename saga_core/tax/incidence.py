@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from saga_core.arrays import Bools, Floats
 from saga_core.lifetime.lives import Lives, stored_lives
 from saga_core.lifetime.statistics import present_value
+from saga_core.support.arrays import Bools, Floats
+from saga_core.support.weighted import Distribution
 from saga_core.tax.monte_carlo import Gini, Sums, with_error
 from saga_core.tax.policy import Policy
-from saga_core.weighted import Distribution
 
 _NOTICEABLE = 0.5  # units of money over a life
 

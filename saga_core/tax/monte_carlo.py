@@ -9,9 +9,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from saga_core.arrays import Bools, Floats
 from saga_core.lifetime.budget import BATCHES
-from saga_core.weighted import Concentration, Distribution
+from saga_core.support.arrays import Bools, Floats
+from saga_core.support.weighted import Concentration, Distribution
 
 
 def _batches(paths: int) -> Floats:

@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from saga_core.arrays import Floats, Ints
-from saga_core.errors import InputError
 from saga_core.register.prices import PriceLevel
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support.arrays import Floats, Ints
+from saga_core.support.errors import InputError
 from saga_core.tax.engine import Calculator
 from saga_core.tax.files import Reform, load_reform, load_schedule, locate, reformed
 from saga_core.tax.schedule import Schedule

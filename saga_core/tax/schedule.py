@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from saga_core.errors import hint
-from saga_core.study import Positive, Section
+from saga_core.support.errors import hint
+from saga_core.support.settings import Positive, Section
 
 # A number, a parameter's name, or a list of these that are multiplied.
 Amount = float | str | list[float | str]

@@ -4,10 +4,10 @@ from typing import Self
 
 from pydantic import BaseModel
 
-from saga_core.errors import InputError, hint
-from saga_core.layout import Layout
-from saga_core.progress import log
-from saga_core.storage import read_json, write_json
+from saga_core.support.errors import InputError, hint
+from saga_core.support.layout import Layout
+from saga_core.support.progress import log
+from saga_core.support.storage import read_json, write_json
 
 
 class Champions(BaseModel):

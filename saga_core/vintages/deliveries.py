@@ -5,14 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from saga_core.database import database
-from saga_core.errors import InputError, refuse
-from saga_core.progress import log
 from saga_core.register.opening import open_register, register_inputs
 from saga_core.register.parts import PartReader
 from saga_core.register.synthetic.delivery import LAST_YEAR
-from saga_core.storage import digest
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support.database import database
+from saga_core.support.errors import InputError, refuse
+from saga_core.support.progress import log
+from saga_core.support.storage import digest
 
 
 def settled_state(study: Study) -> str | None:

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from saga_core.arrays import Floats, Ints
 from saga_core.sample.histories import Codebook, Histories
+from saga_core.support.arrays import Floats, Ints
 
 
 def stability_index(before: Ints, after: Ints) -> float:

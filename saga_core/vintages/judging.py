@@ -7,23 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saga_core import weighted
-from saga_core.arrays import Floats, Ints, log_earnings
 from saga_core.conformal.calibrate import calibration_of, grouped_quantiles
-from saga_core.errors import InputError, SetupError
 from saga_core.evaluation.comparison import gain
 from saga_core.evaluation.coverage import mean_coverage, verdicts
 from saga_core.evaluation.scores import crps
 from saga_core.forecasters.drawing import Drawing, observed_horizons
 from saga_core.forecasters.store import load_model
-from saga_core.layout import Layout
-from saga_core.progress import log
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import TEST, Sample
-from saga_core.storage import read_table, write_tables
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support import weighted
+from saga_core.support.arrays import Floats, Ints, log_earnings
+from saga_core.support.errors import InputError, SetupError
+from saga_core.support.layout import Layout
+from saga_core.support.progress import log
+from saga_core.support.storage import read_table, write_tables
 from saga_core.vintages.champions import Champions
 from saga_core.vintages.drift import drift_table
 

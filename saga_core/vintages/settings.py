@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from saga_core.study import Study
-from saga_core.study_file import changed
+from saga_core.study.file import changed
+from saga_core.study.settings import Study
 
 
 def vintage_study(study: Study, year: int, first_vintage: int) -> Study:

@@ -6,14 +6,14 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from saga_core.arrays import Floats
 from saga_core.forecasters.base import AFRESH, Start
 from saga_core.forecasters.parametric.forecaster import Member, ProcessForecaster
 from saga_core.forecasters.parametric.matching import Problem, Range, youth_range
 from saga_core.forecasters.parametric.moments import DataMoments
 from saga_core.forecasters.parametric.process import Mixture, Process
 from saga_core.sample.shards import Sample
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support.arrays import Floats
 
 _RANGES = {
     "persistence": Range(0.0, 0.85, 0.999),

@@ -10,9 +10,9 @@ from typing import Self
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri
 
-from saga_core.arrays import Bools, Floats, Ints
 from saga_core.forecasters.parametric.process import Process, Uniforms
-from saga_core.randomness import uniform
+from saga_core.support.arrays import Bools, Floats, Ints
+from saga_core.support.randomness import uniform
 
 PARTICLES = 48
 _PROBIT_SCALE = 1.702  # the logistic function of x is within 0.01 of the normal's at x / 1.702

@@ -6,15 +6,15 @@ from typing import Self
 import numpy as np
 from pydantic import BaseModel
 
-from saga_core.arrays import Floats, Ints
 from saga_core.forecasters.base import PathForecaster
 from saga_core.forecasters.parametric.filtering import filtered
 from saga_core.forecasters.parametric.process import Process
-from saga_core.randomness import PathNoise
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
-from saga_core.storage import read_json, write_json
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support.arrays import Floats, Ints
+from saga_core.support.randomness import PathNoise
+from saga_core.support.storage import read_json, write_json
 
 
 class Member(BaseModel):

@@ -8,16 +8,17 @@ import pandas as pd
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from saga_core.arrays import Floats
 from saga_core.forecasters.base import AFRESH, Start
 from saga_core.forecasters.parametric.forecaster import Member, ProcessForecaster
 from saga_core.forecasters.parametric.matching import Problem, Range, youth_range
 from saga_core.forecasters.parametric.moments import DataMoments, Grid, moment_sums
 from saga_core.forecasters.parametric.process import Mixture, Nonemployment, Process
-from saga_core.progress import log
 from saga_core.sample.shards import Sample
-from saga_core.study import Gkos, Study
-from saga_core.workers import run_all
+from saga_core.study.models import Gkos
+from saga_core.study.settings import Study
+from saga_core.support.arrays import Floats
+from saga_core.support.progress import log
+from saga_core.support.workers import run_all
 
 # The starts are the published estimates for US men (their Table IV, column 6).
 _CORE = {

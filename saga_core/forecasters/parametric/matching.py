@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from saga_core.arrays import Floats
 from saga_core.forecasters.parametric.moments import DataMoments
+from saga_core.support.arrays import Floats
 
 
 class Range(NamedTuple):

@@ -6,11 +6,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from saga_core.arrays import Bools, Floats, Ints
-from saga_core.errors import InputError
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import MIN_SUPPORT, Yearly
 from saga_core.sample.shards import Sample
+from saga_core.support.arrays import Bools, Floats, Ints
+from saga_core.support.errors import InputError
 
 # The even lags serve biennial panels, and the long ones tell persistence from fixed effects.
 LAGS = (1, 2, 3, 5, 10, 20)

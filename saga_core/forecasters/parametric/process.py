@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import BaseModel
 from scipy.special import expit, ndtr, ndtri
 
-from saga_core.arrays import Floats, Ints
+from saga_core.support.arrays import Floats, Ints
 
 # Gives uniform random numbers for a purpose and a horizon.
 Uniforms = Callable[[str, int], Floats]

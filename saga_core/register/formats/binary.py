@@ -7,8 +7,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from saga_core.errors import InputError
 from saga_core.register.formats.base import Delivered, Scan, staged
+from saga_core.support.errors import InputError
 
 READERS = {".sas7bdat": "sas7bdat", ".xpt": "xport", ".dta": "dta", ".sav": "sav", ".zsav": "sav"}
 _CELLS_AT_A_TIME = 20_000_000

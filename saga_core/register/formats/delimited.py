@@ -11,9 +11,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from saga_core.errors import InputError
 from saga_core.register.formats.base import Delivered, HeaderScore, Scan
-from saga_core.register.formats.encodings import detect_encoding
+from saga_core.support.encodings import detect_encoding
+from saga_core.support.errors import InputError
 
 _DELIMITERS = ",;\t|"
 LINES_BEFORE_HEADER = 30

@@ -3,10 +3,10 @@
 import glob
 from pathlib import Path
 
-from saga_core.errors import InputError
 from saga_core.register.formats import binary, workbook
 from saga_core.register.formats.base import Delivered, HeaderScore
 from saga_core.register.formats.delimited import DelimitedFile
+from saga_core.support.errors import InputError
 
 MAX_COLUMNS = 20_000
 

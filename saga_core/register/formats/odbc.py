@@ -11,9 +11,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from saga_core.errors import InputError
 from saga_core.register.formats.base import Delivered, Scan, staged
-from saga_core.study import PASSWORD
+from saga_core.study.data import PASSWORD
+from saga_core.support.errors import InputError
 
 PASSWORD_VARIABLE = "SAGA_ODBC_PASSWORD"
 _ROWS_AT_A_TIME = 100_000

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from saga_core.errors import InputError
 from saga_core.register.formats.base import Delivered, HeaderScore, Scan, staged
 from saga_core.register.formats.delimited import LINES_BEFORE_HEADER, proven_mark
+from saga_core.support.errors import InputError
 
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 

@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from saga_core.progress import Progress
 from saga_core.register.synthetic.population import FIRST_COHORT, Array, Economy, Population
-from saga_core.storage import replacing_folder
-from saga_core.study import Study
+from saga_core.study.settings import Study
+from saga_core.support.progress import Progress
+from saga_core.support.storage import replacing_folder
 
 FIRST_YEAR, LAST_YEAR = 1990, 2022
 _BLOCK = 50_000  # persons in memory at a time

@@ -1,0 +1,28 @@
+"""The steps of a study or of the tasks, in an order in which each follows those it needs."""
+
+from dataclasses import replace
+from functools import partial
+
+from pipelines.assets import export, task_export, tasks, tax
+from pipelines.assets.experiments import experiment_steps
+from pipelines.assets.variants import steps_to_lifetime
+from pipelines.building.step import Step
+from pipelines.stages import STAGES
+from saga_core.study.settings import Study
+from saga_core.support.layout import Layout
+from saga_core.tasks.settings import Tasks
+
+
+def steps_of(study: Study, layout: Layout, *more: Step) -> list[Step]:
+    # A missing exchange rate should stop the run at the panel, and not after the training.
+    review = partial(tax.require_exchange_rate, study)
+    steps = [
+        replace(step, review=review) if step.key == "register/panel" else step
+        for step in (*steps_to_lifetime(study, layout), *tax.steps(study, layout), *more)
+    ]
+    steps.sort(key=lambda step: STAGES.index(step.stage))
+    return [*steps, export.step(study, layout, steps, experiment_steps(study, layout))]
+
+
+def task_steps(settings: Tasks, layout: Layout) -> dict[str, Step]:
+    return tasks.steps(settings, layout) | {"export": task_export.step(settings, layout)}

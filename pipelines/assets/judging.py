@@ -1,0 +1,29 @@
+"""The step that only a vintage has: its trial against the champion."""
+
+from functools import partial
+from pathlib import Path
+
+from pipelines.building.step import Step, Summary, declared
+from saga_core.study.settings import Study
+from saga_core.support.layout import Layout
+from saga_core.vintages.champions import Champions
+from saga_core.vintages.judging import judge
+
+KEY = "evaluation/refit"
+
+
+def _judge(home: Layout, year: int, study: Study, folder: Path) -> Summary:
+    return judge(study, home, year, folder)
+
+
+def step(study: Study, home: Layout, year: int) -> Step:
+    limits = ("refit.max_crps_increase", "refit.max_coverage_gap", "calibration.min_scores")
+    return Step(
+        KEY,
+        "The previous vintage on the new data, and this one against the champion.",
+        partial(_judge, home, year),
+        declared(study, "seed", "features", "models.use", "export.min_persons", *limits),
+        upstream=(f"calibration/{study.models.use[0]}",),
+        facts={"champion": Champions.of(home).champion},
+        code=("register", "sample", "nn", "forecasters", "conformal", "evaluation", "vintages"),
+    )

@@ -1,0 +1,39 @@
+"""The Set-Sequence tasks, which have an output folder of their own."""
+
+import importlib
+from functools import partial
+from pathlib import Path
+
+from pipelines.building.step import Step, Summary, declared
+from pipelines.stages import TASKS
+from saga_core.register.formats.finding import find_files
+from saga_core.support.layout import Layout
+from saga_core.support.storage import write_table
+from saga_core.tasks.settings import Tasks
+
+
+def _run(name: str, tasks: Tasks, folder: Path) -> Summary:
+    module = importlib.import_module(f"saga_core.tasks.{name}")  # loads torch
+    tables, curve = module.run(tasks, folder) if name == "transitions" else module.run(tasks)
+    for table in tables:
+        table.save(folder / table.name)
+    write_table(folder / "curve.parquet", curve)
+    main = tables[0].rows.drop_duplicates("model").set_index("model").select_dtypes("float")
+    return {
+        f"{figure}_{model}": value for (model, figure), value in main.iloc[:, :2].stack().items()
+    }
+
+
+def steps(tasks: Tasks, layout: Layout) -> dict[str, Step]:
+    files = [tasks.transitions.file] if tasks.transitions.file else []
+    return {
+        name: Step(
+            f"tasks/{name}",
+            about,
+            partial(_run, name),
+            declared(tasks, "seed", name),
+            code=("register", "sample", "nn", "disclosure", "tasks"),
+            inputs=partial(find_files, tasks.folder, files if name == "transitions" else []),
+        )
+        for name, about in TASKS.items()
+    }

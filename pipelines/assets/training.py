@@ -1,0 +1,51 @@
+"""Fitting each forecaster."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from pipelines.assets import previews
+from pipelines.assets.stored import DATA, MODEL_CODE, open_sample
+from pipelines.building.step import Step, Summary, declared
+from saga_core.forecasters.base import Start
+from saga_core.forecasters.catalog import CATALOG
+from saga_core.forecasters.store import fit_model
+from saga_core.register.prices import PriceLevel
+from saga_core.study.settings import Study
+from saga_core.support.layout import Layout
+
+# A model stores these, and reads new histories by them.
+_READING = (*DATA, "features", "sample.window")
+
+
+def _fit(name: str, layout: Layout, earlier: Path | None, study: Study, folder: Path) -> Summary:
+    prices = PriceLevel.load(layout.asset("register/panel"))
+    start = Start(layout.work(f"training/{name}"), earlier)
+    return fit_model(name, study, open_sample(layout), prices, folder, start)
+
+
+def _earlier_network(key: str, study: Study, layout: Layout) -> Path | None:
+    """A main run may have seen any year, so only a vintage is built on."""
+    if not (study.refit.warm_start and layout.earlier and layout.earlier.is_vintage):
+        return None
+    folder = layout.earlier.asset(key)
+    return folder if (folder / "network.json").exists() else None
+
+
+def _step(name: str, study: Study, layout: Layout) -> Step:
+    entry, key = CATALOG[name], f"training/{name}"
+    earlier = _earlier_network(key, study, layout)
+    return Step(
+        key,
+        entry.about,
+        partial(_fit, name, layout, earlier),
+        declared(study, "seed", "models.size", "models.seeds", *entry.settings, *_READING),
+        upstream=("sample/histories", "sample/scaling"),
+        code=MODEL_CODE,
+        inputs=lambda: [earlier / "model.json"] if earlier else [],
+        preview=previews.loss_curves if "network" in entry.settings else None,
+    )
+
+
+def steps(study: Study, layout: Layout) -> Iterator[Step]:
+    return (_step(name, study, layout) for name in study.models.use)

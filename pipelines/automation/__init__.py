@@ -1,0 +1,1 @@
+"""Dagster's jobs, schedule and sensor, and launching a job from a command."""

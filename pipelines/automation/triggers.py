@@ -1,0 +1,54 @@
+"""What starts a refit: the yearly schedule, and the sensor for new deliveries."""
+
+from datetime import date
+from typing import Any
+
+import dagster as dg
+
+from pipelines.assets.refits import VINTAGES
+from pipelines.building.home import prepare
+from saga_core.study.settings import Study
+from saga_core.support.errors import without_data
+from saga_core.support.layout import Layout
+from saga_core.vintages.champions import Champions
+from saga_core.vintages.deliveries import latest_complete_year, settled_state
+
+
+def _request(
+    study: Study, home: Layout, instance: dg.DagsterInstance, key: str | None
+) -> dg.RunRequest | dg.SkipReason:
+    try:
+        prepare(home)
+        year = latest_complete_year(study, home.private)
+    except Exception as error:
+        return dg.SkipReason(str(without_data(error, home.root)))
+    if year <= max(Champions.of(home).passed, default=0):
+        return dg.SkipReason(f"The latest complete year is {year}, which is not new.")
+    instance.add_dynamic_partitions(VINTAGES, [str(year)])
+    return dg.RunRequest(run_key=key, partition_key=str(year))
+
+
+def yearly_schedule(study: Study, home: Layout, job: Any) -> dg.ScheduleDefinition:
+    @dg.schedule(cron_schedule=study.refit.schedule, job=job, execution_timezone="UTC")
+    def yearly_refit(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        """Refits once a year, if a new year is complete."""
+        return _request(study, home, context.instance, None)
+
+    return yearly_refit
+
+
+def delivery_sensor(study: Study, home: Layout, job: Any) -> dg.SensorDefinition:
+    @dg.sensor(job=job, minimum_interval_seconds=600)
+    def new_delivery(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        """Refits when the register has changed, has come to rest, and holds a new, whole year."""
+        if study.data.synthetic_persons:
+            return dg.SkipReason("A synthetic register gets no deliveries.")
+        if (state := settled_state(study)) is None:
+            return dg.SkipReason("A file has just changed, and may still be arriving.")
+        state += f"-{date.today()}"  # so that a refit that failed is tried again the next day
+        if state == context.cursor:
+            return dg.SkipReason("The register has not changed.")
+        context.update_cursor(state)
+        return _request(study, home, context.instance, state)
+
+    return new_delivery

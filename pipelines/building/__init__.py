@@ -1,0 +1,1 @@
+"""A step, its record, whether it is stale, and building it as a Dagster asset."""

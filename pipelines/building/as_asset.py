@@ -1,0 +1,198 @@
+"""A step as a Dagster asset, with its checks and what the UI shows of it."""
+
+import base64
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from fnmatch import fnmatch
+from typing import Any
+
+import dagster as dg
+
+from pipelines.building.home import locked
+from pipelines.building.step import Step
+from pipelines.building.update import bring_up_to_date
+from pipelines.tracking.store import Tracking, mlflow_url
+from saga_core.support.contracts import Column, contract
+from saga_core.support.errors import ContractError, without_data
+from saga_core.support.layout import Layout
+from saga_core.support.progress import log
+
+_WARNINGS = "plausibility"
+
+
+class Refusal(dg.Failure):
+    """A failure that Dagster may store and show, since it quotes no person's data."""
+
+    def __init__(self, error: Exception) -> None:
+        super().__init__(str(error), allow_retries=False)
+        self.error = error
+
+
+def asset_key(key: str) -> dg.AssetKey:
+    return dg.AssetKey(key.split("/"))
+
+
+def _check_name(name: str) -> str:
+    return f"{name}_contract"
+
+
+def _columns(step: Step) -> dict[str, Any]:
+    """The schema and column lineage of the step's main table, from its contract."""
+    if not step.contracts:
+        return {}
+    columns = contract(step.contracts[0]).columns
+
+    def sources(reference: str) -> list[dg.TableColumnDep]:
+        table, column = reference.split(".")
+        key = "/".join(contract(table).stored_in.split("/")[:2]).replace("MODEL", "*")
+        keys = [own for own in step.upstream if fnmatch(own, key)] if "*" in key else [key]
+        return [dg.TableColumnDep(asset_key(own), column) for own in keys]
+
+    def described(column: Column) -> str:
+        """Open-source Dagster stores column lineage, but does not draw it."""
+        return column.about + f". From {', '.join(column.made_from)}" * bool(column.made_from)
+
+    schema = [dg.TableColumn(name, own.type, described(own)) for name, own in columns.items()]
+    lineage = {
+        name: [source for reference in own.made_from for source in sources(reference)]
+        for name, own in columns.items()
+        if own.made_from
+    }
+    return {
+        "dagster/column_schema": dg.TableSchema(schema),
+        "dagster/column_lineage": dg.TableColumnLineage(lineage),
+    }
+
+
+@contextmanager
+def working_in(layout: Layout, context: dg.AssetExecutionContext) -> Iterator[None]:
+    """Hold the folder's lock, relay progress to the run's log, and let no value out in an error."""
+
+    class Relay(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            with suppress(Exception):  # a full disk is reported by the work itself
+                context.log.log(record.levelno, record.getMessage())
+
+    relay, level = Relay(), log.level
+    log.addHandler(relay)
+    log.setLevel(logging.INFO)
+    try:
+        with locked(layout):
+            yield
+    except Exception as error:
+        refusal = Refusal(without_data(error, layout.root))
+    else:
+        return
+    finally:
+        log.removeHandler(relay)
+        log.setLevel(level)
+    try:
+        raise refusal
+    finally:
+        refusal.__context__ = None  # Dagster would store the original error with it
+
+
+def _metadata(step: Step, layout: Layout, record: dict[str, Any]) -> dict[str, Any]:
+    folder = layout.asset(step.key)
+    metadata = (
+        dict(record["summary"])
+        | _columns(step)
+        | {
+            "folder": dg.MetadataValue.path(folder.resolve()),
+            "bytes": sum(entry["bytes"] for entry in record["outputs"].values()),
+            "mlflow_run_id": record["mlflow_run_id"],
+            "mlflow": dg.MetadataValue.url(mlflow_url(record)),
+        }
+    )
+    if step.preview:
+        picture = base64.b64encode(step.preview(folder)).decode()
+        metadata["plot"] = dg.MetadataValue.md(f"![{step.key}](data:image/png;base64,{picture})")
+    return metadata
+
+
+def _materialize(
+    step: Step,
+    layout: Layout,
+    versions: dict[str, str],
+    context: dg.AssetExecutionContext,
+    tracking: Tracking,
+) -> Iterator[Any]:
+    try:
+        with working_in(layout, context):
+            record = bring_up_to_date(step, layout, tracking, context.run.run_id, versions)
+            metadata = _metadata(step, layout, record)
+    except Refusal as refusal:
+        if isinstance(refusal.error, ContractError) and refusal.error.contract in step.contracts:
+            name = _check_name(refusal.error.contract)
+            yield dg.AssetCheckResult(check_name=name, passed=False, description=str(refusal.error))
+        raise
+    checks = [
+        dg.AssetCheckResult(check_name=_check_name(name), passed=True) for name in step.contracts
+    ]
+    if step.warns:
+        warnings = record["summary"]["warnings"]
+        severity, text = dg.AssetCheckSeverity.WARN, "\n".join(warnings)
+        checks.append(
+            dg.AssetCheckResult(
+                check_name=_WARNINGS, passed=not warnings, severity=severity, description=text
+            )
+        )
+    yield dg.MaterializeResult(
+        metadata=metadata | {"rebuilt": record["dagster_run_id"] == context.run.run_id},
+        data_version=dg.DataVersion(record["fingerprint"]),
+        check_results=checks,
+    )
+
+
+def as_partitioned_asset(
+    key: str, about: str, steps: list[Step], layout: Layout, versions: dict[str, str]
+) -> dg.AssetsDefinition:
+    """One asset whose partitions are `steps`, each named by the last part of its key."""
+    by_partition = {step.key.rpartition("/")[2]: step for step in steps}
+
+    @dg.asset(
+        key=asset_key(key),
+        description=about,
+        deps=[asset_key(upstream) for upstream in steps[0].upstream],
+        group_name=key.split("/")[0],
+        code_version=steps[0].code_version,
+        partitions_def=dg.StaticPartitionsDefinition(list(by_partition)),
+    )
+    def materialize(context: dg.AssetExecutionContext, tracking: Tracking):  # type: ignore[no-untyped-def]
+        yield from _materialize(
+            by_partition[context.partition_key], layout, versions, context, tracking
+        )
+
+    return materialize
+
+
+def as_asset(step: Step, layout: Layout, versions: dict[str, str]) -> dg.AssetsDefinition:
+    key = asset_key(step.key)
+    checks = [
+        dg.AssetCheckSpec(
+            _check_name(name),
+            asset=key,
+            blocking=True,
+            description=f"The Great Expectations suite of data_contracts/{name}.toml.",
+        )
+        for name in step.contracts
+    ]
+    if step.warns:
+        checks.append(
+            dg.AssetCheckSpec(_WARNINGS, asset=key, description="What looks odd, but may be meant.")
+        )
+
+    @dg.asset(
+        key=key,
+        description=step.about,
+        deps=[asset_key(upstream) for upstream in step.upstream + step.follows],
+        group_name=step.stage,
+        code_version=step.code_version,
+        check_specs=checks,
+        metadata=_columns(step),
+    )
+    def materialize(context: dg.AssetExecutionContext, tracking: Tracking):  # type: ignore[no-untyped-def]
+        yield from _materialize(step, layout, versions, context, tracking)
+
+    return materialize

@@ -1,0 +1,126 @@
+"""Whether an asset is up to date, and if it is not, why."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from pipelines.building.records import damaged_outputs, provenance, read_record
+from pipelines.building.step import Step
+from saga_core.disclosure.publishing import is_published
+from saga_core.support.errors import InputError
+from saga_core.support.layout import Layout
+from saga_core.support.storage import damaged
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Reason:
+    """Why a run would build an asset."""
+
+    kind: Literal["new", "setting", "input", "code", "upstream", "damage"]
+    text: str
+
+
+def _changed_settings(step: Step, old: Record) -> Iterable[Reason]:
+    before, now = old["settings"], step.settings
+    for key in (key for key in now if key in before and before[key] != now[key]):
+        change = f"from {json.dumps(before[key])} to {json.dumps(now[key])}"
+        yield Reason("setting", f"the setting {key} has changed {change}")
+
+
+def _changed_inputs(old: Record, new: Record) -> Iterable[Reason]:
+    def name(entry: dict[str, str]) -> str:
+        path = Path(entry["path"])
+        return "/".join(path.parts[-3:-1]) if path.name == "asset.json" else path.name
+
+    before, now = ({(name(e), e["sha256"]) for e in own["inputs"]} for own in (old, new))
+    gone, added = ({name for name, _ in files} for files in (before - now, now - before))
+    for file in sorted(gone | added):
+        verb = "is new" if file not in gone else "has changed" if file in added else "is gone"
+        yield Reason("input", f"the input {file} {verb}")
+
+
+def reasons_to_build(step: Step, layout: Layout, old: Record | None, new: Record) -> list[Reason]:
+    """`old` is the stored record, and `new` says what the asset would be made from now."""
+    if old is None:
+        return [Reason("new", "it has not been built")]
+    reasons = [*_changed_settings(step, old), *_changed_inputs(old, new)]
+    if old["code_version"] != step.version_under(old["settings"]):
+        reasons.append(Reason("code", "the code is new"))
+    moved = [
+        key
+        for key in new["upstream"] | old["upstream"]
+        if any(
+            old[part].get(key) != new[part].get(key) for part in ("upstream", "upstream_contents")
+        )
+    ]
+    if moved:
+        reasons.append(Reason("upstream", f"it rests on {', '.join(moved)}"))
+    if not reasons and old["fingerprint"] != new["fingerprint"]:
+        reasons.append(Reason("input", "its inputs come in another order"))
+    folder = layout.asset(step.key)
+    if names := damaged_outputs(folder, old):
+        reasons.append(Reason("damage", f"{folder / names[0]} is missing or damaged"))
+    elif step.is_published and not is_published(folder, layout):
+        reasons.append(Reason("damage", f"{layout.export} is not as it was written"))
+    return reasons
+
+
+def expected_records(steps: Iterable[Step], layout: Layout) -> dict[str, Record]:
+    """What each would be made from. `steps` come in the order of their dependencies."""
+    records: dict[str, Record] = {}
+    for step in steps:
+        upstream = {key: records[key]["fingerprint"] for key in step.upstream}
+        records[step.key] = provenance(step, layout, upstream)
+    return records
+
+
+def stale_steps(steps: list[Step], layout: Layout) -> dict[str, list[Reason]]:
+    """With their descendants, each of which is kept if its inputs come out the same."""
+    expected, stale = expected_records(steps, layout), dict[str, list[Reason]]()
+    for step in steps:
+        reasons = reasons_to_build(step, layout, read_record(layout, step.key), expected[step.key])
+        waits_for = [key for key in (*step.upstream, *step.follows) if key in stale]
+        if waits_for and not reasons:
+            reasons = [Reason("upstream", f"it rests on {', '.join(waits_for)}")]
+        if reasons:
+            stale[step.key] = reasons
+    return stale
+
+
+def fits_what_is_stored(step: Step, layout: Layout) -> bool:
+    """Whether it was built on today's settings, files and code, and on the stored assets."""
+    if (old := read_record(layout, step.key)) is None:
+        return False
+    upstream = {
+        key: (read_record(layout, key) or {}).get("fingerprint", "") for key in step.upstream
+    }
+    return not reasons_to_build(step, layout, old, provenance(step, layout, upstream))
+
+
+def upstream_fingerprints(
+    step: Step, layout: Layout, versions: Mapping[str, str] | None = None
+) -> dict[str, str]:
+    """Of whole upstream assets. With `versions`, no ancestor may be a result of other settings."""
+    records: dict[str, Record] = {}
+    waiting: dict[str, str | None] = dict.fromkeys(step.upstream)
+    while waiting:
+        key, expected = waiting.popitem()
+        if (record := records.get(key) or read_record(layout, key)) is None:
+            raise InputError(f"{step.key} needs {key}. Materialize that first.")
+        is_outdated = versions is not None and record["code_version"] != versions.get(key)
+        if is_outdated or expected not in (None, record["fingerprint"]):
+            raise InputError(
+                f"{step.key} would rest on outdated results. Materialize {key} and all that "
+                "follows it."
+            )
+        if versions is not None and key not in records:
+            waiting |= record["upstream"]
+        records[key] = record
+    for key in step.upstream:
+        if names := damaged_outputs(layout.asset(key), records[key]):
+            raise damaged(layout.asset(key) / names[0])
+    return {key: records[key]["fingerprint"] for key in step.upstream}

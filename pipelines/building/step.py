@@ -1,0 +1,82 @@
+"""What an asset declares: how it is built, and everything that its result depends on."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pipelines.building.source import source_version
+from saga_core.register.opening import DatabaseInput
+from saga_core.support.contracts import require_contract
+from saga_core.support.layout import Layout
+from saga_core.support.settings import Section
+from saga_core.support.storage import digest, replacing_folder, resuming
+
+Summary = dict[str, Any]  # headline numbers
+# These say where the work is done and where files lie. They make no result outdated.
+_PLACES = ("compute", "folder")
+Settings = TypeVar("Settings", bound=Section)
+
+
+def declared(settings: Settings, *names: str) -> Settings:
+    """All that a step is handed. Reading any other setting is an error."""
+    return settings.keeping(*names, *_PLACES)
+
+
+@dataclass(frozen=True)
+class Step:
+    key: str  # stage/name, and also the asset's folder under private/
+    about: str
+    # Fills an empty folder from `given`. It is a function of a module, or a partial of one.
+    build: Callable[[Any, Path], Summary]
+    given: Section  # from `declared`
+    upstream: tuple[str, ...] = ()
+    follows: tuple[str, ...] = ()  # assets that come first if they run, but are not needed
+    facts: dict[str, Any] = field(default_factory=dict)  # what else the result depends on
+    code: tuple[str, ...] = ()  # the packages of saga_core that the build's module reaches
+    modules: tuple[str, ...] = ()  # and the other files of the graph that it reaches
+    inputs: Callable[[], Sequence[Path | DatabaseInput]] = list  # the user's data that it reads
+    contracts: tuple[str, ...] = ()
+    # The build checks its own contracts, because only it can point into the user's files.
+    checks_itself: bool = False
+    is_published: bool = False
+    warns: bool = False  # its summary lists `warnings`, which a check shows without blocking
+    preview: Callable[[Path], bytes] | None = None  # a PNG picture of the finished folder
+    review: Callable[[Path], object] | None = None  # may refuse the draft, and changes nothing
+
+    @contextmanager
+    def built(self, layout: Layout, fingerprint: str) -> Iterator[tuple[Path, Summary]]:
+        """A checked draft and its headline numbers. Earlier results stay whole until it is done."""
+        with (
+            resuming(layout.work(self.key), fingerprint),
+            replacing_folder(layout.asset(self.key)) as draft,
+        ):
+            summary = self.build(self.given, draft)
+            if self.review:
+                self.review(draft)
+            for name in () if self.checks_itself else self.contracts:
+                require_contract(name, draft)
+            yield draft, summary
+
+    @property
+    def stage(self) -> str:
+        return self.key.split("/")[0]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        flat = self.given.flat()
+        return {key: flat[key] for key in flat if key.split(".")[0] not in _PLACES} | self.facts
+
+    @property
+    def module(self) -> str:
+        """Where the build is written."""
+        return getattr(self.build, "func", self.build).__module__
+
+    @property
+    def code_version(self) -> str:
+        """Changes with the source and with the settings, so the UI marks both as unsynced."""
+        return self.version_under(self.settings)
+
+    def version_under(self, settings: dict[str, Any]) -> str:
+        return digest([source_version(self.code, self.module, *self.modules), settings])[:16]

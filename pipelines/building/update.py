@@ -1,0 +1,73 @@
+"""Bringing one step up to date: built in a draft folder, checked, swapped in, and tracked."""
+
+import math
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pipelines.building.records import (
+    RECORD,
+    describe_outputs,
+    provenance,
+    read_record,
+)
+from pipelines.building.staleness import reasons_to_build, upstream_fingerprints
+from pipelines.building.step import Step
+from pipelines.tracking.runs import tracked_run
+from pipelines.tracking.store import Tracking
+from saga_core.disclosure.publishing import publish
+from saga_core.support.database import recording_sql
+from saga_core.support.layout import Layout
+from saga_core.support.progress import duration, log
+from saga_core.support.storage import write_json
+
+
+def _plain(value: Any) -> Any:
+    """As JSON and Dagster can store it."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _earlier_sql(step: Step, layout: Layout) -> dict[str, list[str]]:
+    """Parts that are taken over from an earlier reading were made by that reading's queries."""
+    records = [read_record(own, step.key) for own in (layout, layout.earlier) if own]
+    return next((r["sql"] for r in records if r and r["code_version"] == step.code_version), {})
+
+
+def bring_up_to_date(
+    step: Step,
+    layout: Layout,
+    tracking: Tracking,
+    dagster_run_id: str,
+    versions: Mapping[str, str] | None = None,
+) -> dict[str, Any]:
+    """The step's record, which is the old one if nothing that it depends on has changed."""
+    started, folder = time.perf_counter(), layout.asset(step.key)
+    record = provenance(step, layout, upstream_fingerprints(step, layout, versions))
+    old = read_record(layout, step.key)
+    reasons = reasons_to_build(step, layout, old, record)
+    if old and not reasons:
+        return old
+    for reason in (reason for reason in reasons if reason.kind == "damage"):
+        log.warning("%s, and is made again.", reason.text)
+    log.info("%s ...", step.key)
+    with tracked_run(tracking, step, layout, dagster_run_id) as run:
+        with recording_sql() as sql, step.built(layout, record["fingerprint"]) as (draft, summary):
+            record |= {
+                "summary": {name: _plain(value) for name, value in summary.items()},
+                "outputs": describe_outputs(draft, tracking.min_persons),
+                "sql": _earlier_sql(step, layout) | sql,
+                "dagster_run_id": dagster_run_id,
+                "mlflow_run_id": run.run_id,
+                "mlflow_experiment_id": run.experiment_id,
+                "seconds": round(time.perf_counter() - started, 2),
+            }
+            write_json(draft / RECORD, record)
+            run.log_result(draft, folder, record, tracking.min_persons)
+        if step.is_published:
+            publish(folder, layout)
+    if record["seconds"] >= 15:
+        log.info("  done in %s", duration(record["seconds"]))
+    return record

@@ -1,0 +1,1 @@
+"""One file for each command of the API. `cli` only parses arguments and prints."""

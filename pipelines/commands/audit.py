@@ -1,0 +1,196 @@
+"""`saga audit`: tracing outputs back to the register, and checking that nothing has changed."""
+
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from pipelines.building.records import (
+    RECORD,
+    contents_of,
+    damaged_outputs,
+    fingerprint,
+    input_file,
+    input_hash,
+    read_record,
+)
+from pipelines.stages import STAGES
+from saga_core.disclosure.publishing import MANIFEST, links_in
+from saga_core.support.errors import InputError, hint
+from saga_core.support.layout import Layout
+from saga_core.support.storage import files_in, read_json, read_table, replacing_file, sha256
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Audit:
+    faults: list[str]  # empty if the audit passed
+    notes: list[str]
+    files: dict[str, dict[str, Any]]  # each audited file's hash, sources and hidden rows
+    assets: dict[str, Record]  # the record of every asset behind them
+    page: Path
+
+    @property
+    def passed(self) -> bool:
+        return not self.faults
+
+
+def _export_key(layout: Layout) -> str:
+    return "tasks/export" if layout.task_settings.exists() else "export/report"
+
+
+class _Auditor:
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.faults: list[str] = []
+        self.notes: list[str] = []
+        self.assets: dict[str, Record] = {}
+
+    def trace(self, key: str, expected: str | None = None) -> None:
+        """Check an asset and all that it was made from."""
+        if (record := self.assets.get(key) or read_record(self.layout, key)) is None:
+            self.faults.append(f"{key} lacks lineage: it has no readable {RECORD}.")
+            return
+        if expected and record["fingerprint"] != expected:
+            self.faults.append(f"{key} was rebuilt after what rests on it. Run the study again.")
+        if key in self.assets:
+            return
+        self.assets[key] = record
+        if fingerprint(record) != record["fingerprint"]:
+            self.faults.append(f"The record of {key} was altered.")
+        for name in damaged_outputs(self.layout.asset(key), record, thorough=True):
+            self.faults.append(f"private/{key}/{name} was altered or removed.")
+        if record["upstream_contents"] != contents_of(self.layout, record["upstream"]):
+            self.faults.append(f"What {key} was made from has changed. Run the study again.")
+        for origin in record["inputs"]:
+            self._check_input(input_file(self.layout, origin), origin["sha256"])
+        for upstream, own in record["upstream"].items():
+            self.trace(upstream, own)
+
+    def _check_input(self, path: Path, hashed: str) -> None:
+        if path.name == RECORD:  # a study or task, which the export takes up if it has been run
+            path = self.layout.asset(key := "/".join(path.parts[-3:-1])) / RECORD
+            self.trace(key)
+        if not path.is_file():
+            self.notes.append(f"The input {path} is no file here, so it was not read again.")
+        elif input_hash(self.layout, path) != hashed:
+            is_shipped = path.is_relative_to(Path(str(resources.files("saga_core"))).resolve())
+            (self.notes if is_shipped else self.faults).append(f"The input {path} was altered.")
+
+    def exported(self) -> dict[str, dict[str, Any]]:
+        """export/ is held against the private record. Its own manifest could be forged."""
+        key = _export_key(self.layout)
+        record, found = read_record(self.layout, key), files_in(self.layout.export)
+        made = record["outputs"] if record else {}
+        try:
+            tables = read_json(self.layout.asset(key) / MANIFEST)["tables"]
+        except InputError:
+            tables = {}
+        files = {}
+        self.faults += [
+            f"{link} was added, and is a link." for link in links_in(self.layout.export)
+        ]
+        for name in sorted({*made, *found}):
+            hashed = sha256(found[name]) if name in found else None
+            if name not in made:
+                self.faults.append(f"export/{name} was added, and lacks lineage.")
+            elif hashed != made[name]["sha256"]:
+                self.faults.append(f"export/{name} was {'altered' if hashed else 'removed'}.")
+            table = tables.get(name.removeprefix("tables/").removesuffix(".csv"), {})
+            whole = [key] * (name in made)
+            files[f"export/{name}"] = {"sha256": hashed, "sources": whole, "hidden": None} | table
+        return files
+
+
+def _chosen(layout: Layout, file: str | Path) -> str:
+    """FILE as a name below the output folder."""
+    starts = (Path(), layout.root, layout.export, layout.export / "tables")
+    for path in ((start / file).resolve() for start in starts):
+        if path.is_file() and path.is_relative_to(layout.root):
+            return path.relative_to(layout.root).as_posix()
+    raise InputError(
+        f"{file} is no file in {layout.root}. {hint(str(file), files_in(layout.export))}"
+    )
+
+
+def _private_file(auditor: _Auditor, name: str) -> dict[str, dict[str, Any]]:
+    key, inner = "/".join(Path(name).parts[1:3]), "/".join(Path(name).parts[3:])
+    if inner not in (read_record(auditor.layout, key) or {}).get("outputs", {}):
+        auditor.faults.append(f"{name} lacks lineage: no asset made it.")
+        return {}
+    return {name: {"sha256": sha256(auditor.layout.root / name), "sources": [key], "hidden": None}}
+
+
+def _write_page(layout: Layout, result: Audit) -> None:
+    from saga_core.report.page import templates
+
+    flow = layout.asset("sample/persons") / "sample.parquet"
+    is_whole = "sample/persons" in result.assets and not any(
+        "sample/persons" in f for f in result.faults
+    )
+    page = (
+        templates()
+        .get_template("audit.html")
+        .render(
+            name=layout.root.name,
+            audit=result,
+            restrictions=read_table(flow).iloc[:, :4].to_numpy().tolist() if is_whole else [],
+            rules=(read_record(layout, _export_key(layout)) or {}).get("settings", {}),
+        )
+    )
+    with replacing_file(result.page) as draft:
+        draft.write_text(page, encoding="utf-8")
+
+
+def audit(out: str | Path, file: str | Path | None = None) -> Audit:
+    """Audit the export folder, or one output, and write a page for the reviewer."""
+    layout = Layout(Path(out).resolve())
+    if not layout.private.is_dir():
+        raise InputError(f"{layout.root} is no output folder of `saga run` or `saga demo`.")
+    auditor, name = _Auditor(layout), _chosen(layout, file) if file else None
+    if name and not name.startswith("export/"):
+        files = _private_file(auditor, name)
+    elif not (files := {n: facts for n, facts in auditor.exported().items() if name in (n, None)}):
+        raise InputError(f"{layout.root} has no export yet. Finish `saga run` first.")
+    export = (
+        read_record(layout, _export_key(layout)) if not name or name.startswith("export/") else None
+    )
+    expected = _expected_by(layout, export) if export else {}
+    for key in dict.fromkeys(key for facts in files.values() for key in facts["sources"]):
+        auditor.trace(key, expected.get(key))
+    order = [*STAGES[:-1], "studies", "tasks", STAGES[-1]]
+    assets = dict(
+        sorted(auditor.assets.items(), key=lambda item: order.index(item[0].split("/")[0]))
+    )
+    faults, notes = (list(dict.fromkeys(lines)) for lines in (auditor.faults, auditor.notes))
+    result = Audit(faults, notes, files, assets, layout.private / "audit.html")
+    _write_page(layout, result)
+    return result
+
+
+def _expected_by(layout: Layout, record: Record) -> dict[str, str]:
+    """The fingerprints that an asset's ancestors had when it was made."""
+    expected, waiting = {}, [record]
+    while waiting:
+        for key, own in waiting.pop()["upstream"].items():
+            if key not in expected:
+                expected[key] = own
+                waiting += filter(None, [read_record(layout, key)])
+    return expected
+
+
+def describe(result: Audit, with_lineage: bool) -> str:
+    lines = []
+    for key, record in result.assets.items() if with_lineage else ():
+        lines.append(f"{key}: code {record['code_version']}, MLflow run {record['mlflow_run_id']}")
+        lines += [f"  {origin['sha256']}  {origin['path']}" for origin in record["inputs"]]
+    hidden = sum(sum((facts["hidden"] or {}).values()) for facts in result.files.values())
+    verdict = "passed" if result.passed else "FAILED"
+    counts = (
+        f"Files: {len(result.files)}. Assets behind them: {len(result.assets)}. Hidden rows: "
+        f"{hidden}."
+    )
+    return "\n".join(
+        [*lines, *result.notes, f"The audit {verdict}. {counts}", f"Page: {result.page}"]
+    )

@@ -1,0 +1,59 @@
+"""`saga init` and `saga check`: the two steps before a first run. Neither loads Dagster."""
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from saga_core.lifetime.assumptions import LifeTable, read_projections
+from saga_core.lifetime.lives import AGES
+from saga_core.register.checking import Check, check_study
+from saga_core.register.drafting import draft_study
+from saga_core.register.formats.finding import find_files
+from saga_core.study.file import as_study
+from saga_core.study.settings import Study
+from saga_core.support.errors import InputError
+from saga_core.tax.policy import baseline, exchange_rate, tax_files
+
+
+def draft(files: Sequence[str | Path], folder: str | Path = ".") -> str:
+    """The text of a study file for `files`, with paths that start at `folder`."""
+    if not Path(folder).is_dir():
+        raise InputError(f"{folder} is no folder.")
+    return draft_study(find_files(Path(), [str(file) for file in files]), Path(folder))
+
+
+def check(study: Study | str | Path) -> Check:
+    """Read and validate a study's data. Nothing is trained or kept."""
+    study = as_study(study)
+    for reform in [None, *study.tax.reforms] if study.tax.schedule else []:
+        tax_files(study, reform)
+    with tempfile.TemporaryDirectory() as scratch:  # these two hold no person's data
+        if study.lifetime.life_table:
+            LifeTable(study, AGES.tolist(), Path(scratch))
+        if study.lifetime.projections:
+            read_projections(study, Path(scratch))
+    result, prices = check_study(study)
+    if study.tax.schedule:
+        exchange_rate(study, baseline(study), prices)
+    return result
+
+
+def describe(result: Check) -> str:
+    lines = {
+        "Persons": f"{result.persons:,}",
+        "Years": f"{result.first_year}-{result.last_year}",
+        "Rows read": f"{result.rows_read:,}",
+        **{f"  dropped: {reason}": f"{count:,}" for reason, count in result.rows_dropped.items()},
+        "Rows kept": f"{result.rows:,}",
+        "Mean earnings": f"{result.earnings_total / result.rows:,.0f} {result.money}",
+        "Zero earnings": f"{result.zero_share:.1%} of the rows",
+        "Absent features": ", ".join(result.absent_features) or "none",
+        **{
+            f"  {name}": f"absent in {len(years)} of the years, from {years[0]} to {years[-1]}"
+            for name, years in result.partly_absent_features.items()
+            if years
+        },
+        "Warnings": str(len(result.warnings) or "none"),
+    }
+    width = max(map(len, lines)) + 2
+    return "\n".join(f"{name:{width}}{value}" for name, value in lines.items())

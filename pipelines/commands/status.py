@@ -1,0 +1,105 @@
+"""`saga status`: what is up to date, what a run would rebuild, and why. It builds nothing."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pipelines.assets.experiments import experiment_steps
+from pipelines.assets.graph import steps_of, task_steps
+from pipelines.building.home import remembered_study, remembered_tasks
+from pipelines.building.records import read_record
+from pipelines.building.staleness import Reason, stale_steps
+from pipelines.building.step import Step
+from saga_core.study.file import as_study
+from saga_core.study.settings import Study
+from saga_core.support.layout import Layout
+from saga_core.support.progress import duration
+from saga_core.vintages.champions import Champions
+
+_MOST_REASONS_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class AssetStatus:
+    key: str
+    reasons: list[Reason]  # each has a `kind` and a `text`; empty if the asset is up to date
+    seconds: float | None  # that its last build took
+
+    @property
+    def up_to_date(self) -> bool:
+        return not self.reasons
+
+
+@dataclass(frozen=True)
+class Status:
+    assets: list[AssetStatus]  # in the order of a run
+    studies: list[AssetStatus]  # those that `saga study` has run. A run never rebuilds them
+    vintages: list[int]
+    champion: int | None
+
+    @property
+    def up_to_date(self) -> bool:
+        return all(asset.up_to_date for asset in self.assets)
+
+
+def _built(steps: list[Step], layout: Layout) -> list[Step]:
+    return [step for step in steps if read_record(layout, step.key)]
+
+
+def status(out: str | Path, study: Study | str | Path | None = None) -> Status:
+    """Hold the output folder against `study`, by default the study file of its last run."""
+    layout, optional = Layout(Path(out).resolve()), list[Step]()
+    if layout.task_settings.exists():
+        steps = _built(list(task_steps(remembered_tasks(layout), layout).values()), layout)
+    else:
+        study = remembered_study(layout) if study is None else as_study(study)
+        steps, optional = steps_of(study, layout), _built(experiment_steps(study, layout), layout)
+    stale, champions = stale_steps([*steps, *optional], layout), Champions.of(layout)
+
+    def of(step: Step) -> AssetStatus:
+        seconds = (read_record(layout, step.key) or {}).get("seconds")
+        return AssetStatus(step.key, stale.get(step.key, []), seconds)
+
+    return Status(
+        list(map(of, steps)), list(map(of, optional)), sorted(champions.passed), champions.champion
+    )
+
+
+def _why(asset: AssetStatus) -> str:
+    """An asset's own reasons say more than that it follows another."""
+    own = [reason for reason in asset.reasons if reason.kind != "upstream"] or asset.reasons
+    texts, more = [reason.text for reason in own], len(own) - _MOST_REASONS_SHOWN
+    return "; ".join(texts[:_MOST_REASONS_SHOWN] + [f"and {more} more"] * (more > 0))
+
+
+def _time(assets: list[AssetStatus]) -> str:
+    seconds = [asset.seconds for asset in assets if asset.seconds is not None]
+    if not seconds:
+        return ""
+    which = "That" if len(seconds) == len(assets) else "What was built before"
+    return f" {which} took {duration(sum(seconds))} last time."
+
+
+def describe(result: Status) -> str:
+    width = max((len(asset.key) for asset in result.assets), default=0) + 2
+    lines = [
+        f"{asset.key:{width}}{'up to date' if asset.up_to_date else 'due: ' + _why(asset)}"
+        for asset in result.assets
+    ]
+    if due := [asset for asset in result.assets if not asset.up_to_date]:
+        lines += ["", f"A run would build {len(due)} of {len(result.assets)} assets.{_time(due)}"]
+    else:
+        lines += ["", "Everything is up to date."]
+    if fits := [asset for asset in due if asset.key.startswith("training/")]:
+        names = ", ".join(asset.key.removeprefix("training/") for asset in fits)
+        lines.append(f"Training is due for {names}.{_time(fits)}")
+    if outdated := [own.key.removeprefix("studies/") for own in result.studies if own.reasons]:
+        lines.append(
+            f"A run leaves these outdated studies out of the export: {', '.join(outdated)}. "
+            "Repeat them with `saga study`."
+        )
+    if result.vintages:
+        lines.append(
+            f"Vintages, which are never rebuilt: {', '.join(map(str, result.vintages))}. "
+            f"Champion: {result.champion or 'none'}."
+        )
+    return "\n".join(lines)

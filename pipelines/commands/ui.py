@@ -1,0 +1,107 @@
+"""Dagster and MLflow for one output folder, on loopback only."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import psutil
+
+from pipelines.automation.launching import instance_of
+from pipelines.building.home import dagster_home, locked, remembered_study
+from pipelines.tracking.store import OFFLINE, Tracking, store_uri
+from saga_core.support.errors import InputError
+from saga_core.support.layout import Layout
+from saga_core.support.progress import log
+
+HOST = "127.0.0.1"
+_PATIENCE_SECONDS = 180
+
+
+def _is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((HOST, port)) == 0
+
+
+def _choose_port(wanted: int | None, usual: int) -> int:
+    """The port asked for, or else the first free one from the usual port on."""
+    for port in [wanted] if wanted is not None else range(usual, usual + 100):
+        with socket.socket() as probe, suppress(OSError, OverflowError):
+            if os.name == "posix":  # a port that a stopped server has just left is free
+                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind((HOST, port))
+            if port:
+                return port
+    raise InputError(f"Port {usual if wanted is None else wanted} is not free. Choose another.")
+
+
+def _stop(server: psutil.Popen) -> None:
+    """Ask first, so that Dagster can close its runs. Then end whatever it left behind."""
+    with suppress(psutil.NoSuchProcess):
+        family = [server, *server.children(recursive=True)]
+        server.send_signal(signal.SIGINT if os.name == "posix" else signal.SIGTERM)
+        psutil.wait_procs([server], timeout=15)
+        for process in psutil.wait_procs(family, timeout=2)[1]:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+
+
+def serve(out: Path, dagster_port: int | None, mlflow_port: int | None) -> None:
+    """Run both servers until interrupted."""
+    layout = Layout(out.resolve())
+    module = "pipelines.tasks" if layout.task_settings.exists() else "pipelines.definitions"
+    if module == "pipelines.definitions":
+        remembered_study(layout)  # a fault in the study file shows here, and not in a log
+    Tracking(out=str(layout.root), experiment="").client()  # creates the store
+    ports = {"Dagster": _choose_port(dagster_port, 3000), "MLflow": _choose_port(mlflow_port, 5000)}
+    home = dagster_home(layout)
+    with suppress(InputError), locked(layout), instance_of(layout, before_serving=True):
+        pass
+    environment = {k: v for k, v in os.environ.items() if k != "SAGA_STUDY"} | OFFLINE
+    environment |= {
+        "DAGSTER_HOME": str(home),
+        "SAGA_OUT": str(layout.root),
+        "SAGA_TASKS_OUT": str(layout.root),
+    }
+    environment |= {f"SAGA_{name.upper()}_PORT": str(port) for name, port in ports.items()}
+    environment |= {
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+        "MLFLOW_ENABLE_AI_GATEWAY": "false",
+        "DAGSTER_GRPC_TIMEOUT_SECONDS": "1800",  # the sensor counts the rows of a new delivery
+    }
+    commands = {
+        "Dagster": ["dagster", "dev", "--module-name", module],
+        "MLflow": ["mlflow", "server", "--backend-store-uri", store_uri(layout), "--workers", "1"],
+    }
+    for ending in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        signal.signal(ending, signal.default_int_handler)
+    with ExitStack() as stack, suppress(KeyboardInterrupt):
+        servers = {}
+        for name, command in commands.items():
+            servers[name] = psutil.Popen(
+                [sys.executable, "-m", *command, "--host", HOST, "--port", str(ports[name])],
+                cwd=home,
+                env=environment,
+                stdout=stack.enter_context((layout.private / f"{name.lower()}.log").open("w")),
+                stderr=subprocess.STDOUT,
+                start_new_session=True,  # Ctrl+C reaches only this process, which stops them
+            )
+            stack.callback(_stop, servers[name])
+        log.info("Starting Dagster and MLflow ...")
+        waiting, deadline = dict(ports), time.monotonic() + _PATIENCE_SECONDS
+        while True:
+            for name, server in servers.items():
+                if server.poll() is not None or (name in waiting and time.monotonic() > deadline):
+                    raise InputError(
+                        f"{name} is not running. See {layout.private / name.lower()}.log."
+                    )
+            if waiting and all(map(_is_listening, waiting.values())):
+                for name, port in waiting.items():
+                    print(f"{name}: http://{HOST}:{port}", flush=True)
+                log.info("Press Ctrl+C to stop.")
+                waiting = {}
+            time.sleep(0.5)

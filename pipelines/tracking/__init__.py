@@ -1,0 +1,1 @@
+"""MLflow: the store, a run for each build, and the registry of vintages' models."""

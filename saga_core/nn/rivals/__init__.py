@@ -1,0 +1,1 @@
+"""The networks that stand in for the transformer's backbone."""

@@ -1,0 +1,1 @@
+"""Drawing paths quickly. The results are those of the plain forward pass."""

@@ -1,0 +1,1 @@
+"""Where a network runs, and how its weights are stored."""

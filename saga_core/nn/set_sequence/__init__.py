@@ -1,0 +1,1 @@
+"""The Set-Sequence paper: its model, and saga with a set layer."""

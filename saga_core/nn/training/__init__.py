@@ -1,0 +1,1 @@
+"""Fitting a network: the plan, the batches, the loop, and resuming it."""

@@ -1,0 +1,69 @@
+"""A training run's whole state, so that it can go on as if it had never stopped."""
+
+import copy
+import json
+import math
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import torch
+from safetensors import SafetensorError, safe_open
+from safetensors.torch import save
+from torch import Tensor, nn
+
+from saga_core.nn.training.schedule import Schedule
+from saga_core.support.progress import log
+from saga_core.support.storage import FORMAT_KEY, FORMAT_VERSION, replacing_file
+
+
+@dataclass
+class Course:
+    step: int = 0
+    finished: bool = False
+    best_score: float = math.inf
+    checks_since_best: int = 0
+    recent_losses: list[float] = field(default_factory=list)
+    curve: list[list[float]] = field(default_factory=list)
+
+
+class State:
+    def __init__(self, network: nn.Module, schedule: Schedule) -> None:
+        self.network, self.course = network, Course()
+        self.average, self.best = copy.deepcopy(network), copy.deepcopy(network)
+        parameters = list(network.parameters())
+        groups: list[dict[str, Any]] = [
+            {"params": [p for p in parameters if p.ndim > 1]},
+            {"params": [p for p in parameters if p.ndim <= 1], "weight_decay": 0.0},
+        ]
+        self.optimizer = torch.optim.AdamW(
+            groups, betas=(0.9, schedule.beta_2), weight_decay=schedule.weight_decay, fused=True
+        )
+
+    @property
+    def _weights(self) -> nn.Module:
+        return nn.ModuleDict({"network": self.network, "average": self.average, "best": self.best})
+
+    def save(self, path: Path) -> None:
+        tensors = dict(self._weights.state_dict())
+        for index, moments in self.optimizer.state_dict()["state"].items():
+            tensors |= {f"optimizer.{index}.{name}": value for name, value in moments.items()}
+        about = {FORMAT_KEY: str(FORMAT_VERSION), "course": json.dumps(asdict(self.course))}
+        with replacing_file(path) as draft:
+            draft.write_bytes(save({n: t.cpu().contiguous() for n, t in tensors.items()}, about))
+
+    def restore(self, path: Path) -> None:
+        try:
+            with safe_open(path, "pt") as file:
+                tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
+                course = Course(**json.loads(file.metadata()["course"]))
+        except (SafetensorError, ValueError):
+            log.warning("  %s is damaged, so this seed starts again.", path)
+            return
+        moments: dict[int, dict[str, Tensor]] = {}
+        for key in [key for key in tensors if key.startswith("optimizer.")]:
+            _, index, name = key.split(".")
+            moments.setdefault(int(index), {})[name] = tensors.pop(key)
+        self._weights.load_state_dict(tensors)
+        self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": moments})
+        self.course = course

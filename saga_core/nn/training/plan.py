@@ -1,0 +1,112 @@
+"""From a study's settings and its sample to one trained network."""
+
+from pathlib import Path
+
+import pandas as pd
+import torch
+from pydantic import BaseModel
+
+from saga_core.nn.design import (
+    BACKBONES,
+    PAPER_ARCHITECTURE,
+    RECIPES,
+    Architecture,
+    Recipe,
+    default_architecture,
+)
+from saga_core.nn.network import Network
+from saga_core.nn.rivals.flat import FlatNetwork
+from saga_core.nn.runtime.device import choose_device, tuned_for
+from saga_core.nn.runtime.weights import load_weights
+from saga_core.nn.set_sequence.cross_section import POOL, SetNetwork
+from saga_core.nn.training import warm_start
+from saga_core.nn.training.batches import training_batches, validation_batches
+from saga_core.nn.training.loop import train
+from saga_core.nn.training.schedule import PAPER_SCHEDULE, Schedule, default_schedule
+from saga_core.sample.scaling import Scaling
+from saga_core.sample.shards import Sample
+from saga_core.study.settings import Study
+from saga_core.support.errors import InputError
+from saga_core.support.progress import log
+
+
+class Plan(BaseModel, frozen=True):
+    name: str
+    recipe: Recipe
+    size: Architecture
+    schedule: Schedule
+    wanted_device: str
+    earlier_fit: Path | None = None  # for a warm start
+
+    @property
+    def device(self) -> torch.device:
+        return choose_device(self.wanted_device)
+
+
+def _schedule(study: Study, persons: int, is_warm: bool) -> Schedule:
+    is_paper = study.models.size == "paper"
+    schedule = PAPER_SCHEDULE if is_paper else default_schedule(persons)
+    schedule = schedule.lasting(study.training.steps or schedule.steps // (3 if is_warm else 1))
+    chosen = study.training.model_dump(exclude_none=True, exclude={"device", "half_life"})
+    return schedule.model_copy(update=chosen).shared_by(study.compute.ranks * study.compute.nodes)
+
+
+def plan_for(name: str, study: Study, sample: Sample, earlier_fit: Path | None = None) -> Plan:
+    persons, is_paper = sample.persons("train"), study.models.size == "paper"
+    size = PAPER_ARCHITECTURE if is_paper else default_architecture(persons)
+    design = study.network.model_dump(exclude_none=True) | {
+        "backbone": BACKBONES.get(name, "transformer"),
+        "half_life": study.training.half_life,
+    }
+    size = Architecture.model_validate(size.model_dump() | design)
+    recipe = Recipe.model_validate(RECIPES[name].model_dump() | design)
+    if not recipe.earnings and name != "ff":
+        raise InputError(
+            f"[network] earnings = false suits only ff: {name} needs them to draw paths."
+        )
+    if size.width % size.heads:
+        raise InputError(f"[network] heads = {size.heads} does not divide the width {size.width}.")
+    if earlier_fit and not warm_start.is_possible(earlier_fit, sample.scaling, recipe, size):
+        log.warning("  The features or the network have changed, so %s starts afresh.", name)
+        earlier_fit = None
+    return Plan(
+        name=name,
+        recipe=recipe,
+        size=size,
+        schedule=_schedule(study, persons, earlier_fit is not None),
+        wanted_device=study.training.device,
+        earlier_fit=earlier_fit,
+    )
+
+
+def new_network(scaling: Scaling, recipe: Recipe, size: Architecture) -> Network:
+    if recipe.cross_section:
+        return SetNetwork(scaling, recipe, size)
+    return (FlatNetwork if size.backbone == "flat" else Network)(scaling, recipe, size)
+
+
+def fit_network(
+    plan: Plan, sample: Sample, seed: int, checkpoints: Path | None = None
+) -> tuple[Network, pd.DataFrame]:
+    """The trained network and its loss curve."""
+    with torch.random.fork_rng(), tuned_for(plan.size, plan.device):
+        torch.manual_seed(seed)
+        network = new_network(sample.scaling, plan.recipe, plan.size)
+        if isinstance(network, SetNetwork):
+            network.populate(sample.shard("train", 0)[:POOL])
+        if plan.earlier_fit:
+            scaling = Scaling.load(plan.earlier_fit)
+            earlier = new_network(scaling, plan.recipe, plan.size)
+            files = sorted(plan.earlier_fit.glob("weights-*.safetensors"))
+            load_weights(earlier, files[seed % len(files)])
+            warm_start.take_over(network, earlier)
+        curve = train(
+            network,
+            training_batches(sample, network.encoder, plan.schedule.batch_size, seed, checkpoints),
+            validation_batches(sample, network.encoder),
+            plan.schedule,
+            plan.device,
+            f"{plan.name}, seed {seed}",
+            checkpoints and checkpoints / f"checkpoint-{seed}.safetensors",
+        )
+    return network, curve.assign(seed=seed)

@@ -1,1 +1,0 @@
-"""The paper's studies: changes to the settings, and analyses of a finished run."""

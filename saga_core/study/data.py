@@ -1,0 +1,128 @@
+"""[data], [features] and [prices]: what is read, and how."""
+
+import re
+from itertools import product
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_serializer, model_validator
+
+from saga_core.support.settings import Count, Names, Positive, Section, distinct
+
+ROLES = ("person_id", "year", "birth_year", "age", "earnings", "weight", "employer", "reused_id")
+MAX_FEATURES = 500
+PASSWORD = re.compile(r"(?i)\b(pwd|password)\s*=\s*(\{(\}\}|[^}])*\}|[^;]*);?")
+DERIVED_GROUPS = ("earnings_quintile", "employer_changes")
+
+
+class Data(Section):
+    files: list[str] = []
+    """The register: delimited text, Parquet, SAS, Stata, SPSS or Excel. Globs are allowed."""
+    odbc: Annotated[str | None, Field(repr=False)] = None
+    """A connection string. Put the password in the environment variable SAGA_ODBC_PASSWORD."""
+    tables: list[str] = []
+    """The register's tables in that database. Globs are allowed."""
+    preset: Literal["lisa"] | None = None
+    """Brings LISA's names, units, features, price index, cohorts and cohort split."""
+    columns: dict[str, str] = {}
+    """The files' own names for person_id, year, birth_year, age, earnings, weight, employer,
+    reused_id or any feature. An empty name switches an optional column off."""
+    background: str | None = None
+    """A file or table with a row a person: birth year, weight, or features that never change."""
+    deaths: str | None = None
+    """A file or table with person_id and year. SR4 reads it."""
+    migrations: str | None = None
+    """A file or table with person_id, year and direction (in or out). SR2 reads it."""
+    unit: Positive = 1
+    """What one unit in the files is worth: 100 for amounts in hundreds."""
+    units: dict[str, Positive] = {}
+    """Years with another unit, as in `{ "1990-2003" = 100, "2004" = 1 }`."""
+    currency: str | None = None
+    """A label such as SEK. A shipped price index implies its own."""
+    negative_earnings: Literal["error", "zero", "missing"] = "error"
+    """What a negative amount is: a fault, a loss that counts as zero, or a missing-value code."""
+    empty_earnings: Literal["missing", "zero"] = "missing"
+    """Whether an empty earnings cell is an unobserved year, or a year without earnings."""
+    business_losses: Literal["offset", "ignore"] = "offset"
+    """LISA: whether a business loss is set off against the wage. The sum stops at zero."""
+    missing: dict[str, list[str | float]] = {}
+    """Missing-value codes of earnings or a feature, as in `{ hours = [-9, 999] }`."""
+    duplicates: Literal["error", "first", "last", "drop"] = "error"
+    """For a person-year with several rows: stop, keep one of them, or drop all."""
+    missing_ids: Literal["error", "drop"] = "error"
+    """For rows without an id."""
+    changing_birth_years: Literal["error", "first", "drop"] = "error"
+    """For a person with several birth years: stop, keep the earliest row's, or drop the person."""
+    reused_ids: Literal["error", "drop", "keep"] = "error"
+    """For persons flagged in the reused_id column, which is AterPNr in LISA."""
+    skipped_years: list[int] = []
+    """Years that are meant to be missing."""
+    jumps: Literal["warn", "error"] = "warn"
+    """For a jump in a column's mean or missing share from one year to the next."""
+    encoding: str | None = None
+    """Of text files. Detected: a byte-order mark, else UTF-8, else Windows-1252."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. Detected where the numbers show it."""
+    synthetic: bool = False
+    """Labels every result as synthetic."""
+    synthetic_persons: Count | None = None
+    """In place of files: make up a register in LISA's shape with so many persons."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if bool(self.files or self.tables) == bool(self.synthetic_persons):
+            raise ValueError("give either files, tables or synthetic_persons")
+        if self.tables and not self.odbc:
+            raise ValueError("tables needs odbc")
+        for years in self.units:
+            if not re.fullmatch(r"\d{4}(-\d{4})?", years):
+                raise ValueError(f"units has '{years}' where a year or first-last belongs")
+        return self
+
+    @property
+    def unit_spans(self) -> list[tuple[int, int, float]]:
+        return [(int(years[:4]), int(years[-4:]), unit) for years, unit in self.units.items()]
+
+    @field_serializer("odbc", when_used="json-unless-none")
+    def _without_password(self, address: str) -> str:
+        return PASSWORD.sub("", address)
+
+
+class Features(Section):
+    continuous: Names = []
+    """Numeric columns."""
+    categorical: Names = []
+    """Columns of codes, read as text."""
+    constant: Names = []
+    """Those of the above that are known for future years."""
+    monetary: Names = []
+    """Continuous features that are amounts, to be scaled and deflated as earnings are."""
+    hidden: Names = []
+    """Features that are read but kept from the models."""
+
+    @property
+    def names(self) -> list[str]:
+        return self.continuous + self.categorical
+
+    def column(self, name: str, prices: Literal["nominal", "real"] = "real") -> str:
+        """A feature's column inside the pipeline, where it cannot collide with a fixed one."""
+        return f"money_{name}_{prices}" if name in self.monetary else f"feature_{name}"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        distinct(self.names)
+        if len(self.names) > MAX_FEATURES:
+            raise ValueError(f"there are {len(self.names)}, and the limit is {MAX_FEATURES}")
+        for key, name in [*product(["constant"], self.constant), *product(["hidden"], self.hidden)]:
+            if name not in self.names:
+                raise ValueError(f"{key} lists '{name}': add it to continuous or categorical")
+        for name in self.monetary:
+            if name not in self.continuous:
+                raise ValueError(f"monetary lists '{name}': add it to continuous")
+        return self
+
+
+class Prices(Section):
+    index: str = "none"
+    """none (amounts are real already), se_kpi, us_cpi_u, or a CSV file with year and index."""
+    base_year: int | None = None
+    """The year whose prices results are in. By default the last year of data, or as_of."""

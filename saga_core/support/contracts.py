@@ -1,0 +1,194 @@
+"""The tables declared in data_contracts/, and the Great Expectations suites derived from them."""
+
+import os
+import tomllib
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib import resources
+from itertools import accumulate
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import BaseModel
+
+from saga_core.support.database import Database, database
+from saga_core.support.errors import ContractError, refuse
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ROWS_AT_A_TIME, _SHARDS_AT_A_TIME = 2_000_000, 8
+_PLACE = ["part", "file_row"]
+
+
+class Column(BaseModel, extra="forbid"):
+    type: Literal["text", "integer", "number", "boolean"]
+    about: str
+    optional: bool = False
+    min: float | None = None
+    max: float | None = None
+    one_of: list[str | float] | None = None
+    advice: str = ""
+    made_from: list[str] = []  # as contract.column
+
+    @property
+    def is_checked(self) -> bool:
+        return not self.optional or (self.min, self.max, self.one_of) != (None, None, None)
+
+
+class Contract(BaseModel, extra="forbid"):
+    title: str
+    about: str
+    stored_in: str
+    key: list[str] = []
+    key_advice: str = ""
+    sharded: bool = False  # no person is in two files
+    columns: dict[str, Column]
+
+
+@dataclass(frozen=True)
+class Breach:
+    """A broken rule, told by counts and places and never by values."""
+
+    columns: tuple[str, ...]
+    cause: str
+    rows: int
+    places: tuple[tuple[int, int], ...] = ()  # the first few, as (part, row)
+
+
+def contract_names() -> list[str]:
+    files = resources.files("saga_contracts").iterdir()
+    return sorted(file.name.removesuffix(".toml") for file in files if file.name.endswith(".toml"))
+
+
+@cache
+def contract(name: str) -> Contract:
+    text = (resources.files("saga_contracts") / f"{name}.toml").read_text("utf-8")
+    return Contract.model_validate(tomllib.loads(text))
+
+
+@cache
+def _validator() -> tuple[Any, Any]:
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    import great_expectations as gx
+
+    context = gx.get_context(mode="ephemeral")
+    context.variables.progress_bars = {"globally": False}
+    frames = context.data_sources.add_pandas("saga").add_dataframe_asset("table")
+    return gx, frames.add_batch_definition_whole_dataframe("rows")
+
+
+def suite(name: str) -> Any:
+    """The contract as expectations. Each carries the words that report its failure."""
+    gx, _ = _validator()
+    expect, declared, expectations = gx.expectations, contract(name), []
+
+    def add(kind: Any, columns: list[str], cause: str, **arguments: Any) -> None:
+        expectations.append(kind(meta={"columns": columns, "cause": cause}, **arguments))
+
+    for column, rule in declared.columns.items():
+        advice = rule.advice and f". {rule.advice}"
+        if not rule.optional and column not in _PLACE:
+            add(expect.ExpectColumnValuesToNotBeNull, [column], f"is empty{advice}", column=column)
+        if rule.min is not None or rule.max is not None:
+            ends = [f"below {rule.min:g}"] if rule.min is not None else []
+            ends += [f"above {rule.max:g}"] if rule.max is not None else []
+            cause = f"is {' or '.join(ends)}{advice}"
+            bounds = {"min_value": rule.min, "max_value": rule.max}
+            add(expect.ExpectColumnValuesToBeBetween, [column], cause, column=column, **bounds)
+        if rule.one_of:
+            cause = f"is none of {', '.join(map(str, rule.one_of))}"
+            kind = expect.ExpectColumnValuesToBeInSet
+            add(kind, [column], cause, column=column, value_set=rule.one_of)
+    if declared.key:
+        cause = f"is a duplicate. {declared.key_advice or 'Each may occur only once'}"
+        add(expect.ExpectColumnValuesToBeUnique, declared.key, cause, column="key")
+    return gx.ExpectationSuite(name=name, expectations=expectations)
+
+
+def _breaches_in(name: str, table: "pd.DataFrame") -> list[Breach]:
+    if table.empty:
+        return []
+    batch = _validator()[1].get_batch({"dataframe": table})
+    breaches = []
+    for result in batch.validate(suite(name), result_format="SUMMARY").results:
+        if result.success:
+            continue
+        meta = result.expectation_config.meta
+        if "unexpected_count" not in result.result:
+            raise RuntimeError(f"The {name} contract could not check {meta['columns']}.")
+        first = result.result["partial_unexpected_index_list"]
+        if result.expectation_config.kwargs["column"] == "key":
+            first = table.index[table.key == table.key[first[0]]][:2]
+        else:
+            first = first[:1]
+        places = table.loc[first, _PLACE].to_numpy().tolist() if _PLACE[0] in table else []
+        count = result.result["unexpected_count"]
+        breaches.append(
+            Breach(tuple(meta["columns"]), meta["cause"], count, (*map(tuple, places),))
+        )
+    return breaches
+
+
+def _year_chunks(db: Database, view: str) -> list[list[int | None]]:
+    counts = db.rows("support/rows_by_year", view=view)
+    chunks: dict[int, list[int | None]] = {}
+    for (year, _), rows in zip(counts, accumulate(rows for _, rows in counts), strict=True):
+        chunks.setdefault(-1 if year is None else rows // _ROWS_AT_A_TIME, []).append(year)
+    return list(chunks.values())
+
+
+def _merged(breaches: Iterable[Breach]) -> list[Breach]:
+    found: dict[tuple[tuple[str, ...], str], Breach] = {}
+    for new in breaches:
+        old = found.get((new.columns, new.cause), replace(new, rows=0))
+        found[new.columns, new.cause] = replace(old, rows=old.rows + new.rows)
+    return list(found.values())
+
+
+def breaches_in_view(db: Database, name: str, view: str) -> list[Breach]:
+    """A table whose key holds the year is checked some years at a time."""
+    declared, found = contract(name), []
+    columns = [
+        column for column, rule in declared.columns.items() if rule.is_checked and column != "age"
+    ]
+    texts = [
+        c for c in columns if declared.columns[c].type == "text" and not declared.columns[c].one_of
+    ]
+    numbers = [c for c in columns if declared.columns[c].min is not None]
+    values = {
+        "view": view,
+        "columns": [column for column in columns if column not in texts + numbers],
+        "numbers": numbers,
+        "texts": texts,
+        "key": declared.key,
+        "has_ages": "age" in declared.columns,
+    }
+    for years in _year_chunks(db, view) if "year" in declared.key else [[]]:
+        own = _breaches_in(
+            name, db.table("support/contract_rows", years=years, exact=False, **values)
+        )
+        if any(list(breach.columns) == declared.key for breach in own):  # hashes may collide
+            own = _breaches_in(
+                name, db.table("support/contract_rows", years=years, exact=True, **values)
+            )
+        found += own
+    return _merged(found)
+
+
+def require_contract(name: str, folder: Path) -> None:
+    """Check the table that an asset has written into `folder`."""
+    files = sorted(folder.glob(contract(name).stored_in.split("/", 2)[2]))
+    if not files:
+        raise ContractError(f"The {name} table was not written.", name)
+    step, found = _SHARDS_AT_A_TIME if contract(name).sharded else len(files), []
+    with database(folder) as db:
+        for start in range(0, len(files), step):
+            db.view("checked", files[start : start + step])
+            found += breaches_in_view(db, name, "checked")
+    faults = [
+        f"The {name} table: {', '.join(b.columns)} {b.cause}. Rows at fault: {b.rows:,}."
+        for b in _merged(found)
+    ]
+    refuse(faults, name)

@@ -1,5 +1,0 @@
-SELECT dropped_for, count(*)
-FROM ({% include "judged_rows.sql" %})
-WHERE dropped_for IS NOT NULL
-GROUP BY ALL
-ORDER BY ALL

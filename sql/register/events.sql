@@ -1,0 +1,15 @@
+-- Deaths or moves from a side table. An unknown direction is left for the contract to name.
+SELECT
+    $part::BIGINT AS part,
+    -- A table of deaths may list the living too, without a date.
+    is_blank OR ($is_deaths AND year IS NULL AND unreadable = '') AS is_blank,
+    unreadable,
+    {% if id_width is none %}person_id{% else %}padded(person_id, $id_width){% endif %} AS person_id,
+    year,
+    {% if is_deaths %}'death'{% else %}
+    CASE
+        WHEN lower(direction) IN ('out', 'utv') THEN 'emigration'
+        WHEN lower(direction) IN ('in', 'inv') THEN 'immigration'
+    END
+    {% endif %} AS event
+FROM ({% include "register/read_table.sql" %})

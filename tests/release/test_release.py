@@ -1,0 +1,128 @@
+"""The two promises, for every release that freeze.py has left in a folder beside this file."""
+
+import copy
+import json
+import re
+import shutil
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pipelines
+from pipelines.tracking.store import Tracking
+from saga_core.support.storage import files_in
+from tests.helpers import hashes, saga, served
+from tests.release import freeze, names
+
+RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/names.json"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def released(release):
+    return json.loads((release / "names.json").read_text())
+
+
+@pytest.fixture
+def work(release, tmp_path):
+    with tarfile.open(release / "study.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path / "study"
+
+
+def test_the_fixture_holds_no_path_of_the_machine_that_made_it(work):
+    paths = re.compile(rb"/(?:tmp|home|root|work|Users)/")
+    assert [name for name, file in files_in(work).items() if paths.search(file.read_bytes())] == []
+
+
+def test_every_released_name_is_still_there(released, work):
+    del released["tables"]
+    assert names.broken(released, freeze.public_names(work)) == []
+
+
+@pytest.mark.parametrize(
+    ("change", "is_break"),
+    [
+        (lambda now: now["commands"].pop("audit"), True),
+        (lambda now: now["commands"]["forecast"].pop("--sums"), True),
+        (lambda now: now["commands"]["run"]["--until"]["choices"].remove("tax"), True),
+        (lambda now: now["settings"]["study"].pop("gbt.rounds"), True),
+        (lambda now: now["python"]["run"]["out"].update(position=0), True),
+        (lambda now: now["python"]["run"].update(more={"required": True}), True),
+        (lambda now: now["assets"].remove("training/gkos"), True),
+        (lambda now: now["tables"]["tax"].remove("value"), True),
+        (lambda now: now["python"]["run"].update(more={"required": False}), False),
+        (lambda now: now["commands"]["run"]["--out"].update(required=False), False),
+        (lambda now: now["tables"]["tax"].append("more"), False),
+    ],
+)
+def test_a_removal_fails_and_an_addition_passes(released, change, is_break):
+    current = copy.deepcopy(released)
+    change(current)
+    assert bool(names.broken(released, current)) == is_break
+
+
+def test_stored_models_give_the_same_forecasts_and_intervals(work):
+    then, now = pd.read_parquet(work / "forecasts.parquet"), freeze.forecasts(work)
+    amounts = ["earnings", "lower", "upper"]
+    labels = then.columns.difference(amounts)
+    pd.testing.assert_frame_equal(now[labels], then[labels])
+    # Another processor rounds float32 differently, which now and then tips a draw over an edge.
+    same = np.isclose(now[amounts], then[amounts], rtol=1e-3, atol=1, equal_nan=True).all(axis=1)
+    assert pd.Series(same).groupby([then.model, then.table]).mean().min() > 0.97
+
+
+def test_a_stored_folder_passes_its_audit_and_rolls_back(work):
+    out = work / "out"
+    for folder in (out, work / "tasks", *out.glob("private/vintages/*")):
+        assert pipelines.audit(folder).faults == []
+    assert pipelines.rollback(out) == 2016
+    client = Tracking(out=str(out), experiment="frozen").client()
+    assert client.get_model_version_by_alias("frozen.saga", "champion").tags["vintage"] == "2016"
+
+
+def test_status_warns_that_training_is_due_after_an_upgrade(work, capsys):
+    (work / "panel_2017.csv").unlink()  # it came after the main run
+    assert saga("status", work / "out", "--study", work / "study.toml") == 0
+    assert "Training is due for saga, saga_paper" in capsys.readouterr().out
+    for asset in pipelines.status(work / "out", work / "study.toml").assets:
+        assert {reason.kind for reason in asset.reasons} <= {"code", "upstream", "new", "input"}
+        assert asset.seconds is None or "code" in [reason.kind for reason in asset.reasons]
+
+
+@pytest.mark.slow
+def test_a_stored_folder_opens_in_the_ui(work, page):
+    with served(work / "out") as (_, dagster, mlflow):
+        page.set_default_timeout(90_000)
+        page.goto(f"{dagster}/runs")
+        page.get_by_text("Success", exact=True).first.wait_for()
+        page.goto(f"{dagster}/assets/evaluation/saga")
+        page.get_by_text("coverage_90").first.wait_for()
+        page.goto(f"{mlflow}/#/models/frozen.saga")
+        page.get_by_text("vintage-2016").first.wait_for()
+
+
+@pytest.mark.slow
+def test_a_stored_folder_takes_another_refit_and_exports_every_table(released, work):
+    study, out = work / "study.toml", work / "out"
+    kept = {folder: hashes(folder) for folder in out.glob("private/vintages/*")}
+    shutil.move(work / "later/panel_2018.csv", work)
+    result = pipelines.refit(study, out)
+    assert (result.year, result.champion) == (2018, 2018)
+    assert pd.read_csv(result.report.parent / "tables/monitoring.csv").vintage.tolist() == [2017]
+    assert pipelines.audit(out / "private/vintages/2018").passed
+    assert {folder: hashes(folder) for folder in kept} == kept
+
+    study.write_text(study.read_text().replace(json.dumps(freeze.MODELS), '["saga", "gkos"]'))
+    pipelines.run_studies(study, out, freeze.EXPERIMENTS)
+    freeze.run_tasks(work)
+    for folder in kept:  # their tables are those of the release
+        shutil.rmtree(folder)
+    assert names.broken(released["tables"], names.tables(work)) == []
