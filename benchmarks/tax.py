@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import cost_of
-from saga_core.lifetime.lives import AGES, Lives
+from saga_core.lifetime.lives import Lives
+from saga_core.sample.histories import AGES
 from saga_core.tax.engine import Calculator
 from saga_core.tax.files import load_schedule
 

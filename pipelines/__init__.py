@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from pipelines.commands.status import AssetStatus, Status, status
     from pipelines.commands.task import run_task
     from saga_core.register.checking import Check
+    from saga_core.serving.completion import complete, write_completion
     from saga_core.serving.forecast import Forecast, forecast, write_forecast
+    from saga_core.serving.lives import lives
     from saga_core.study.file import load_study
     from saga_core.study.settings import Study
     from saga_core.support.errors import InputError
@@ -25,6 +27,8 @@ _HOMES = {
     "pipelines.commands.status": ("AssetStatus", "Status", "status"),
     "pipelines.commands.task": ("run_task",),
     "saga_core.register.checking": ("Check",),
+    "saga_core.serving.completion": ("complete", "write_completion"),
+    "saga_core.serving.lives": ("lives",),
     "saga_core.serving.forecast": ("Forecast", "forecast", "write_forecast"),
     "saga_core.study.file": ("load_study",),
     "saga_core.study.settings": ("Study",),
@@ -43,9 +47,11 @@ __all__ = [
     "Study",
     "audit",
     "check",
+    "complete",
     "demo",
     "draft",
     "forecast",
+    "lives",
     "load_study",
     "refit",
     "rollback",
@@ -54,6 +60,7 @@ __all__ = [
     "run_task",
     "status",
     "tax",
+    "write_completion",
     "write_forecast",
 ]
 

@@ -89,6 +89,12 @@ def _forecast(options: argparse.Namespace) -> None:
     log.info("Wrote %s", ", ".join(str(file) for file in files if file))
 
 
+def _complete(options: argparse.Namespace) -> None:
+    chosen = {name: getattr(options, name) for name in ("model", "paths", "seed", "vintage")}
+    pipelines.write_completion(options.dir, options.histories, options.out, **chosen)
+    log.info("Wrote %s", options.out)
+
+
 def _tax(options: argparse.Namespace) -> None:
     from saga_core.tax.explaining import as_text
 
@@ -190,6 +196,15 @@ def parser() -> argparse.ArgumentParser:
     add("--intervals", type=Path, metavar="FILE", help="conformal intervals, as .parquet or .csv")
     add("--sums", type=Path, metavar="FILE", help="intervals of the discounted sum up to each year")
     add("--bands", type=Path, metavar="FILE", help="bands that hold all H years at once")
+
+    add = command("complete", _complete, "draw the years from 20 to 64 that histories lack")
+    add("dir", type=Path, metavar="DIR", help="the output folder of a run")
+    add("histories", nargs="+", metavar="HISTORIES", help="files like those of the study")
+    add("--model", metavar="NAME", help="saga (default), lstm, gkos or ar1")
+    add("--paths", type=int, default=20, metavar="M", help="lives a person (default: 20)")
+    add("--vintage", metavar="YEAR", help="or main; default: the champion, if there is one")
+    add("--seed", type=int, help="default: the study's")
+    add("--out", type=Path, required=True, metavar="FILE", help="the lives, as .parquet or .csv")
 
     add = command("tax", _tax, "explain the tax on some incomes, component by component")
     add(

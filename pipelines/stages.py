@@ -7,6 +7,7 @@ STAGES = (
     "calibration",
     "evaluation",
     "lifetime",
+    "population",
     "tax",
     "export",
 )

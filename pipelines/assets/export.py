@@ -10,7 +10,8 @@ from pipelines.building.step import Step, Summary, declared
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 
-_SHOWN = ("name", "seed", "data.synthetic", "sample.window", "split", "models.use")
+_SHOWN = ("name", "seed", "data.synthetic", "sample", "split", "models.use", "population")
+_SUMMARIES = ("lifetime/statistics", "population/statistics", "population/backtest")
 
 
 def _export(experiments: list[Step], layout: Layout, study: Study, folder: Path) -> Summary:
@@ -26,9 +27,7 @@ def _current(experiments: list[Step], layout: Layout) -> list[Path]:
 
 
 def step(study: Study, layout: Layout, earlier: list[Step], experiments: list[Step]) -> Step:
-    results = [
-        s.key for s in earlier if s.stage in ("evaluation", "tax") or s.key == "lifetime/statistics"
-    ]
+    results = [s.key for s in earlier if s.stage in ("evaluation", "tax") or s.key in _SUMMARIES]
     return Step(
         "export/report",
         "The tables that pass the disclosure rules, report.html and the manifest.",

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from pipelines.assets import export, task_export, tasks, tax
+from pipelines.assets import export, population, population_tax, task_export, tasks, tax
 from pipelines.assets.experiments import experiment_steps
 from pipelines.assets.variants import steps_to_lifetime
 from pipelines.building.step import Step
@@ -16,9 +16,12 @@ from saga_core.tasks.settings import Tasks
 def steps_of(study: Study, layout: Layout, *more: Step) -> list[Step]:
     # A missing exchange rate should stop the run at the panel, and not after the training.
     review = partial(tax.require_exchange_rate, study)
+    later = [
+        own for stage in (population, tax, population_tax) for own in stage.steps(study, layout)
+    ]
     steps = [
         replace(step, review=review) if step.key == "register/panel" else step
-        for step in (*steps_to_lifetime(study, layout), *tax.steps(study, layout), *more)
+        for step in (*steps_to_lifetime(study, layout), *later, *more)
     ]
     steps.sort(key=lambda step: STAGES.index(step.stage))
     return [*steps, export.step(study, layout, steps, experiment_steps(study, layout))]

@@ -1,24 +1,25 @@
 """Simulated lives, their alignment to outside projections, and their statistics."""
 
 from collections.abc import Iterator
+from datetime import MAXYEAR
 from functools import partial
 from pathlib import Path
 
 from pipelines.assets import previews
 from pipelines.assets.headlines import RULES, headlines
-from pipelines.assets.stored import MODEL_CODE, open_sample
+from pipelines.assets.stored import MODEL_CODE, open_sample, open_whereabouts, side_files
 from pipelines.building.step import Step, Summary, declared
 from saga_core.forecasters.base import PathForecaster
-from saga_core.forecasters.catalog import path_models
+from saga_core.forecasters.catalog import completer_of, path_models
+from saga_core.forecasters.completion import Completer
 from saga_core.forecasters.store import load_model
 from saga_core.lifetime.alignment import align
 from saga_core.lifetime.assumptions import read_projections
 from saga_core.lifetime.lives import lives_folders, lives_of
 from saga_core.lifetime.shapes import fan_table, person_distributions
-from saga_core.lifetime.simulation import simulate_lives
+from saga_core.lifetime.simulation import Assembly, simulate_lives
 from saga_core.lifetime.statistics import lifetime_tables
-from saga_core.register.formats.finding import find_files
-from saga_core.study.lives import Lifetime
+from saga_core.sample.outlook import Outlook
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 from saga_core.support.storage import appending, write_tables
@@ -30,11 +31,17 @@ def _simulate(name: str, layout: Layout, study: Study, folder: Path) -> Summary:
     forecaster = load_model(layout.asset(f"training/{name}")).forecaster
     assert isinstance(forecaster, PathForecaster)
     sample, work = open_sample(layout, forecaster.scaling), layout.work(f"lifetime/{name}")
-    return simulate_lives(forecaster, study, sample, folder, work)
+    completer = load_model(layout.asset(f"training/completion_{completer_of(name)}")).forecaster
+    assert isinstance(completer, Completer)
+    outlook = Outlook.load(layout.asset("sample/outlook")).flat()
+    assembly = Assembly(forecaster.scaling, completer, outlook, study.seed)
+    whereabouts = open_whereabouts(study, layout)
+    return simulate_lives(forecaster, assembly, whereabouts, study, sample, folder, work)
 
 
-def _align(source: Path, study: Study, folder: Path) -> Summary:
-    return align(source, read_projections(study, folder), study.seed, folder)
+def _align(source: Path, layout: Layout, study: Study, folder: Path) -> Summary:
+    years = range(Outlook.load(layout.asset("sample/outlook")).last_year + 1, MAXYEAR)
+    return align(source, read_projections(study, folder), years, study.seed, folder)
 
 
 def _statistics(layout: Layout, study: Study, folder: Path) -> Summary:
@@ -50,28 +57,34 @@ def _statistics(layout: Layout, study: Study, folder: Path) -> Summary:
 def steps(study: Study, layout: Layout) -> Iterator[Step]:
     if not (models := path_models(study)):
         return
-    table, first = study.lifetime.life_table, f"lifetime/{models[0]}"
-    drawing = Lifetime.keys_but("lifetime", "discount_rate", "projections")
+    first = f"lifetime/{models[0]}"
+    drawing = [f"lifetime.{key}" for key in ("paths", "monte_carlo_error", "life_table")]
+    drawing += ["population.absence", "split.as_of"]
     for name in models:
         yield Step(
             f"lifetime/{name}",
             "The test persons' simulated lives, from age 20 to 64.",
             partial(_simulate, name, layout),
             declared(study, "seed", "features.categorical", *drawing),
-            upstream=(f"training/{name}",),
+            upstream=(
+                f"training/{name}",
+                f"training/completion_{completer_of(name)}",
+                "register/events",
+                "sample/outlook",
+            ),
             code=_CODE,
-            inputs=lambda: find_files(study.folder, [table] if table else []),
+            inputs=partial(side_files, study, study.lifetime.life_table),
             contracts=("lives", "lived"),
         )
     if projections := study.lifetime.projections:
         yield Step(
             f"{first}_aligned",
             "The same lives, aligned to outside projections of employment and mean earnings.",
-            partial(_align, layout.asset(first)),
+            partial(_align, layout.asset(first), layout),
             declared(study, "seed", "lifetime.projections"),
             upstream=(first,),
             code=_CODE,
-            inputs=lambda: find_files(study.folder, [projections]),
+            inputs=partial(side_files, study, projections),
             contracts=("lives", "lived"),
         )
     yield Step(

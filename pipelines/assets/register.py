@@ -29,7 +29,9 @@ _READING = (
 
 
 def _make_up(study: Study, folder: Path) -> Summary:
-    write_synthetic_register(folder, study.data.synthetic_persons or 0, study.seed)
+    write_synthetic_register(
+        folder, study.data.synthetic_persons or 0, study.seed, study.data.synthetic_cohorts
+    )
     return {"persons": study.data.synthetic_persons}
 
 
@@ -63,7 +65,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             _SYNTHETIC,
             "A made-up register in LISA's shape: a file a year, deaths and migrations.",
             _make_up,
-            declared(study, "seed", "data.synthetic_persons"),
+            declared(study, "seed", "data.synthetic_persons", "data.synthetic_cohorts"),
             code=_CODE,
         )
     yield Step(

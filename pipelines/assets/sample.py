@@ -1,13 +1,14 @@
-"""From the panel to restricted, split and scaled histories."""
+"""From the panel to histories: the experiment's sample, and everyone."""
 
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from pipelines.assets.stored import COLUMNS, SAMPLE_CODE
+from pipelines.assets.stored import COLUMNS, SAMPLE_CODE, open_everyone
 from pipelines.building.step import Step, Summary, declared
+from saga_core.sample.outlook import fit_outlook
 from saga_core.sample.persons import select_persons
-from saga_core.sample.shards import fit_scaling, write_histories
+from saga_core.sample.shards import fit_scaling, write_everyone, write_histories
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 
@@ -27,6 +28,19 @@ def _scaling(layout: Layout, study: Study, folder: Path) -> Summary:
     fitted = fit_scaling(study.features, layout.asset("sample/histories"))
     fitted.save(folder)
     return {"zero_share": fitted.zero_share, "oldest_age": fitted.ages[-1]}
+
+
+def _everyone(layout: Layout, study: Study, folder: Path) -> Summary:
+    ages, panel = (study.sample.min_age, study.sample.max_age), layout.asset("register/panel")
+    persons = write_everyone(study.features, panel, ages, study.split.as_of, folder)
+    fit_scaling(study.features, folder).save(folder)
+    return {"persons": sum(persons.values())}
+
+
+def _outlook(layout: Layout, study: Study, folder: Path) -> Summary:
+    outlook = fit_outlook(open_everyone(layout), study.lifetime)
+    outlook.save(folder)
+    return outlook.model_dump(include={"growth", "growth_sd", "yearly_sd", "is_own_trend"})
 
 
 def steps(study: Study, layout: Layout) -> Iterator[Step]:
@@ -55,5 +69,23 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         partial(_scaling, layout),
         declared(study, "features"),
         upstream=("sample/histories",),
+        code=SAMPLE_CODE,
+    )
+    yield Step(
+        "sample/everyone",
+        "Every person's rows, without restrictions or held-out cohorts, and their scaling.",
+        partial(_everyone, layout),
+        declared(study, "sample.min_age", "sample.max_age", "split.as_of", "features"),
+        upstream=("register/panel",),
+        code=SAMPLE_CODE,
+        contracts=("histories",),
+    )
+    assumed = ("real_wage_growth", "own_trend", "retirement_rate")
+    yield Step(
+        "sample/outlook",
+        "The wage level outside the data, and how unsure it is.",
+        partial(_outlook, layout),
+        declared(study, *(f"lifetime.{key}" for key in assumed)),
+        upstream=("sample/everyone",),
         code=SAMPLE_CODE,
     )

@@ -11,22 +11,24 @@ from pipelines.assets.stored import MODEL_CODE, open_sample
 from pipelines.building.step import Step, Summary, declared
 from saga_core.forecasters.catalog import path_models
 from saga_core.lifetime.lives import lives_folders, lives_of
+from saga_core.population.sets import by_model
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.groups import policy_groups
+from saga_core.sample.outlook import Outlook
 from saga_core.study.lives import Tax
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 from saga_core.support.storage import write_json, write_tables
 from saga_core.tax.files import load_reform
-from saga_core.tax.incidence import incidence_tables
+from saga_core.tax.incidence import Valuation, incidence_tables
 from saga_core.tax.policy import Policy, baseline, exchange_rate, reform_names, tax_files
 from saga_core.tax.statistics import tax_table
 
-_CODE = (*MODEL_CODE, "lifetime", "tax", "disclosure")
+_CODE = (*MODEL_CODE, "lifetime", "population", "tax", "disclosure")
 _SETTINGS = (
     *Tax.keys_but("tax", "reforms"),
     "lifetime.discount_rate",
-    "lifetime.real_wage_growth",
+    "population.value_year",
     "data.preset",
     *RULES,
 )
@@ -37,23 +39,29 @@ def require_exchange_rate(study: Study, panel: Path) -> None:
         exchange_rate(study, baseline(study), PriceLevel.load(panel))
 
 
+def _outlook(layout: Layout) -> Outlook:
+    return Outlook.load(layout.asset("sample/outlook")).flat()
+
+
 def _baseline(layout: Layout, study: Study) -> Policy:
-    last_year = open_sample(layout).scaling.years[-1]
-    return Policy.of_study(study, PriceLevel.load(layout.asset("register/panel")), last_year)
+    return Policy.of_study(study, PriceLevel.load(layout.asset("register/panel")), _outlook(layout))
+
+
+def _value_year(layout: Layout, study: Study) -> int:
+    return study.population.value_year or _outlook(layout).last_year + 1
 
 
 def _incidence(
     taxed: list[str], layout: Layout, study: Study, before: Policy, after: Policy
 ) -> dict[str, pd.DataFrame]:
     groups, rate = policy_groups(study, open_sample(layout).scaling), study.lifetime.discount_rate
-    found = {
-        name: incidence_tables(layout.asset(f"lifetime/{name}"), before, after, rate, groups)
-        for name in taxed
-    }
-    return {
-        table: pd.concat({n: found[n][table] for n in taxed}, names=["model"]).reset_index("model")
-        for table in found[taxed[0]]
-    }
+    valuation = Valuation(rate, _value_year(layout, study))
+    return by_model(
+        taxed,
+        lambda name: incidence_tables(
+            layout.asset(f"lifetime/{name}"), before, after, valuation, groups
+        ),
+    )
 
 
 def _statistics(taxed: list[str], layout: Layout, study: Study, folder: Path) -> Summary:
@@ -61,15 +69,20 @@ def _statistics(taxed: list[str], layout: Layout, study: Study, folder: Path) ->
     table = tax_table(lives_folders(study, layout), policy, study.lifetime.discount_rate)
     write_tables(folder, {"tax": table} | _incidence(taxed, layout, study, policy, policy))
     about = policy.calculator.schedule.model_dump(include={"title", "about", "currency", "year"})
-    write_json(folder / "summary.json", about | {"exchange_rate": policy.exchange_rate})
+    write_json(
+        folder / "summary.json",
+        about | {"exchange_rate": policy.exchange_rate, "value_year": _value_year(layout, study)},
+    )
     return headlines(study, table, "mean_tax", "mean_tax_rate")
 
 
 def _reform(given: str, taxed: list[str], layout: Layout, study: Study, folder: Path) -> Summary:
     changes, policy = load_reform(given, study.folder), _baseline(layout, study)
-    tables = _incidence(taxed, layout, study, policy, policy.after(changes))
+    reformed = policy.after(changes, _outlook(layout).last_year)
+    tables = _incidence(taxed, layout, study, policy, reformed)
     write_tables(folder, tables)
-    write_json(folder / "summary.json", changes.model_dump(include={"title", "about"}))
+    about = changes.model_dump(include={"title", "about"})
+    write_json(folder / "summary.json", about | {"from_year": reformed.from_year})
     everyone = safe_rows(study, tables["incidence"], "model", "grouping", "group").iloc[0]
     return everyone[["tax_change", "winner_share", "loser_share"]].to_dict()
 

@@ -1,14 +1,14 @@
-"""Fitting each forecaster."""
+"""Fitting each forecaster on the experiment's sample, and on everyone to complete lives."""
 
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 from pipelines.assets import previews
-from pipelines.assets.stored import DATA, MODEL_CODE, open_sample
+from pipelines.assets.stored import DATA, MODEL_CODE, open_everyone, open_sample
 from pipelines.building.step import Step, Summary, declared
 from saga_core.forecasters.base import Start
-from saga_core.forecasters.catalog import CATALOG
+from saga_core.forecasters.catalog import CATALOG, completers
 from saga_core.forecasters.store import fit_model
 from saga_core.register.prices import PriceLevel
 from saga_core.study.settings import Study
@@ -18,10 +18,12 @@ from saga_core.support.layout import Layout
 _READING = (*DATA, "features", "sample.window")
 
 
-def _fit(name: str, layout: Layout, earlier: Path | None, study: Study, folder: Path) -> Summary:
+def _fit(
+    name: str, completing: bool, layout: Layout, start: Start, study: Study, folder: Path
+) -> Summary:
     prices = PriceLevel.load(layout.asset("register/panel"))
-    start = Start(layout.work(f"training/{name}"), earlier)
-    return fit_model(name, study, open_sample(layout), prices, folder, start)
+    sample = open_everyone(layout) if completing else open_sample(layout)
+    return fit_model(name, study, sample, prices, folder, start, completing)
 
 
 def _earlier_network(key: str, study: Study, layout: Layout) -> Path | None:
@@ -32,15 +34,17 @@ def _earlier_network(key: str, study: Study, layout: Layout) -> Path | None:
     return folder if (folder / "network.json").exists() else None
 
 
-def _step(name: str, study: Study, layout: Layout) -> Step:
-    entry, key = CATALOG[name], f"training/{name}"
+def _step(name: str, completing: bool, study: Study, layout: Layout) -> Step:
+    entry, key = CATALOG[name], f"training/{'completion_' * completing}{name}"
     earlier = _earlier_network(key, study, layout)
     return Step(
         key,
-        entry.about,
-        partial(_fit, name, layout, earlier),
+        f"{name}, fitted on everyone to draw the years that a life lacks."
+        if completing
+        else entry.about,
+        partial(_fit, name, completing, layout, Start(layout.work(key), earlier)),
         declared(study, "seed", "models.size", "models.seeds", *entry.settings, *_READING),
-        upstream=("sample/histories", "sample/scaling"),
+        upstream=("sample/everyone",) if completing else ("sample/histories", "sample/scaling"),
         code=MODEL_CODE,
         inputs=lambda: [earlier / "model.json"] if earlier else [],
         preview=previews.loss_curves if "network" in entry.settings else None,
@@ -48,4 +52,5 @@ def _step(name: str, study: Study, layout: Layout) -> Step:
 
 
 def steps(study: Study, layout: Layout) -> Iterator[Step]:
-    return (_step(name, study, layout) for name in study.models.use)
+    yield from (_step(name, False, study, layout) for name in study.models.use)
+    yield from (_step(name, True, study, layout) for name in completers(study))

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from saga_core.lifetime.assumptions import LifeTable, read_projections
-from saga_core.lifetime.lives import AGES
 from saga_core.register.checking import Check, check_study
 from saga_core.register.drafting import draft_study
 from saga_core.register.formats.finding import find_files
+from saga_core.sample.histories import AGES
 from saga_core.study.file import as_study
 from saga_core.study.settings import Study
 from saga_core.support.errors import InputError

@@ -21,18 +21,23 @@ def _paths(histories: Histories, draws: Floats) -> pd.DataFrame:
     return pd.DataFrame({"person_id": ids, "path": path, "year": years, "earnings": draws.ravel()})
 
 
-def _bounds(rows: pd.DataFrame, intervals: Mapping[float, Interval]) -> pd.DataFrame:
+def _bounds(
+    rows: pd.DataFrame, intervals: Mapping[float, Interval], is_covered: pd.Series
+) -> pd.DataFrame:
     keys = rows[["person_id", "year"]]
     by_level = [keys.assign(level=level, **own._asdict()) for level, own in intervals.items()]
+    by_level = [own.assign(calibrated=own.calibrated & is_covered) for own in by_level]
     return pd.concat(by_level).sort_index(kind="stable")
 
 
-def _intervals(rows: pd.DataFrame, corrections: Corrections) -> pd.DataFrame:
-    table = _bounds(rows, corrections.intervals(rows))
+def _intervals(rows: pd.DataFrame, corrections: Corrections, oldest: float) -> pd.DataFrame:
+    table = _bounds(rows, corrections.intervals(rows), rows.year - rows.birth_year <= oldest)
     return table.assign(lower=from_log(table.lower), upper=from_log(table.upper))
 
 
-def _bands(rows: pd.DataFrame, corrections: Corrections, draws: Floats) -> pd.DataFrame:
+def _bands(
+    rows: pd.DataFrame, corrections: Corrections, draws: Floats, oldest: float
+) -> pd.DataFrame:
     """Beyond the calibrated horizons, the band holds the level's share of the drawn paths."""
     median, below, above = (part[:, None] for part in band_shape(draws))
     reaches = np.maximum((median - draws) / below, (draws - median) / above).max(axis=2)
@@ -43,7 +48,8 @@ def _bands(rows: pd.DataFrame, corrections: Corrections, draws: Floats) -> pd.Da
         reach = np.where(calibrated, reach, np.quantile(reaches, level, axis=1))[:, None, None]
         lower, upper = (median - reach * below).clip(min=0), median + reach * above
         bands[level] = Interval(lower.ravel(), upper.ravel(), calibrated.repeat(draws.shape[2]))
-    return _bounds(rows, bands)
+    last_age = rows.year - rows.birth_year + draws.shape[2] - rows.horizon
+    return _bounds(rows, bands, last_age <= oldest)
 
 
 def forecast_tables(
@@ -51,20 +57,22 @@ def forecast_tables(
     paths: int,
     calibration: Calibration | None,
     scaling: Scaling,
+    oldest: float,
     histories: Histories,
     draws: Floats,
 ) -> dict[str, pd.DataFrame]:
+    """No guarantee reaches an age above `oldest`, since no calibration person did."""
     tables = {"paths": _paths(histories, draws[:, :paths])}
     if calibration is None:
         return tables
     draws, yearly = draws[:, : calibration.paths], calibration.yearly
     rows = grouped_quantiles(scaling, yearly.groups, histories, draws)
     if "intervals" in wanted:
-        tables["intervals"] = _intervals(rows, yearly)
+        tables["intervals"] = _intervals(rows, yearly, oldest)
     if "sums" in wanted and calibration.sums:
         tables["sums"] = _intervals(
-            joint_table(histories, draws, calibration.discount_rate), calibration.sums
+            joint_table(histories, draws, calibration.discount_rate), calibration.sums, oldest
         )
     if "bands" in wanted and calibration.bands:
-        tables["bands"] = _bands(rows, calibration.bands, draws)
+        tables["bands"] = _bands(rows, calibration.bands, draws, oldest)
     return tables

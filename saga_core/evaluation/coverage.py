@@ -8,6 +8,7 @@ import pandas as pd
 from saga_core.conformal.cqr import Corrections, conformity_scores
 from saga_core.conformal.quantiles import ends
 from saga_core.support import weighted
+from saga_core.support.arrays import from_log
 from saga_core.support.randomness import uniform
 
 
@@ -36,6 +37,7 @@ def verdicts(
                 coverage_ties_broken=(scores < correction)
                 | ((scores == correction) & (lots < tie_share)),
                 width=interval.upper - interval.lower,
+                width_in_money=from_log(interval.upper) - from_log(interval.lower),
             ),
         )
 
@@ -43,9 +45,12 @@ def verdicts(
 def mean_coverage(rows: pd.DataFrame) -> dict[str, float]:
     weights, persons = rows.weight.to_numpy(), rows.person_key.to_numpy()
     measures = ("raw_coverage", "raw_width", "coverage", "coverage_ties_broken", "width")
+    widths = weighted.Distribution()
+    widths.add(rows.width_in_money.to_numpy(), weights)
     return {
         "persons": rows.person_key.nunique(),
         **{name: weighted.mean(rows[name].to_numpy(), weights) for name in measures},
+        "median_width_in_money": widths.percentile(0.5),
         "coverage_se": weighted.standard_error(rows.coverage.to_numpy(), weights, persons),
     }
 

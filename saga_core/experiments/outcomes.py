@@ -58,13 +58,15 @@ def variation_table(name: str, setting: Setting, built: Builder) -> Table:
     folder = built(f"evaluation/{model}", changes)
     horizon = horizon_of(study, folder)
     row = _figures(study, folder, horizon)
-    headline = _figures(study, built(f"evaluation/{transformer_of(study)}", {}), horizon)
+    usual = variation.headline(setting) if variation.headline else {}
+    headline = _figures(study, built(f"evaluation/{transformer_of(study)}", usual), horizon)
     row["change_from_headline"] = (
         row["crps_conformal" if variation.conformal else "crps"] / headline["crps_conformal"] - 1
     )
     if variation.against_gkos:
         gkos = _figures(study, built("evaluation/gkos", changes), horizon)
-        row["gain_over_gkos"] = 1 - row["crps"] / gkos["crps"]
+        score = "crps_conformal" if variation.headline else "crps"
+        row["gain_over_gkos"] = 1 - row[score] / gkos[score]
         row["sum_gain_over_gkos"] = 1 - row["sum_crps"] / gkos["sum_crps"]
     if variation.with_lives:
         tables = lifetime_tables(
@@ -76,7 +78,8 @@ def variation_table(name: str, setting: Setting, built: Builder) -> Table:
     labels = {"study": name, "description": variation.about, "model": model}
     note = (
         "Each row changes some settings. The change from the headline is in conformalized CRPS, "
-        "and the gain over gkos in raw CRPS with both refitted."
+        "and the gain over gkos in raw CRPS with both refitted. R4 changes only the calibration, "
+        "so both of its figures are conformalized, on the test cohorts that are left."
     )
     return Table(
         "variations",

@@ -59,7 +59,15 @@ def _youngest_calibrates(setting: Setting) -> Changes:
     if setting.study.split.by != "cohort" or born.min() == born.max():
         raise InputError("It needs a cohort split with two test cohorts or more.")
     first, last = int(born.min()), int(born.max())
-    return {"split": {"calibration_cohorts": [last, last], "test_cohorts": [first, last - 1]}}
+    cohorts = {"calibration_cohorts": [last, last], "test_cohorts": [first, last - 1]}
+    # The freed calibration cohorts must not join the training, or more than calibration changes.
+    return {"split": cohorts | {"last_training_cohort": int(setting.born("train").max())}}
+
+
+def _without_the_youngest(setting: Setting) -> Changes:
+    calibration, test = setting.born("calibration"), _youngest_calibrates(setting)["split"]
+    cohorts = [int(calibration.min()), int(calibration.max())]
+    return {"split": test | {"calibration_cohorts": cohorts}}
 
 
 def _stable_employer(setting: Setting) -> Changes:
@@ -82,6 +90,8 @@ class Variation:
     against_gkos: bool = False  # gkos is refitted under the same changes
     conformal: bool = True
     with_lives: bool = False
+    # Where the changes score other persons: the changes that give the headline on those same ones.
+    headline: Callable[[Setting], Changes] | None = None
 
 
 def _network(about: str, **changes: Any) -> Variation:
@@ -116,7 +126,12 @@ VARIATIONS = {
     "R1": _check("Without the oldest quarter of training cohorts", _without_the_oldest),
     "R2": _check("Men only", lambda s: {"sample": {"only": s.named("men")}}),
     "R3": _check("One employer throughout the window", _stable_employer),
-    "R4": _check("Calibrated on the youngest test cohort", _youngest_calibrates),
+    "R4": Variation(
+        "Calibrated on the youngest test cohort",
+        _youngest_calibrates,
+        against_gkos=True,
+        headline=_without_the_youngest,
+    ),
     "R5a": _discounted(0.0),
     "R5b": _discounted(0.01),
     "R5c": _discounted(0.03),

@@ -8,7 +8,9 @@ from typing import TypeVar
 import numpy as np
 
 from saga_core.forecasters.base import Forecaster
+from saga_core.forecasters.beyond import draw_with_outlook
 from saga_core.sample.histories import Histories
+from saga_core.sample.outlook import Outlook
 from saga_core.sample.shards import Sample
 from saga_core.support.arrays import Floats, Ints
 from saga_core.support.progress import Progress
@@ -23,12 +25,18 @@ def observed_horizons(histories: Histories) -> Ints:
     return histories.last_horizon
 
 
+def in_chunks(histories: Histories, paths: int) -> Iterator[Histories]:
+    size = max(_PATHS_IN_A_CHUNK // paths, 1)
+    return (histories[start : start + size] for start in range(0, len(histories), size))
+
+
 @dataclass(frozen=True)
 class Drawing:
     forecaster: Forecaster
     paths: int
     seed: int
     compute: Compute
+    outlook: Outlook | None = None  # without one, wages stay flat outside the data
 
     def over(
         self,
@@ -73,5 +81,8 @@ class Drawing:
     def _draw(
         self, digest: Callable[[Histories, Floats], Digest], chunk: tuple[Histories, int]
     ) -> tuple[int, Digest]:
-        draws = self.forecaster.draw(*chunk, self.paths, self.seed)
+        if self.outlook:
+            draws = draw_with_outlook(self.forecaster, self.outlook, *chunk, self.paths, self.seed)
+        else:
+            draws = self.forecaster.draw(*chunk, self.paths, self.seed)
         return draws.size, digest(chunk[0], draws)

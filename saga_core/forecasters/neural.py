@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,8 @@ def paths_at_a_time(network: Network) -> int:
 
 
 class NeuralForecaster(Forecaster):
+    reads_both_ways: ClassVar[bool] = False
+
     def __init__(self, networks: list[Network]) -> None:
         self.networks, self.scaling = networks, networks[0].encoder.scaling
 
@@ -44,7 +46,7 @@ class NeuralForecaster(Forecaster):
     def fit(
         cls, name: str, study: Study, sample: Sample, start: Start = AFRESH
     ) -> tuple[Self, dict[str, pd.DataFrame]]:
-        plan = plan_for(name, study, sample, start.earlier_fit)
+        plan = plan_for(name, study, sample, start.earlier_fit, cls.reads_both_ways)
         seeds = [study.seed + member for member in range(study.models.members)]
         fit = partial(fit_network, plan, sample, checkpoints=start.checkpoints)
         if study.compute.ranks * study.compute.nodes > 1:

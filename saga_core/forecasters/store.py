@@ -30,13 +30,20 @@ class Model:
     forecaster: Forecaster
     study: Study  # its settings at the fit, so that histories are read as the register was
     prices: PriceLevel
+    follows_outlook: bool  # false if the first release stored it
 
 
 def fit_model(
-    name: str, study: Study, sample: Sample, prices: PriceLevel, folder: Path, start: Start = AFRESH
+    name: str,
+    study: Study,
+    sample: Sample,
+    prices: PriceLevel,
+    folder: Path,
+    start: Start = AFRESH,
+    completing: bool = False,
 ) -> dict[str, Any]:
     started = time.perf_counter()
-    forecaster, tables = CATALOG[name].forecaster().fit(name, study, sample, start)
+    forecaster, tables = CATALOG[name].forecaster(completing).fit(name, study, sample, start)
     seconds = time.perf_counter() - started
     forecaster.save(folder)
     sample.scaling.save(folder)
@@ -50,6 +57,8 @@ def fit_model(
     }
     described = {
         "name": name,
+        "completing": completing,
+        "follows_outlook": True,
         "identity": digest(fitted),
         "files": fitted,
         "study": study.model_dump(mode="json"),
@@ -67,5 +76,13 @@ def load_model(folder: Path) -> Model:
     study = Study.model_validate({**stored["study"], "folder": Path(stored["folder"])})
     # A setting that the fit did not store must not pass for its default.
     study = study.keeping("folder", *flattened(stored["study"]))
-    forecaster = CATALOG[stored["name"]].forecaster().load(folder, Scaling.load(folder), study)
-    return Model(stored["name"], stored["identity"], forecaster, study, PriceLevel.load(folder))
+    kind = CATALOG[stored["name"]].forecaster(stored.get("completing", False))
+    forecaster = kind.load(folder, Scaling.load(folder), study)
+    return Model(
+        stored["name"],
+        stored["identity"],
+        forecaster,
+        study,
+        PriceLevel.load(folder),
+        stored.get("follows_outlook", False),
+    )

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saga_core.lifetime.lives import AGES, Lives, stored_lives
+from saga_core.lifetime.lives import Lives, stored_lives
+from saga_core.sample.histories import AGES
 from saga_core.support.arrays import Bools, last_known
 from saga_core.support.errors import InputError
 from saga_core.support.randomness import uniform
@@ -16,7 +17,14 @@ from saga_core.support.storage import write_table
 
 
 def _drawn(lives: Lives) -> Bools:
-    return lives.alive & (lives.persons.origin_age.to_numpy()[:, None, None] < AGES)
+    return lives.present & (lives.persons.origin_age.to_numpy()[:, None, None] < AGES)
+
+
+def _persons(lives: Lives) -> pd.Series:
+    """The real persons with a drawn life in each year. A newcomer counts as the donor."""
+    person, age = np.nonzero(_drawn(lives).any(axis=1))
+    keys = lives.persons.get("donor_key", lives.persons.person_key).to_numpy()
+    return pd.Series(keys[person]).groupby(lives.years[person, age]).nunique()
 
 
 def _yearly(shards: Iterable[Lives]) -> pd.DataFrame:
@@ -26,18 +34,16 @@ def _yearly(shards: Iterable[Lives]) -> pd.DataFrame:
         amounts = {
             "lives": drawn,
             "employed": drawn & (lives.simulated > 0),
-            "earned": drawn * lives.simulated,
+            "earned": np.where(drawn, lives.simulated, 0),
         }
         sums = {name: (values.sum(axis=1) * weights).ravel() for name, values in amounts.items()}
         parts.append(
-            pd.DataFrame(sums | {"persons": drawn.any(axis=1).ravel()})
-            .groupby(lives.years.ravel())
-            .sum()
+            pd.DataFrame(sums).groupby(lives.years.ravel()).sum().assign(persons=_persons(lives))
         )
     sums = pd.concat(parts).groupby(level=0).sum().query("lives > 0")
     return pd.DataFrame(
         {
-            "persons": sums.persons,
+            "persons": sums.persons.astype(int),
             "employment": sums.employed / sums.lives,
             "mean_earnings": sums.earned / sums.employed,
         }
@@ -69,20 +75,33 @@ def aligned(lives: Lives, fit: pd.DataFrame, seed: int) -> Lives:
     return replace(lives, simulated=np.where(_drawn(lives), moved * by_year("scale", 1), earnings))
 
 
-def align(source: Path, targets: pd.DataFrame, seed: int, folder: Path) -> dict[str, Any]:
-    """Fit the alignment of the lives in `source`, and write it with the aligned lives."""
-    fit = _yearly(stored_lives(source)).join(targets.add_prefix("target_"), how="inner")
-    if fit.empty:
+def _every_year(adjustments: pd.Series, neutral: float, start: int) -> pd.Series:
+    """From `neutral` in the year `start`, straight between the projected years, and then held."""
+    if (known := adjustments.dropna()).empty:
+        return pd.Series(neutral, adjustments.index)
+    years = [min(start, known.index[0] - 1), *known.index]
+    return pd.Series(np.interp(adjustments.index, years, [neutral, *known]), adjustments.index)
+
+
+def align(
+    source: Path, targets: pd.DataFrame, years: range, seed: int, folder: Path
+) -> dict[str, Any]:
+    """Fit the alignment of the lives in `source`, and write it with the aligned lives.
+
+    `years` are those after the data that the lives cover. Later projections are not used.
+    """
+    targets = targets[targets.index < years.stop].add_prefix("target_")
+    fit, start = _yearly(stored_lives(source)).join(targets), years.start - 1
+    if fit[targets.columns].isna().all(axis=None):
         raise InputError("[lifetime] projections has no year in which a life is simulated.")
-    gap = (fit.target_employment - fit.employment).fillna(0)
-    fit["exit_share"], fit["entry_share"] = (
-        (-gap / fit.employment).clip(lower=0),
-        (gap / (1 - fit.employment)).clip(lower=0),
-    )
+    gap = fit.target_employment - fit.employment
+    share_moved = _every_year(gap / fit.employment.where(gap < 0, 1 - fit.employment), 0, start)
+    fit["exit_share"], fit["entry_share"] = (-share_moved).clip(lower=0), share_moved.clip(lower=0)
     moved = _yearly(aligned(lives, fit.assign(scale=1.0), seed) for lives in stored_lives(source))
-    fit["scale"] = (fit.target_mean_earnings / moved.mean_earnings).fillna(1)
+    fit["scale"] = _every_year(fit.target_mean_earnings / moved.mean_earnings, 1, start)
     for number, lives in enumerate(stored_lives(source)):
         aligned(lives, fit, seed).save(folder, number)
     fit = fit.join(_yearly(stored_lives(folder)).drop(columns="persons").add_prefix("aligned_"))
+    fit = fit.loc[min(years.start, targets.index.min()) : years.stop - 1]
     write_table(folder / "alignment.parquet", fit.rename_axis("year").reset_index())
     return {"years": len(fit), "largest_scale": fit.scale.max(), "smallest_scale": fit.scale.min()}

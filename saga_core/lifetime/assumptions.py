@@ -14,7 +14,7 @@ from saga_core.support.database import database
 from saga_core.support.errors import InputError, refuse
 
 
-def _read(
+def read_side_file(
     study: Study, name: str, fields: dict[str, Field], shares: list[str], workplace: Path
 ) -> pd.DataFrame:
     """The columns that the file has. Those that are required or text are its key."""
@@ -54,7 +54,9 @@ class LifeTable:
             "death_risk": Field(("death_risk", "qx", "q"), required=True),
         }
         fields |= {f"group_{name}": Field((name,), "id") for name in study.features.categorical}
-        table = _read(study, str(study.lifetime.life_table), fields, ["death_risk"], workplace)
+        table = read_side_file(
+            study, str(study.lifetime.life_table), fields, ["death_risk"], workplace
+        )
         self.by = [column for column in table if column.startswith("group_")]
         self.risks = (
             table.assign(all="")
@@ -85,7 +87,7 @@ def read_projections(study: Study, workplace: Path) -> pd.DataFrame:
         target: Field((target,)) for target in targets
     }
     table = (
-        _read(study, name, fields, ["employment"], workplace)
+        read_side_file(study, name, fields, ["employment"], workplace)
         .set_index("year")
         .reindex(columns=targets)
     )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from saga_core.lifetime.lives import AGES
+from saga_core.sample.histories import AGES
 from saga_core.support.arrays import Floats
 
 BATCHES = 10  # of each person's paths, behind a Monte Carlo error

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Self
 
@@ -9,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from saga_core.forecasters.catalog import path_models
+from saga_core.sample.histories import AGES
 from saga_core.study.settings import Study
 from saga_core.support.arrays import Bools, Floats, Ints
+from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
-from saga_core.support.storage import read_table, write_table
+from saga_core.support.progress import log
+from saga_core.support.storage import link_or_copy, read_table, write_table
 
-AGES = np.arange(20, 65)
 AGE_COLUMNS = [f"earnings_real_{age}" for age in AGES]
 
 
@@ -48,15 +51,20 @@ class Lives:
     def alive(self) -> Bools:
         return self.last_age[..., None] >= AGES
 
+    @property
+    def present(self) -> Bools:
+        """In the population, a year abroad or after death has NaN earnings."""
+        return self.alive & ~np.isnan(self.simulated)
+
     def save(self, folder: Path, number: int) -> None:
-        count, paths, _ = self.simulated.shape
+        persons, paths, _ = self.simulated.shape
         observed = pd.DataFrame(self.observed, columns=AGE_COLUMNS)
         write_table(folder / f"persons-{number:05}.parquet", self.persons.join(observed))
         ids = self.persons.person_id.repeat(paths).reset_index(drop=True)
         keys = pd.DataFrame(
             {
                 "person_id": ids,
-                "path": np.tile(np.arange(paths), count),
+                "path": np.tile(np.arange(paths), persons),
                 "last_age": self.last_age.ravel(),
             }
         )
@@ -78,3 +86,20 @@ class Lives:
 
 def stored_lives(folder: Path) -> Iterator[Lives]:
     return (Lives.load(folder, number) for number, _ in enumerate(folder.glob("persons-*.parquet")))
+
+
+def finished_shards(work: Path) -> int:
+    """How many an earlier attempt left whole."""
+    for number in count():
+        try:
+            Lives.load(work, number)
+        except InputError:
+            break
+    if number:
+        log.info("  resuming after %d finished shards", number)
+    return number
+
+
+def collect_shards(work: Path, folder: Path) -> None:
+    for file in work.glob("p*.parquet"):
+        link_or_copy(file, folder / file.name)

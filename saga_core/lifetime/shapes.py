@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from saga_core.lifetime.lives import AGES, stored_lives
+from saga_core.lifetime.lives import stored_lives
 from saga_core.lifetime.statistics import OBSERVED, present_value
+from saga_core.sample.histories import AGES
 from saga_core.support.weighted import Distribution
 
 _FAN = (10, 25, 50, 75, 90)

@@ -1,10 +1,8 @@
-"""Drawing the test persons' lives: the window as observed, and the rest from a forecaster."""
+"""Drawing the test persons' lives: the window as observed, and later years from a forecaster."""
 
 import shutil
 import time
-from dataclasses import replace
-from functools import partial
-from itertools import count
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,52 +10,38 @@ import numpy as np
 import pandas as pd
 
 from saga_core.forecasters.base import PathForecaster
+from saga_core.forecasters.completion import Completer
 from saga_core.forecasters.drawing import Drawing
 from saga_core.lifetime import budget
 from saga_core.lifetime.assumptions import LifeTable
-from saga_core.lifetime.lives import AGES, Lives
+from saga_core.lifetime.lives import Lives, collect_shards, finished_shards
+from saga_core.lifetime.mortality import ending_at, with_deaths
 from saga_core.lifetime.statistics import present_value
 from saga_core.sample.groups import group_columns
-from saga_core.sample.histories import Histories
+from saga_core.sample.histories import AGES, Histories
+from saga_core.sample.outlook import Outlook
+from saga_core.sample.presence import LIFE, Whereabouts
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import Sample
 from saga_core.study.data import DERIVED_GROUPS
 from saga_core.study.settings import Study
 from saga_core.support.arrays import Floats, Ints, last_known
-from saga_core.support.errors import InputError
 from saga_core.support.progress import duration, log
-from saga_core.support.randomness import uniform
-from saga_core.support.storage import link_or_copy, read_table, write_json
+from saga_core.support.storage import read_table, write_json
 from saga_core.support.workers import worker_count
 
 _PILOT_PERSONS, _PILOT_PATHS = 300, 20
+_MOST_PASTS = 20  # a person. They are a small part of a life, and costly to draw.
 _LONG_SECONDS, _MUCH_SPACE = 20, 1e8
 
 
-def _bridge_gaps(earnings: Floats) -> Floats:
-    """Straight lines between observed years. The first year of each row is observed."""
-    known, positions = ~np.isnan(earnings), np.arange(earnings.shape[1])
-    before = last_known(known)
-    after = positions[-1] - last_known(known[:, ::-1])[:, ::-1]
-    low, high = (np.take_along_axis(earnings, place, axis=1) for place in (before, after))
-    return np.asarray(low + (high - low) * (positions - before) / np.maximum(after - before, 1))
+def assemble(histories: Histories, pasts: Floats, draws: Floats, wages: Floats) -> Lives:
+    """`pasts` is [persons, some paths, ages] up to each origin, and its paths take turns.
 
-
-def _pick(values: Floats, positions: Ints, outside: float) -> Floats:
-    inside = (positions >= 0) & (positions < values.shape[-1])
-    picked = np.take_along_axis(values, positions.clip(0, values.shape[-1] - 1), axis=-1)
-    return np.where(inside, picked, outside)
-
-
-def assemble(histories: Histories, draws: Floats, last_year: int, growth: float) -> Lives:
-    """Years before a person is first seen count as zero. Wages grow after `last_year`."""
-    years = histories.birth_year[:, None] + AGES
-    positions = years - histories.first_year[:, None]
-    horizons = (years - histories.origin_year[:, None])[:, None]
-    window = _pick(_bridge_gaps(histories.past().earnings), positions, 0.0)
-    drawn = (
-        _pick(draws, horizons - 1, 0.0) * (1 + growth) ** (years - last_year).clip(min=0)[:, None]
-    )
+    `draws` is by horizon, and is multiplied by `wages`, which is [persons, ages].
+    """
+    horizons = (AGES - histories.origin_age[:, None])[:, None]
+    drawn = np.take_along_axis(draws, (horizons - 1).clip(0, draws.shape[2] - 1), axis=2)
     persons = pd.DataFrame(
         {
             "person_id": histories.person_id,
@@ -65,50 +49,70 @@ def assemble(histories: Histories, draws: Floats, last_year: int, growth: float)
             "birth_year": histories.birth_year,
             "weight": histories.weight,
             "origin_age": histories.origin_age,
-            "first_seen_after_20": histories.first_year > years[:, 0],
+            "first_seen_after_20": histories.first_year > histories.birth_year + AGES[0],
         }
     )
-    simulated = np.where(horizons > 0, drawn, window[:, None])
-    observed = _pick(histories.earnings, positions, np.nan)
+    pasts = pasts[:, np.arange(draws.shape[1]) % pasts.shape[1]]
+    simulated = np.where(horizons > 0, drawn * wages[:, None], pasts)
+    observed = histories.on_ages(AGES[0], AGES[-1]).earnings
     return Lives(persons, simulated, observed, np.full(simulated.shape[:2], AGES[-1]))
 
 
-def with_deaths(lives: Lives, risks: Floats, last_seen: Ints, seed: int) -> Lives:
-    """Nobody dies before the age `last_seen`. A death at an age leaves that year's earnings."""
-    survival = np.cumprod(1 - risks * (last_seen[:, None] <= AGES), axis=1)[:, None, :-1]
-    paths = np.arange(lives.simulated.shape[1])
-    lots = uniform(seed, "death", lives.persons.person_key.to_numpy()[:, None], paths)
-    mortal = replace(lives, last_age=AGES[0] + (lots[..., None] < survival).sum(axis=2))
-    return replace(mortal, simulated=lives.simulated * mortal.alive)
+@dataclass(frozen=True)
+class Assembly:
+    """All that turns a forecaster's draws into whole lives."""
+
+    scaling: Scaling  # the forecaster's
+    completer: Completer
+    outlook: Outlook
+    seed: int
+
+    def _pasts(self, histories: Histories, paths: int) -> Floats:
+        """The window, with the years before it and its gaps drawn from the window alone."""
+        past = histories.past().recoded(self.scaling.codebook, self.completer.scaling.codebook)
+        pasts = past.on_ages(AGES[0], AGES[-1]).earnings[:, None].repeat(paths, axis=1)
+        lacks_years = (np.isnan(pasts[:, 0]) & (past.origin_age[:, None] >= AGES)).any(axis=1)
+        if lacks_years.any():
+            own, until = past[lacks_years], min(int(past.origin_age.max()), int(AGES[-1]))
+            pasts[lacks_years] = self.completer.complete(own, self.outlook, paths, self.seed, until)
+        return pasts
+
+    def __call__(self, histories: Histories, draws: Floats) -> Lives:
+        wages = self.outlook.beyond(self.scaling.wage_level, histories.birth_year[:, None] + AGES)
+        pasts = self._pasts(histories, min(draws.shape[1], _MOST_PASTS))
+        lives = assemble(histories, pasts, draws, wages)
+        names = [*self.scaling.codebook.categorical, *DERIVED_GROUPS]
+        groups = group_columns(histories, self.scaling, names)
+        return replace(lives, persons=lives.persons.assign(**groups))
 
 
-def _lives(
-    study: Study, scaling: Scaling, table: LifeTable | None, histories: Histories, draws: Floats
+def with_known_fates(
+    lives: Lives, whereabouts: Whereabouts, table: LifeTable | None, seed: int
 ) -> Lives:
-    lives = assemble(histories, draws, scaling.years[-1], study.lifetime.real_wage_growth)
-    groups = group_columns(histories, scaling, [*scaling.codebook.categorical, *DERIVED_GROUPS])
-    lives = replace(lives, persons=lives.persons.assign(**groups))
+    """Years up to the origin that were spent abroad earn nothing, and the dead stay dead."""
+    persons, has_row = lives.persons, np.zeros((len(lives.persons), len(LIFE)), bool)
+    has_row[:, AGES] = ~np.isnan(lives.observed)
+    born = persons.birth_year.to_numpy()
+    # The rows before 20 are not at hand, and their absence must not count.
+    adults = replace(whereabouts, ages=(max(whereabouts.ages[0], AGES[0]), whereabouts.ages[1]))
+    present, last_age = adults.of(persons.person_id.to_numpy(), born, has_row)
+    was_away = ~present[:, AGES] & (persons.origin_age.to_numpy()[:, None] >= AGES)
+    lives = replace(lives, simulated=lives.simulated * ~was_away[:, None])
+    lives = ending_at(lives, last_age[:, None])
     if table is None:
         return lives
-    last_seen = histories.origin_age + histories.last_horizon
-    return with_deaths(lives, table.risks_of(lives.persons), last_seen, study.seed)
+    last_seen = np.maximum(last_known(has_row)[:, -1], persons.origin_age.to_numpy())
+    if whereabouts.knows_deaths:
+        last_seen = np.maximum(last_seen, whereabouts.years[-1] - born)
+    return with_deaths(lives, table.risks_of(persons), last_seen, seed)
 
 
 def _years_to_go(histories: Histories) -> Ints:
     return np.asarray(AGES[-1] - histories.origin_age)
 
 
-def _finished_shards(work: Path) -> int:
-    for number in count():
-        try:
-            Lives.load(work, number)
-        except InputError:
-            break
-    return number
-
-
 def _plan(
-    forecaster: PathForecaster, study: Study, sample: Sample, folder: Path
+    forecaster: PathForecaster, assembly: Assembly, study: Study, sample: Sample, folder: Path
 ) -> tuple[int, float]:
     """The paths a person and their Monte Carlo error, from a pilot. A long run is announced."""
     settings, persons = study.lifetime, sample.persons("test")
@@ -117,7 +121,7 @@ def _plan(
     horizon, started = max(int(_years_to_go(pilot).max()), 1), time.perf_counter()
     draws = forecaster.draw(pilot, horizon, _PILOT_PATHS, study.seed)
     seconds_a_life = (time.perf_counter() - started) / len(pilot) / _PILOT_PATHS
-    lives = assemble(pilot, draws, forecaster.scaling.years[-1], settings.real_wage_growth)
+    lives = assembly(pilot, draws)
     # At the paper's discount rate, so that another rate needs no new lives.
     variance = budget.variance_of_one_path(present_value(lives.simulated, 0.02), lives.weights)
     paths = settings.paths or budget.paths_for(
@@ -145,21 +149,24 @@ def _plan(
 
 
 def simulate_lives(
-    forecaster: PathForecaster, study: Study, sample: Sample, folder: Path, work: Path
+    forecaster: PathForecaster,
+    assembly: Assembly,
+    whereabouts: Whereabouts,
+    study: Study,
+    sample: Sample,
+    folder: Path,
+    work: Path,
 ) -> dict[str, Any]:
     """Shards are finished in `work`, where a later attempt finds them."""
     settings, scaling = study.lifetime, forecaster.scaling
     table = LifeTable(study, AGES.tolist(), folder) if settings.life_table else None
-    digest = partial(_lives, study, scaling, table)
-    paths, error = _plan(forecaster, study, sample, folder)
+    paths, error = _plan(forecaster, assembly, study, sample, folder)
     drawing = Drawing(forecaster, paths, study.seed, study.compute)
-    if done := _finished_shards(work):
-        log.info("  resuming after %d finished shards", done)
-    shards = drawing.over(sample, ("test",), _years_to_go, digest, skip=done)
+    done = finished_shards(work)
+    shards = drawing.over(sample, ("test",), _years_to_go, assembly, skip=done)
     for number, lives in enumerate(shards, done):
-        lives.save(work, number)
-    for file in work.glob("p*.parquet"):
-        link_or_copy(file, folder / file.name)
+        with_known_fates(lives, whereabouts, table, study.seed).save(work, number)
+    collect_shards(work, folder)
     persons = map(read_table, folder.glob("persons-*.parquet"))
     late = sum(int(shard.first_seen_after_20.sum()) for shard in persons)
     summary = {

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from saga_core.lifetime.lives import AGES, Lives, stored_lives
+from saga_core.lifetime.lives import Lives, stored_lives
+from saga_core.sample.histories import AGES
 from saga_core.support.arrays import Bools, Floats
 from saga_core.support.weighted import Concentration, Distribution
 

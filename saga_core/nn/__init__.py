@@ -7,6 +7,7 @@
     heads        the distribution of next year's earnings
     auxiliary    the categories of simulated years
     network      all of these as one module, and its loss
+    two_way      the same network reading both ways, which completes lives
 
 The folders hold what is done with it: `training`, `rollout`, `rivals`, `set_sequence`, `runtime`.
 """

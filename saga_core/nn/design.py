@@ -23,6 +23,7 @@ class Recipe(BaseModel, frozen=True):
     missingness: bool = True
     earnings: bool = True
     cross_section: bool = False
+    two_way: bool = False  # it completes lives
     components: int = 5
     half_life: float | None = None  # in years, of an outcome's weight in the loss
 

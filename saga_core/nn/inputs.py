@@ -42,6 +42,15 @@ class Batch:
             **{n: t[persons, :width] if t.ndim > 1 else t[persons] for n, t in tensors.items()}
         )
 
+    def rows(self, persons: Tensor) -> Self:
+        return type(self)(**{f.name: getattr(self, f.name)[persons] for f in fields(self)})
+
+    def reordered(self, order: Tensor) -> Self:
+        """With each person's years in the [persons, years] order given."""
+        persons = torch.arange(len(self), device=order.device)[:, None]
+        tensors = {f.name: getattr(self, f.name) for f in fields(self)}
+        return type(self)(**{n: t[persons, order] if t.ndim > 1 else t for n, t in tensors.items()})
+
     def to(self, device: torch.device) -> Self:
         return type(self)(**{f.name: getattr(self, f.name).to(device) for f in fields(self)})
 

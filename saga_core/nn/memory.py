@@ -11,6 +11,7 @@ DECAYS = (0.2, 0.55, 0.8, 0.97)
 _HINGES = (-2.0, -1.0, 0.0, 1.0)
 THIS_YEAR = 3  # observed, positive and the value come first; the paper's token has only those
 MEANS = slice(THIS_YEAR, THIS_YEAR + len(DECAYS))
+COUNTS = slice(THIS_YEAR + 3 * len(DECAYS), THIS_YEAR + 4 * len(DECAYS))  # of observed years
 SIZE = THIS_YEAR + 4 * len(DECAYS) + len(_HINGES)
 
 

@@ -45,7 +45,9 @@ def check_study(study: Study) -> tuple[Check, PriceLevel]:
         for folder in folders:
             folder.mkdir()
         if study.data.synthetic_persons:
-            write_synthetic_register(made_up, study.data.synthetic_persons, study.seed)
+            write_synthetic_register(
+                made_up, study.data.synthetic_persons, study.seed, study.data.synthetic_cohorts
+            )
             study = delivered_in(made_up, study)
         faults, read, moves = [], {}, {}
         try:

@@ -80,12 +80,19 @@ def as_percent(axis: Any) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(100 * value, 2):g}%"))
 
 
+def _short(amount: float) -> str:
+    for unit, name in ((1e9, "bn"), (1e6, "m")):
+        if abs(amount) >= unit:
+            return f"{amount / unit:,.6g} {name}"
+    return f"{round(amount, 6):,.10g}"
+
+
 def as_amount(axis: Any) -> None:
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 6):,.10g}"))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _short(value)))
 
 
 def colour(model: str) -> str:
-    return COLOURS.get(model, INK if model == "observed" else "#999999")
+    return COLOURS.get(model, INK if model == "observed" else "#55606d")
 
 
 def shade_from(axes: Axes, start: float, label: str = "extrapolated") -> None:

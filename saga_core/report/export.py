@@ -11,6 +11,7 @@ from saga_core.report.grids import grid
 from saga_core.report.operating_tables import privacy_tables, refit_tables, released
 from saga_core.report.page import render, templates
 from saga_core.report.policy_tables import lifetime_tables, tax_tables
+from saga_core.report.population_tables import population_tables
 from saga_core.report.results import Results
 from saga_core.report.tables import comparison_tables, model_tables, sample_table, study_tables
 from saga_core.study.operations import Export
@@ -18,6 +19,7 @@ from saga_core.study.operations import Export
 
 def export_tables(results: Results) -> dict[str, Table]:
     parts = (
+        population_tables,
         model_tables,
         comparison_tables,
         lifetime_tables,
@@ -40,7 +42,9 @@ def write_export(results: Results, folder: Path) -> dict[str, Any]:
     if "synthetic_panel" in released(results):
         release_panel(results.layout.asset("evaluation/privacy"), folder / "release")
     about = {"study": study.name, "synthetic": study.data.synthetic}
-    write_manifest(folder, about | {"rules": study.export.model_dump()} | described)
+    write_manifest(
+        folder, about | {"rules": study.export.model_dump(exclude={"labels"})} | described
+    )
     hidden = sum(int(table.rows.suppressed.sum()) for table in tables.values())
     return {"tables": len(tables), "suppressed_rows": hidden}
 

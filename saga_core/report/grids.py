@@ -1,7 +1,9 @@
 """Exported tables as the page prints them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from itertools import takewhile
+from typing import Any
 
 import pandas as pd
 
@@ -25,13 +27,22 @@ class Grid:
     labels: int
 
 
-def _cell(record: dict[str, object], column: str) -> str:
-    text, error = wording.number(record[column], column), record.get(f"{column}_mc_se")
-    return text if pd.isna(error) or not error else f"{text} ±{wording.error(error, column)}"
+def _cell(record: dict[str, Any], column: str) -> str:
+    if f"{column}_low" in record:
+        ends = (record[f"{column}_low"], record[f"{column}_high"])
+        return wording.with_range(record[column], *ends, record.get("measure", column))
+    if column in ("actual", "static_ageing"):
+        return wording.figure(record[column], record["measure"])
+    if column == "measure":
+        return wording.name(record[column]) + f": {record['reform']}" * bool(record["reform"])
+    text, error = wording.number(record[column], column), record.get(f"{column}_se")
+    if f"{column}_mc_se" not in record or pd.isna(error) or not error:
+        return text
+    return f"{text} ±{wording.error(error, column)}"
 
 
 def grid(table: Table, columns: str = "", rows: pd.DataFrame | None = None) -> Grid:
-    """`columns` are separated by spaces. A figure's Monte Carlo error stands beside it."""
+    """`columns` are separated by spaces. A figure's range or standard error stands beside it."""
     rows = table.rows if rows is None else rows
     filled = [name for name in rows if name != "suppressed" and rows[name].notna().any()]
     names = columns.split() or filled
@@ -50,6 +61,31 @@ def statistics_grid(table: Table) -> Grid:
         figures = [wording.number(value, statistic) for value in values]
         cells.append([wording.name(span), wording.name(statistic), support, *figures])
     return Grid(table, ["Span", "Statistic", "Persons", *models], cells, 2)
+
+
+def cohort_grid(table: Table, statistics: str) -> Grid:
+    """A cohort a row, and a column for each statistic with its range."""
+    names, cells = statistics.split(), []
+    for cohort, own in table.rows.groupby("cohort", sort=False):
+        own = own.set_index("statistic")
+        figures = [
+            wording.with_range(*own.loc[name, ["value", "low", "high"]], name) for name in names
+        ]
+        cells.append([cohort, wording.number(own.persons.tolist()[0]), *figures])
+    return Grid(table, ["Born", "Persons", *map(wording.name, names)], cells, 1)
+
+
+def labelled(table: Table, labels: Mapping[str, Mapping[str, str]]) -> Table:
+    """With groups under their labels. A bare number is marked as the code that it is."""
+    if not {"grouping", "group"} <= set(table.rows):
+        return table
+
+    def label(grouping: str, group: object) -> object:
+        is_code = str(group).isdigit() and "decile" not in grouping
+        return labels.get(grouping, {}).get(str(group), f"code {group}" if is_code else group)
+
+    groups = list(map(label, table.rows.grouping, table.rows.group))
+    return replace(table, rows=table.rows.assign(group=groups))
 
 
 def at_main_horizons(table: Table) -> pd.DataFrame:

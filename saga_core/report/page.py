@@ -1,12 +1,15 @@
 """report.html: one file that opens anywhere, built from the exported tables."""
 
+import re
+from datetime import date
 from typing import Any
 
 import jinja2
 
 from saga_core.disclosure.gate import Table
 from saga_core.forecasters.catalog import CATALOG, path_models
-from saga_core.report import charts, grids, policy_charts, wording
+from saga_core.report import charts, grids, policy_charts, population_charts, wording
+from saga_core.report.answers import Answers
 from saga_core.report.policy_tables import tax_money
 from saga_core.report.results import Results
 from saga_core.tax.policy import reform_names
@@ -45,17 +48,32 @@ def _lifetimes(results: Results, tables: dict[str, Table]) -> dict[str, Any]:
         return {}
     model = path_models(results.study)[0]
     facts = {"model": model, "lives": results.summary(f"lifetime/{model}"), "reforms": {}}
-    for name in {"lifetime", "tax"} & set(tables):
-        own = tables[name].rows.query("model == @model and span == 'ages_20_64'")
-        facts[name] = dict(zip(own.statistic, own.value.tolist(), strict=True))
     if "tax" in tables:
         reforms = {n: results.summary(f"tax/reform_{n}") for n in reform_names(results.study)}
         facts |= {"money": tax_money(results), "reforms": reforms}
     return facts
 
 
+def _with_contents(page: str) -> str:
+    """Give each section an anchor, and list them in the page's empty <nav>."""
+    titles: list[str] = []
+
+    def anchored(heading: re.Match[str]) -> str:
+        titles.append(heading[1])
+        return f'<h2 id="section-{len(titles)}">{heading[1]}</h2>'
+
+    page = re.sub(r"<h2>(.*?)</h2>", anchored, page, flags=re.DOTALL)
+    items = (f'<li><a href="#section-{n}">{title}</a></li>' for n, title in enumerate(titles, 1))
+    return page.replace(
+        "<nav></nav>", f'<nav aria-label="Contents"><ol>{"".join(items)}</ol></nav>'
+    )
+
+
 def render(results: Results, tables: dict[str, Table]) -> str:
-    return (
+    tables = {
+        name: grids.labelled(own, results.study.export.labels) for name, own in tables.items()
+    }
+    page = (
         templates()
         .get_template("report.html")
         .render(
@@ -66,8 +84,13 @@ def render(results: Results, tables: dict[str, Table]) -> str:
             catalog=CATALOG,
             tables=tables,
             facts=_accuracy(results, tables) | _lifetimes(results, tables),
+            answers=Answers(results, tables) if "population_years" in tables else None,
+            today=date.today(),
+            wording=wording,
+            population_charts=population_charts,
             charts=charts,
             policy_charts=policy_charts,
             grids=grids,
         )
     )
+    return _with_contents(page)

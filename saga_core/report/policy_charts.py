@@ -1,5 +1,6 @@
 """Charts of lifetimes, tax and reforms, from exported tables only."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -40,9 +41,11 @@ def fans(rows: pd.DataFrame, checked_horizon: float) -> Figure:
                 linewidth=1.1,
                 label="observed P10, median and P90",
             )
-        axes.set(title=model, xlabel="Age", xlim=(20, 64), ylim=(0, None))
+        axes.set(title=model, xlabel="Age", xlim=(20, 64))
         shade_from(axes, own.age[own.mean_horizon > checked_horizon].min() - 0.5)
         as_amount(axes.yaxis)
+    for axes in places:
+        axes.set_ylim(0, 1.05 * np.nanmax([1.0, *rows.p90]))
     return figure
 
 
@@ -93,6 +96,8 @@ def tax_rates(baseline: pd.DataFrame, reforms: pd.DataFrame) -> Figure:
         axes.plot(own.decile, own[rate], marker="o", color=INK, label="baseline")
         axes.set(title=title, xlabel="Decile of lifetime earnings", xticks=range(1, 11))
         as_percent(axes.yaxis)
+    places[1].sharey(places[0])
+    places[0].autoscale()
     return figure
 
 
@@ -100,7 +105,7 @@ def tax_rates(baseline: pd.DataFrame, reforms: pd.DataFrame) -> Figure:
 def reform(incidence: pd.DataFrame, revenue: pd.DataFrame, last_year: int) -> Figure:
     figure, (left, middle, right) = panels(3, height=2.7)
     own = _deciles(incidence)
-    error = 1.96 * own.change_share_of_earnings_mc_se
+    error = 1.96 * own.change_share_of_earnings_se
     left.bar(own.decile, own.change_share_of_earnings, yerr=error, color=PALETTE[0])
     middle.bar(own.decile, own.loser_share, color=PALETTE[4], label="pay more")
     middle.bar(

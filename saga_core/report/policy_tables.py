@@ -1,4 +1,4 @@
-"""The exported tables on lifetimes, tax and reforms."""
+"""The exported tables on the paper's experiment: the test persons' lifetimes, tax and reforms."""
 
 from dataclasses import replace
 
@@ -19,6 +19,13 @@ def _method(results: Results) -> str:
         f"discounted to age 20 at {100 * study.lifetime.discount_rate:g}% a year, over "
         f"{paths} drawn lives for each test person."
     )
+
+
+def _whose(results: Results) -> str:
+    text = "They are a closed group that nobody enters, so it cannot be scaled up to a nation's."
+    if "SR3" in results.study.sample.restrictions:
+        text += " SR3 has removed the very highest earners, who pay much of any top tax."
+    return text
 
 
 def lifetime_tables(results: Results) -> list[Table]:
@@ -57,14 +64,19 @@ def tax_money(results: Results) -> str:
 
 def _incidence(source: Source, prefix: str, results: Results) -> list[Table]:
     keys, money = (*filter(None, [source.column]), "model"), f"In {tax_money(results)},"
-    total = "Revenue is the weighted sum over the test persons, not a national total."
+    total = (
+        f"Revenue is the weighted sum over the test persons. {_whose(results)} A column in _se is "
+        "the standard error from the sampling of persons and the draws, and _mc_se is the draws' "
+        "part of it."
+    )
+    value_year = results.summary("tax/statistics")["value_year"]
     return [
         source.table(
             f"{prefix}_incidence",
             "Who pays",
-            f"{money} {_method(results)} Deciles are of lives, by earnings before tax, so a person "
-            "is in several. The "
-            f"marginal rate is weighted by earnings. {total}",
+            f"{money} {_method(results)} Revenue is discounted to {value_year}. Deciles are of "
+            "lives, by earnings before tax, and a person is counted in that of their first life. "
+            f"The marginal rate is weighted by earnings. {total}",
             (*keys, "grouping", "group"),
             (*keys, "grouping"),
             stored_as="incidence",
@@ -93,10 +105,10 @@ def _without_changes(table: Table) -> Table:
     return replace(table, rows=table.rows.drop(columns=changes))
 
 
-def _with_zeros_marked(table: Table) -> Table:
-    if "tax_change" not in table.rows:
+def with_zeros_marked(table: Table, figure: str = "tax_change") -> Table:
+    if figure not in table.rows:
         return table
-    return replace(table, rows=table.rows.assign(**{GUESSABLE: table.rows.tax_change == 0}))
+    return replace(table, rows=table.rows.assign(**{GUESSABLE: table.rows[figure] == 0}))
 
 
 def tax_tables(results: Results) -> list[Table]:
@@ -113,7 +125,7 @@ def tax_tables(results: Results) -> list[Table]:
         baseline.table("tax", "Lifetime tax", note, _STATISTICS),
         *map(_without_changes, _incidence(baseline, "tax", results)),
         *map(
-            _with_zeros_marked,
+            with_zeros_marked,
             _incidence(Source(results.layout, reforms, "reform"), "reform", results),
         ),
     ]

@@ -9,7 +9,10 @@ from saga_core.report.results import Results
 from saga_core.support.storage import read_json
 
 _SCALE = "On log(max(earnings, 1)), over the test persons observed at each horizon."
-_INTERVALS = "Width is in log points. Raw intervals are quantiles of the draws."
+_INTERVALS = (
+    "Width is in log points, and its median is also given in money. Raw intervals are quantiles of "
+    "the draws."
+)
 _GAIN = "Gain is the share by which the model's loss lies below its rival's."
 
 

@@ -35,8 +35,29 @@ NAMES = {
     "winner_share": "Pay less",
     "loser_share": "Pay more",
     "gini_change": "Change in the Gini",
+    "median_width_in_money": "Median width in money",
+    "revenue_change": "Change in revenue",
+    "mean_revenue_change": "Change in revenue a person",
+    "drawn_share": "Drawn",
+    "observed_share": "Observed",
+    "drawn_before_share": "Drawn before",
+    "drawn_gap_share": "Drawn in gaps",
+    "drawn_after_share": "Drawn after",
+    "actual": "What happened",
+    "projected_error": "Our error",
+    "static_ageing_error": "Its error",
+    "earnings": "Total earnings",
+    "tax": "Total tax",
 }
-_AMOUNTS = ("mean_earnings", "mean_tax", "tax_change", "revenue", "revenue_change")
+_AMOUNTS = (
+    "mean_earnings",
+    "mean_tax",
+    "tax_change",
+    "revenue",
+    "revenue_change",
+    "population",
+    "employed",
+)
 _SHARES = ("share", "coverage", "rate", "level", "gain", "employment", "headline")
 
 
@@ -60,6 +81,10 @@ def number(value: object, key: str = "") -> str:
             if key in ("grouping", "loss", "check", "test")
             else str(value)
         )
+    if key.endswith("_error") and key.startswith(("projected", "static")):
+        return f"{value:+.1%}"
+    if key == "years_a_life":
+        return f"{value:.1f}"
     if is_share(key):
         return f"{value:.0%}" if key == "level" else f"{value:.1%}"
     if {"year", "vintage"} & set(key.split("_")):
@@ -71,6 +96,31 @@ def number(value: object, key: str = "") -> str:
     if key in ("steps", "training_units", "training_seconds"):
         return f"{value:,.0f}"
     return f"{value:.4f}" if key == "gini_change" else f"{value:.3f}"
+
+
+def amount(value: float) -> str:
+    """To three digits, which is more than a projection knows."""
+    if pd.isna(value):
+        return number(value)
+    rounded = float(f"{value:.3g}")
+    for unit, word in ((1e9, "billion"), (1e6, "million")):
+        if abs(rounded) >= unit:
+            return f"{rounded / unit:,.6g} {word}"
+    return f"{rounded:,.6g}"
+
+
+def figure(value: float, key: str) -> str:
+    """A projected figure: a share, a Gini or an amount."""
+    if is_share(key) and abs(value) < 0.02:
+        return f"{value:.2%}"
+    return number(value, key) if is_share(key) or "gini" in key else amount(value)
+
+
+def with_range(value: float, low: float, high: float, key: str) -> str:
+    text = figure(value, key)
+    if pd.isna(low) or figure(low, key) == figure(high, key):
+        return text
+    return f"{text} ({figure(low, key)} to {figure(high, key)})"
 
 
 def error(value: Any, key: str) -> str:

@@ -13,6 +13,7 @@ from pydantic import BaseModel
 from saga_core.register.codes import without_zeros
 from saga_core.support.arrays import Bools, Floats, Ints, Texts, last_known
 
+AGES = np.arange(20, 65)  # of a working life
 _EMPTY_YEAR = {"earnings": np.nan, "continuous": np.nan, "categorical": 0}
 
 
@@ -103,6 +104,27 @@ class Histories:
             grids[name] = np.full((len(self), width, *old.shape[2:]), empty, dtype=old.dtype)
             grids[name][:, : self.width] = old[:, :width]
         return replace(self, **grids)
+
+    def on_ages(self, first: int, last: int) -> Self:
+        """With position 0 at the age `first` for everyone, and the origin at the last row left."""
+        positions = np.arange(first, last + 1) - (self.first_year - self.birth_year)[:, None]
+        outside = (positions < 0) | (positions >= self.width)
+        grids = {}
+        for name, empty in _EMPTY_YEAR.items():
+            rows = np.arange(len(self))[:, None]
+            grids[name] = getattr(self, name)[rows, positions.clip(0, self.width - 1)]
+            grids[name][outside] = empty
+        origin = last_known(~np.isnan(grids["earnings"]))[:, -1]
+        return replace(self, first_year=self.birth_year + first, origin=origin, **grids)
+
+    def recoded(self, old: Codebook, new: Codebook) -> Self:
+        """For a model that numbers the same features' codes in another way."""
+        categorical = np.zeros_like(self.categorical)
+        for index, (name, codes) in enumerate(old.codes.items()):
+            numbers = {code: number for number, code in enumerate(new.codes[name], 1)}
+            table = np.array([0, *(numbers.get(code, 0) for code in codes)])
+            categorical[..., index] = table[self.categorical[..., index]]
+        return replace(self, categorical=categorical)
 
     def past(self) -> Self:
         """All that a forecaster may see: everything after the origin is erased."""

@@ -19,7 +19,7 @@ SPLITS = {
     "test": "Is scored, and simulated to age 64",
     "test_older": "Older cohorts that score long horizons too",
     "out_of_time": "Later cohorts, left untouched",
-    "unused": "Born before the first training cohort",
+    "unused": "Born outside the training cohorts",
 }
 _NEVER = 9999
 _NO_COHORTS = [_NEVER, _NEVER]
@@ -50,16 +50,12 @@ def _rules(study: Study) -> dict[str, str]:
     return rules
 
 
-def open_panel(db: Database, panel: Path, study: Study | None) -> None:
-    """Make the view `visible`: the study's rows, or every row without a study."""
+def open_panel(
+    db: Database, panel: Path, ages: tuple[int, int] = (-999, 999), as_of: int | None = None
+) -> None:
+    """Make the view `visible`: the rows at those ages, up to the year `as_of`."""
     db.view("panel", parquet_files(panel))
-    ages = (study.sample.min_age, study.sample.max_age) if study else (-999, 999)
-    db.run(
-        "sample/bounds",
-        min_age=ages[0],
-        max_age=ages[1],
-        as_of=(study and study.split.as_of) or _NEVER,
-    )
+    db.run("sample/bounds", min_age=ages[0], max_age=ages[1], as_of=as_of or _NEVER)
     db.run("sample/visible")
 
 
@@ -84,7 +80,7 @@ def select_persons(study: Study, panel: Path, events: Path, folder: Path) -> pd.
     """Write a row for every person, and the table that counts them. Returns that table."""
     sample, split = study.sample, study.split
     with database(folder) as db:
-        open_panel(db, panel, study)
+        open_panel(db, panel, (sample.min_age, sample.max_age), split.as_of)
         if parquet_files(events):
             db.view("events", parquet_files(events))
         else:
@@ -112,6 +108,7 @@ def select_persons(study: Study, panel: Path, events: Path, folder: Path) -> pd.
             calibration=split.calibration,
             test=split.test,
             first_training_cohort=split.first_training_cohort,
+            last_training_cohort=split.last_training_cohort,
             is_backtest=split.backtest
             and (split.as_of or _NEVER) < read_json(panel / "summary.json")["last_year"],
             shard_size=SHARD_SIZE,

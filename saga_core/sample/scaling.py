@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from scipy.special import ndtr, ndtri
 
 from saga_core.sample.histories import Codebook, Histories
-from saga_core.support.arrays import Floats, Ints, log_earnings
+from saga_core.support.arrays import Bools, Floats, Ints, log_earnings
 from saga_core.support.storage import read_json, write_json
 
 MIN_SUPPORT = 20  # observations behind a tail knot, an age or a year
@@ -97,12 +97,15 @@ class YearlyMoments(BaseModel):
         return (values - self.mean.at(years)) / self.sd.at(years)
 
 
-def _wage_level(logs: Floats, ages: Ints, years: Ints) -> Yearly:
+def wage_level_of(histories: Histories) -> Yearly:
     """Year effects in a regression of log positive earnings on age and year; 0 in the last year.
 
     A small penalty on yearly changes keeps thin years quiet, and leaves the level flat where
     age and year cannot be told apart, as in a panel of one cohort.
     """
+    positive = histories.earnings > 0
+    logs = np.log(histories.earnings[positive])
+    ages, years = histories.ages[positive], histories.years[positive]
     seen_ages, age = np.unique(ages, return_inverse=True)
     seen_years, year = np.unique(years, return_inverse=True)
     cells, cell, count = np.unique(
@@ -120,7 +123,7 @@ def _wage_level(logs: Floats, ages: Ints, years: Ints) -> Yearly:
     return Yearly(years=seen_years.tolist(), values=(effects - effects[-1]).tolist())
 
 
-def _supported(values: Ints) -> list[int]:
+def supported(values: Ints) -> list[int]:
     seen, count = np.unique(values, return_counts=True)
     return [int(value) for value in seen[count >= min(MIN_SUPPORT, count.max())]]
 
@@ -150,7 +153,7 @@ class Scaling(BaseModel):
         years, ages, observed = training.years, training.ages, training.observed
         positive = training.earnings > 0
         logs = np.log(training.earnings[positive])
-        wage_level = _wage_level(logs, ages[positive], years[positive])
+        wage_level = wage_level_of(training)
         relative = np.sort(logs - wage_level.at(years[positive]))
         scores = NormalScores.fit(relative).with_pareto_top()
         # Both ends of the range rest on ten observations, so that no one outlier sets them.
@@ -167,9 +170,9 @@ class Scaling(BaseModel):
             earnings_scores=scores.extended_to(lowest, highest),
             log_earnings_moments=YearlyMoments.fit(log_earnings(training.earnings), years),
             zero_share=1 - positive.sum() / observed.sum(),
-            ages=_supported(ages[is_outcome]),
-            years=_supported(years[is_outcome]),
-            horizons=_supported(ahead[observed & (ahead > 0)]),
+            ages=supported(ages[is_outcome]),
+            years=supported(years[is_outcome]),
+            horizons=supported(ahead[observed & (ahead > 0)]),
             window=int((observed & (ahead <= 0)).sum(axis=1).max()),
             quintile_edges=np.quantile(
                 conditioning_earnings(training), [0.2, 0.4, 0.6, 0.8]
@@ -190,6 +193,14 @@ class Scaling(BaseModel):
         following = seen[np.searchsorted(seen, years).clip(max=len(seen) - 1)]
         within = np.where(years < seen[0], 0, following - years)
         return np.where(years > seen[-1], (seen[-1] - years) % rhythm, within)
+
+    def is_skipped(self, years: Ints) -> Bools:
+        """Whether the panel leaves a year out. Outside the data, the rhythm at that end goes on."""
+        seen = np.array(self.years)
+        if len(seen) < 2:
+            return np.zeros(years.shape, bool)
+        earlier = (seen[0] - years) % np.diff(seen)[:3].min() > 0
+        return np.where(years < seen[0], earlier, self.wait_for_data(years) > 0)
 
     def save(self, folder: Path) -> None:
         write_json(folder / "scaling.json", self.model_dump())

@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from saga_core.sample.histories import Codebook, Histories
+from saga_core.sample.histories import AGES, Codebook, Histories
 from saga_core.sample.persons import SHARD_SIZE, open_panel
 from saga_core.sample.scaling import Scaling
 from saga_core.study.data import Features
@@ -17,6 +17,7 @@ from saga_core.support.errors import InputError
 from saga_core.support.storage import read_arrow, read_json, write_json
 
 CALIBRATION = ("calibration", "calibration_older")
+EVERYONE = ("train", "validation")
 TEST = ("test", "test_older")
 
 _SCALING_SHARDS = 5  # shards are random samples, and 100,000 persons pin the scaling down
@@ -35,7 +36,7 @@ def _write(db: Database, features: Features, folder: Path) -> dict[str, int]:
 def write_histories(study: Study, panel: Path, persons: Path, folder: Path) -> dict[str, int]:
     """Shard the sample's rows; returns the persons in each split."""
     with database(folder) as db:
-        open_panel(db, panel, study)
+        open_panel(db, panel, (study.sample.min_age, study.sample.max_age), study.split.as_of)
         db.view("persons", [persons / "persons.parquet"])
         return _write(db, study.features, folder)
 
@@ -43,11 +44,22 @@ def write_histories(study: Study, panel: Path, persons: Path, folder: Path) -> d
 def write_whole_histories(features: Features, panel: Path, folder: Path) -> None:
     """Shard every row as the split `forecast`, with each person's last year as the origin."""
     with database(folder) as db:
-        open_panel(db, panel, None)
+        open_panel(db, panel)
         db.run("sample/origins", window=None)
         db.write("sample/forecast_persons", db.scratch / "persons.parquet", shard_size=SHARD_SIZE)
         db.view("persons", [db.scratch / "persons.parquet"])
         _write(db, features, folder)
+
+
+def write_everyone(
+    features: Features, panel: Path, ages: tuple[int, int], as_of: int | None, folder: Path
+) -> dict[str, int]:
+    """Shard every person who has a row at `ages` or from 20 to 64, as the splits of EVERYONE."""
+    with database(folder) as db:
+        open_panel(db, panel, (min(ages[0], int(AGES[0])), max(ages[1], int(AGES[-1]))), as_of)
+        db.write("sample/everyone", db.scratch / "persons.parquet", shard_size=SHARD_SIZE)
+        db.view("persons", [db.scratch / "persons.parquet"])
+        return _write(db, features, folder)
 
 
 def _shard_folders(histories: Path, split: str) -> list[Path]:

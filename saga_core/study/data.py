@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_serializer, model_validator
 
-from saga_core.support.settings import Count, Names, Positive, Section, distinct
+from saga_core.support.settings import Count, Names, Positive, Section, Years, distinct
 
 ROLES = ("person_id", "year", "birth_year", "age", "earnings", "weight", "employer", "reused_id")
 MAX_FEATURES = 500
@@ -29,9 +29,9 @@ class Data(Section):
     background: str | None = None
     """A file or table with a row a person: birth year, weight, or features that never change."""
     deaths: str | None = None
-    """A file or table with person_id and year. SR4 reads it."""
+    """A file or table with person_id and year. SR4 and the lives read it."""
     migrations: str | None = None
-    """A file or table with person_id, year and direction (in or out). SR2 reads it."""
+    """A file or table with person_id, year and direction (in or out). SR2 and the lives read it."""
     unit: Positive = 1
     """What one unit in the files is worth: 100 for amounts in hundreds."""
     units: dict[str, Positive] = {}
@@ -66,6 +66,8 @@ class Data(Section):
     """Labels every result as synthetic."""
     synthetic_persons: Count | None = None
     """In place of files: make up a register in LISA's shape with so many persons."""
+    synthetic_cohorts: Years = [1960, 1990]
+    """Its first and last birth year. [1926, 2006] gives every working age in every year."""
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:

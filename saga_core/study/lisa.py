@@ -88,6 +88,14 @@ FIELDS = {
 EVENT_DATES = {"deaths": "DodDatum", "migrations": "InvUtvManad"}
 MIGRATION_DIRECTION = "PostTyp"
 
+_COUNTIES = {
+    "01": "Stockholm", "03": "Uppsala", "04": "Södermanland", "05": "Östergötland",
+    "06": "Jönköping", "07": "Kronoberg", "08": "Kalmar", "09": "Gotland", "10": "Blekinge",
+    "12": "Skåne", "13": "Halland", "14": "Västra Götaland", "17": "Värmland", "18": "Örebro",
+    "19": "Västmanland", "20": "Dalarna", "21": "Gävleborg", "22": "Västernorrland",
+    "23": "Jämtland", "24": "Västerbotten", "25": "Norrbotten",
+}  # fmt: skip
+
 STUDY_DEFAULTS: dict[str, Any] = {
     # A business loss is set off against the wage, and what is left of it counts as zero.
     "data": {"unit": 100, "currency": "SEK", "negative_earnings": "zero"},
@@ -100,6 +108,8 @@ STUDY_DEFAULTS: dict[str, Any] = {
     "prices": {"index": "se_kpi"},
     "sample": {"cohorts": [1960, 1990]},
     "split": {"by": "cohort", "calibration_cohorts": [1980, 1982], "test_cohorts": [1983, 1985]},
+    "population": {"absence": "away"},
+    "export": {"labels": {"region": _COUNTIES}},
     "studies": {
         "occupation": ["occupation", "industry"],
         "family": [

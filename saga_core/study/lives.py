@@ -1,10 +1,10 @@
-"""[lifetime] and [tax]: the assumptions behind simulated lives, and their tax."""
+"""[lifetime], [population] and [tax]: the assumptions behind lives, and their tax."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from saga_core.support.settings import Count, Names, Positive, Section, Share
+from saga_core.support.settings import Count, Names, Positive, Rate, Section, Share
 
 
 class Lifetime(Section):
@@ -15,11 +15,45 @@ class Lifetime(Section):
     discount_rate: Annotated[float, Field(gt=-0.5, lt=0.5)] = 0.02
     """The real yearly rate at which amounts are discounted to age 20."""
     real_wage_growth: Annotated[float, Field(gt=-0.2, lt=0.2)] = 0.0
-    """Yearly growth of the wage level after the last year of data."""
+    """Yearly growth of the wage level before and after the data. Giving it, even as 0, switches
+    own_trend off."""
+    own_trend: bool = True
+    """Outside the data, the population and forecasts follow the register's own wage trend. The
+    paper's tables stay flat."""
+    retirement_rate: Rate = 0.25
+    """In forecasts past 64 and the oldest age of training, this share stops working each year."""
     life_table: str | None = None
     """A file with age and death_risk, and perhaps a feature such as sex. Else all reach 64."""
     projections: str | None = None
-    """A file with year, and employment or mean_earnings, to which the first model is aligned."""
+    """A file with year, and employment or mean_earnings, to which drawn years are aligned."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_given_growth_comes_first(cls, given: Any) -> Any:
+        is_given = isinstance(given, dict) and "real_wage_growth" in given
+        return {"own_trend": False, **given} if is_given else given
+
+
+class Population(Section):
+    """Everyone's whole life. [lifetime] gives its discount rate, wages, deaths and projections."""
+
+    enabled: bool = True
+    """false skips this stage, and its tax."""
+    until: Annotated[int, Field(ge=1900, le=2200)] | None = None
+    """The last calendar year of the totals. By default 30 years after the data."""
+    absence: Literal["unobserved", "away"] = "unobserved"
+    """A year without a row: the person was there, as in a survey, or was abroad or dead, as in a
+    full register. The LISA preset says away."""
+    persons: Count | Literal["all"] = 100_000
+    """A larger register is sampled down to about so many, top earners for certain."""
+    gross_up: Positive = 1
+    """What each weight is multiplied by: 10 for a register that is a 10% sample."""
+    paths: Count | None = None
+    """Lives a person. By default 4, or 8 for up to 10,000 persons."""
+    cohort_sizes: str | None = None
+    """A file with birth_year and persons: the grossed-up number at age 20 of each new cohort."""
+    value_year: int | None = None
+    """Revenue is discounted to this year. By default the first after the data."""
 
 
 class Tax(Section):

@@ -22,6 +22,8 @@ class Export(Section):
     """The size of the synthetic panel."""
     max_attack_score: Annotated[float, Field(gt=0.5, le=1)] = 0.55
     """The most that a privacy test may score. Chance scores 0.5."""
+    labels: dict[str, dict[str, str]] = {}
+    """What the report calls a feature's codes, as in `{ female = { "0" = "men" } }`."""
 
     @property
     def tests_privacy(self) -> bool:

@@ -44,10 +44,16 @@ class Split(Section):
     By default as_of, or the first vintage."""
     first_training_cohort: int | None = None
     """Training persons born earlier are left unused."""
+    last_training_cohort: int | None = None
+    """So are those born later, unless they are in the calibration or test cohorts."""
     as_of: int | None = None
     """A backtest: nothing fitted sees a later year, and test persons are forecast from this one."""
     backtest: bool = True
     """false ignores the years after as_of altogether, as a vintage does."""
+
+    @property
+    def is_backtest(self) -> bool:
+        return bool(self.as_of and self.backtest)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -52,6 +52,6 @@ class PathNoise:
             for path in range(0, len(self.paths), size):
                 yield slice(person, person + persons), slice(path, path + size)
 
-    def select(self, persons: slice, paths: slice) -> "PathNoise":
+    def select(self, persons: slice | Ints, paths: slice) -> "PathNoise":
         keys, years = self.person_keys[persons], self.origin_years[persons]
         return PathNoise(self.seed, keys, years, self.paths[paths])

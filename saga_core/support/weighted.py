@@ -1,5 +1,7 @@
 """Statistics under survey weights."""
 
+from typing import Self
+
 import numpy as np
 
 from saga_core.support.arrays import Floats, Ints, three_digits
@@ -32,6 +34,13 @@ class Distribution:
     def __init__(self) -> None:
         self._bins = np.empty(0, np.int64)
         self.weights, self.amounts = np.empty(0), np.empty(0)
+
+    @classmethod
+    def of_bins(cls, weights: Floats, amounts: Floats) -> Self:
+        """From the sums in rising bins of another grid. It is for reading, and not for adding."""
+        made, filled = cls(), weights > 1e-12 * weights.max()  # subtraction leaves specks
+        made.weights, made.amounts = weights[filled], amounts[filled]
+        return made
 
     def add(self, values: Floats, weights: Floats) -> None:
         """`weights` is broadcast against `values`. NaN values are left out."""

@@ -2,7 +2,9 @@
 
 from importlib import resources
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
 
 from saga_core.study.file import merged, read_toml, validated
 from saga_core.support.errors import InputError, hint, refuse
@@ -16,6 +18,9 @@ class Reform(Section):
     format_version: Literal[1] = 1
     title: str = ""
     about: str = ""
+    from_year: Annotated[int, Field(ge=1900, le=2200)] | None = (
+        None  # else the first after the data
+    )
     parameters: dict[str, float | Parameter] = {}
     components: dict[str, dict[str, Any]] = {}
     remove: list[str] = []

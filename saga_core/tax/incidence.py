@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,12 @@ from saga_core.lifetime.lives import Lives, stored_lives
 from saga_core.lifetime.statistics import present_value
 from saga_core.support.arrays import Bools, Floats
 from saga_core.support.weighted import Distribution
-from saga_core.tax.monte_carlo import Gini, Sums, with_error
+from saga_core.tax.monte_carlo import Gini, Sums, groups_of, with_error
 from saga_core.tax.policy import Policy
 
-_NOTICEABLE = 0.5  # units of money over a life
+NOTICEABLE = 0.5  # units of money over a life
 
+_TOTALS = {"paid": "revenue", "change": "revenue_change"}
 # Each figure is a ratio of two sums over lives.
 _RATIOS = {
     "mean_earnings": ("earned", "lives"),
@@ -31,16 +33,22 @@ _RATIOS = {
 
 def _figures(sums: Sums, *ratios: str) -> dict[str, float]:
     estimates = {name: sums.ratio(*_RATIOS[name]) for name in ratios}
-    estimates |= {"revenue": sums.total("paid"), "revenue_change": sums.total("change")}
+    estimates |= {"revenue": sums.total("revenue"), "revenue_change": sums.total("revenue_change")}
     figures = sums.evidence()
     for name, own in estimates.items():
         figures |= with_error(name, own)
     return figures
 
 
+class Valuation(NamedTuple):
+    rate: float
+    year: int  # to which revenue is discounted. A life's own amounts are discounted to age 20.
+
+
 class _Incidence:
-    def __init__(self, rate: float, groups: list[str], decile_edges: list[float]) -> None:
-        self.rate, self.groups, self.decile_edges = rate, groups, decile_edges
+    def __init__(self, valuation: Valuation, groups: list[str], decile_edges: list[float]) -> None:
+        self.rate, self.value_year = valuation
+        self.groups, self.decile_edges = groups, decile_edges
         self.by_group = defaultdict[tuple[str, str], Sums](Sums)
         self.by_year = defaultdict[int, Sums](Sums)
         self.ginis = defaultdict[tuple[str, str], Gini](Gini)
@@ -58,21 +66,25 @@ class _Incidence:
 
     def add(self, lives: Lives, yearly: dict[str, Floats]) -> None:
         """`yearly` holds the amounts earned, paid, change and marginal, as `lives.simulated`."""
-        weights = lives.weights
+        persons = weights, groups = lives.weights, groups_of(lives.persons.person_key.to_numpy())
         totals = {name: present_value(amounts, self.rate) for name, amounts in yearly.items()}
-        totals["wins"] = 1.0 * (totals["change"] < -_NOTICEABLE)
-        totals["loses"] = 1.0 * (totals["change"] > _NOTICEABLE)
+        totals["wins"] = 1.0 * (totals["change"] < -NOTICEABLE)
+        totals["loses"] = 1.0 * (totals["change"] > NOTICEABLE)
+        interest = (1 + self.rate) ** (self.value_year - lives.years[:, :1]).astype(float)
+        totals |= {total: totals[name] * interest for name, total in _TOTALS.items()}
         for cell, who in self._cells(lives):
-            self.by_group[cell].add(totals, weights, who)
+            self.by_group[cell].add(totals, *persons, who)
         for year in np.unique(lives.years).tolist():
             person, age = np.nonzero(lives.years == year)
             own = {name: yearly[name][person, :, age] for name in ("paid", "change")}
-            self.by_year[year].add(own, weights[person], np.ones(own["paid"].shape, bool))
+            own |= {total: own[name] for name, total in _TOTALS.items()}
+            everyone = np.ones(own["paid"].shape, bool)
+            self.by_year[year].add(own, weights[person], groups[person], everyone)
         net = yearly["earned"] - yearly["paid"]
         incomes = {"gross": yearly["earned"], "baseline": net + yearly["change"], "net": net}
         for income, amounts in incomes.items():
-            self.ginis["lifetime", income].add(present_value(amounts, self.rate), weights)
-            self.ginis["annual", income].add(np.where(lives.alive, amounts, np.nan), weights)
+            self.ginis["lifetime", income].add(present_value(amounts, self.rate), *persons)
+            self.ginis["annual", income].add(np.where(lives.alive, amounts, np.nan), *persons)
 
     def _progressivity(self, period: str) -> dict[str, object]:
         gross, baseline, net = (
@@ -94,6 +106,7 @@ class _Incidence:
             "incidence": pd.DataFrame(
                 {"grouping": cell[0], "group": cell[1], **_figures(self.by_group[cell], *_RATIOS)}
                 for cell in cells
+                if self.by_group[cell].persons
             ),
             "revenue": pd.DataFrame(
                 {"year": year, **_figures(self.by_year[year], "mean_tax", "tax_change")}
@@ -104,13 +117,15 @@ class _Incidence:
 
 
 def incidence_tables(
-    folder: Path, baseline: Policy, policy: Policy, rate: float, groups: list[str]
+    folder: Path, baseline: Policy, policy: Policy, valuation: Valuation, groups: list[str]
 ) -> dict[str, pd.DataFrame]:
     """Tax under `policy`, and its change from `baseline`: by group, by year, and in the Gini."""
-    totals = Distribution()
+    totals, rate = Distribution(), valuation.rate
     for lives in stored_lives(folder):
         totals.add(present_value(lives.simulated, rate), lives.weights[:, None])
-    incidence = _Incidence(rate, groups, [totals.quantile(level / 10) for level in range(1, 10)])
+    incidence = _Incidence(
+        valuation, groups, [totals.quantile(level / 10) for level in range(1, 10)]
+    )
     for lives in stored_lives(folder):
         earned, years = lives.simulated * policy.exchange_rate, lives.years[:, None]
         before = baseline.tax(earned, years) * lives.alive

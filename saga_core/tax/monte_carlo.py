@@ -1,17 +1,22 @@
-"""Statistics of drawn lives with their Monte Carlo errors.
+"""Statistics of the test persons' drawn lives, with their standard errors.
 
-An error comes from splitting each person's paths into batches. It leaves out the sampling of
-persons and the error of the model.
+`_se` is the jackknife over groups of persons, and holds both their sampling and the draws. `_mc_se`
+is the part that more paths would remove, from batches of each person's paths. Both leave out the
+error of the model and of the wage level.
+
+Estimates are the figure itself, then the figure without each group, then that from each batch.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from saga_core.lifetime.budget import BATCHES
-from saga_core.support.arrays import Bools, Floats
+from saga_core.support.arrays import Bools, Floats, Ints
 from saga_core.support.weighted import Concentration, Distribution
+
+_GROUPS = 10
 
 
 def _batches(paths: int) -> Floats:
@@ -20,11 +25,15 @@ def _batches(paths: int) -> Floats:
     return np.eye(count)[np.arange(paths) * count // paths]
 
 
+def groups_of(keys: Ints) -> Ints:
+    return (keys % np.uint64(_GROUPS)).astype(int)
+
+
 def with_error(name: str, estimates: Floats) -> dict[str, float]:
-    """`estimates` is the figure from all paths, and then that from each batch."""
-    batches = estimates[1:][np.isfinite(estimates[1:])]
-    error = batches.std(ddof=1) / np.sqrt(len(batches)) if len(batches) > 1 else np.nan
-    return {name: float(estimates[0]), f"{name}_mc_se": float(error)}
+    without, batches = (own[np.isfinite(own)] for own in np.split(estimates[1:], [_GROUPS]))
+    sampling = np.sqrt((_GROUPS - 1) * without.var()) if len(without) > 1 else np.nan
+    draws = batches.std(ddof=1) / np.sqrt(len(batches)) if len(batches) > 1 else np.nan
+    return {name: float(estimates[0]), f"{name}_se": float(sampling), f"{name}_mc_se": float(draws)}
 
 
 class Sums:
@@ -35,19 +44,25 @@ class Sums:
         self._sums: dict[str, Floats] = {}
         self._concentrations = defaultdict[str, Concentration](Concentration)
 
-    def add(self, amounts: Mapping[str, Floats], weights: Floats, who: Bools) -> None:
+    def add(self, amounts: Mapping[str, Floats], weights: Floats, groups: Ints, who: Bools) -> None:
         """`who` and each of `amounts` are [persons, paths]."""
         batches = _batches(who.shape[1])
         means = np.c_[np.ones(len(batches)), batches]
         means /= means.sum(axis=0)
-        self.persons += int((who.any(axis=1) & (weights > 0)).sum())
+        # A person's paths fall in several deciles. The first one counts, so that persons add up.
+        self.persons += int((who[:, 0] & (weights > 0)).sum())
         for name, values in {**amounts, "lives": np.ones(who.shape)}.items():
             each = weights[:, None] * ((values * who) @ means)
-            self._sums[name] = self._sums.get(name, 0) + each.sum(axis=0)
+            sums = each.sum(axis=0)
+            without = sums[0] - np.bincount(groups, each[:, 0], _GROUPS)
+            self._sums[name] = self._sums.get(name, 0) + np.r_[sums[0], without, sums[1:]]
             self._concentrations[name].add(each[:, 0])
 
     def total(self, name: str) -> Floats:
-        return self._sums[name]
+        """Without a group, the others stand for all the lives."""
+        totals, without = self._sums[name].copy(), slice(1, 1 + _GROUPS)
+        totals[without] = self.ratio(name, "lives")[without] * self._sums["lives"][0]
+        return totals
 
     def ratio(self, numerator: str, denominator: str) -> Floats:
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -60,18 +75,27 @@ class Sums:
         return {"persons": self.persons, **dict(zip(Concentration.COLUMNS, parts, strict=True))}
 
 
+def _gini_of(parts: Iterable[Distribution]) -> float:
+    whole = Distribution()
+    for part in parts:
+        whole.add(part.amounts / part.weights, part.weights)
+    return whole.gini()
+
+
 class Gini:
     def __init__(self) -> None:
         self._batches = defaultdict[int, Distribution](Distribution)
+        self._groups = [Distribution() for _ in range(_GROUPS)]
 
-    def add(self, values: Floats, weights: Floats) -> None:
+    def add(self, values: Floats, weights: Floats, groups: Ints) -> None:
         """`values` is [persons, paths, ...]."""
         weights = weights.reshape(-1, *[1] * (values.ndim - 1))
         for number, paths in enumerate(_batches(values.shape[1]).T.astype(bool)):
             self._batches[number].add(values[:, paths], weights)
+        for number, group in enumerate(self._groups):
+            group.add(values[groups == number], weights[groups == number])
 
     def estimates(self) -> Floats:
-        whole = Distribution()
-        for part in self._batches.values():
-            whole.add(part.amounts / part.weights, part.weights)
-        return np.array([part.gini() for part in (whole, *self._batches.values())])
+        groups, batches = self._groups, self._batches.values()
+        without = [_gini_of(groups[:own] + groups[own + 1 :]) for own in range(_GROUPS)]
+        return np.array([_gini_of(batches), *without, *(own.gini() for own in batches)])

@@ -1,6 +1,7 @@
 """A schedule as it applies to a study's lives: in which money, and how it moves over the years."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -8,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from saga_core.register.prices import PriceLevel
+from saga_core.sample.outlook import Outlook
 from saga_core.study.settings import Study
 from saga_core.support.arrays import Floats, Ints
 from saga_core.support.errors import InputError
@@ -72,29 +74,48 @@ class Policy:
     calculator: Calculator
     exchange_rate: float
     growth: float  # of every threshold and amount in real terms, a year
-    from_year: int
+    indexed_from: int
+    # A reform applies from a year on. Before that, the earlier rules do.
+    earlier: Calculator | None = None
+    from_year: int | None = None
 
     @classmethod
-    def of_study(cls, study: Study, prices: PriceLevel, last_year: int) -> Self:
+    def of_study(cls, study: Study, prices: PriceLevel, outlook: Outlook) -> Self:
         schedule, tax = baseline(study), study.tax
         growth = {
             "prices": 0.0,
-            "wages": study.lifetime.real_wage_growth,
+            "wages": float(np.expm1(outlook.growth)),
             "frozen": 1 / (1 + tax.inflation) - 1,
         }
-        rate = exchange_rate(study, schedule, prices)
+        rate, last_year = exchange_rate(study, schedule, prices), outlook.last_year
         return cls(
             Calculator(schedule), rate, growth[tax.indexation], max(last_year, schedule.year)
         )
 
-    def after(self, reform: Reform) -> Self:
-        return replace(self, calculator=Calculator(reformed(self.calculator.schedule, reform)))
+    def after(self, reform: Reform, last_year: int) -> Self:
+        """`last_year` is that of the data."""
+        return replace(
+            self,
+            calculator=Calculator(reformed(self.calculator.schedule, reform)),
+            earlier=self.calculator,
+            from_year=reform.from_year or last_year + 1,
+        )
 
     def _index(self, years: Ints) -> Floats:
-        return np.power(1.0 + self.growth, (years - self.from_year).clip(min=0))
+        return np.power(1.0 + self.growth, (years - self.indexed_from).clip(min=0))
+
+    def _in_force(
+        self, figure: Callable[[Calculator, Floats], Floats], earnings: Floats, years: Ints
+    ) -> Floats:
+        earnings = earnings / self._index(years)
+        result = figure(self.calculator, earnings)
+        if self.earlier and self.from_year:
+            is_earlier = np.broadcast_to(years < self.from_year, earnings.shape)
+            result[is_earlier] = figure(self.earlier, earnings[is_earlier])
+        return result
 
     def tax(self, earnings: Floats, years: Ints) -> Floats:
-        return self.calculator.tax(earnings / self._index(years)) * self._index(years)
+        return self._in_force(Calculator.tax, earnings, years) * self._index(years)
 
     def marginal_rate(self, earnings: Floats, years: Ints) -> Floats:
-        return self.calculator.marginal_rate(earnings / self._index(years))
+        return self._in_force(Calculator.marginal_rate, earnings, years)

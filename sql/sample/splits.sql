@@ -11,6 +11,7 @@ assigned AS (
             WHEN birth_year BETWEEN $calibration_cohorts[1] AND $calibration_cohorts[2] THEN 'calibration'
             WHEN birth_year BETWEEN $test_cohorts[1] AND $test_cohorts[2] THEN 'test'
             WHEN birth_year > $test_cohorts[2] THEN 'out_of_time'
+            WHEN birth_year > $last_training_cohort::INTEGER THEN 'unused'
             -- Under a cohort split only older cohorts reach long horizons, so they lend a share.
             WHEN lot < $test THEN CASE WHEN $by_cohort THEN 'test_older' ELSE 'test' END
             WHEN lot < $test + $calibration

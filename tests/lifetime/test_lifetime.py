@@ -5,9 +5,10 @@ import pytest
 from saga_core.lifetime import budget
 from saga_core.lifetime.alignment import align
 from saga_core.lifetime.assumptions import LifeTable, read_projections
-from saga_core.lifetime.lives import AGES, stored_lives
+from saga_core.lifetime.lives import stored_lives
 from saga_core.lifetime.simulation import assemble, with_deaths
 from saga_core.lifetime.statistics import lifetime_tables, present_value
+from saga_core.sample.histories import AGES
 from saga_core.support.errors import InputError
 from saga_core.support.weighted import Distribution
 from saga_core.tax.engine import Calculator

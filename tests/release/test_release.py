@@ -73,7 +73,7 @@ def test_stored_models_give_the_same_forecasts_and_intervals(work):
     then, now = pd.read_parquet(work / "forecasts.parquet"), freeze.forecasts(work)
     amounts = ["earnings", "lower", "upper"]
     labels = then.columns.difference(amounts)
-    pd.testing.assert_frame_equal(now[labels], then[labels])
+    pd.testing.assert_frame_equal(now[labels].convert_dtypes(), then[labels].convert_dtypes())
     # Another processor rounds float32 differently, which now and then tips a draw over an edge.
     same = np.isclose(now[amounts], then[amounts], rtol=1e-3, atol=1, equal_nan=True).all(axis=1)
     assert pd.Series(same).groupby([then.model, then.table]).mean().min() > 0.97

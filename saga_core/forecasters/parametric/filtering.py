@@ -4,6 +4,7 @@ Each particle is a normal belief, given one sequence of mixture components. With
 component there is one particle, and this is the exact Kalman filter.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -15,10 +16,11 @@ from saga_core.support.arrays import Bools, Floats, Ints
 from saga_core.support.randomness import uniform
 
 PARTICLES = 48
+JITTER = 1e-9  # added to variances, since a process may have no slope
 _PROBIT_SCALE = 1.702  # the logistic function of x is within 0.01 of the normal's at x / 1.702
 
 
-def _pick(log_weights: Floats, uniforms: Floats) -> Ints:
+def pick(log_weights: Floats, uniforms: Floats) -> Ints:
     """For each row, where each of its uniforms falls among the weights."""
     edges = np.exp(log_weights - logsumexp(log_weights, axis=1, keepdims=True)).cumsum(axis=1)
     rows, count = np.arange(len(edges))[:, None], edges.shape[1]
@@ -31,6 +33,12 @@ class Belief:
     mean: Floats  # [persons, particles, 3]
     covariance: Floats  # [persons, particles, 3, 3]
     log_weights: Floats  # [persons, particles]
+
+    def __getitem__(self, persons: Ints) -> Self:
+        return type(self)(self.mean[persons], self.covariance[persons], self.log_weights[persons])
+
+    def copy(self) -> Self:
+        return self[np.arange(len(self.mean))]
 
     def _conditioned(
         self, direction: Floats, shift: Floats, shrink: Floats
@@ -65,7 +73,7 @@ class Belief:
         # Systematic resampling, with each pair's candidates together so that all pairs get a turn.
         candidates = (self.log_weights[..., None] + prior + fit).swapaxes(1, 2).reshape(persons, -1)
         pair, parent = np.divmod(
-            _pick(candidates, (np.arange(particles) + lots[:, None]) / particles), particles
+            pick(candidates, (np.arange(particles) + lots[:, None]) / particles), particles
         )
         rows = np.arange(persons)[:, None]
         mean, covariance, direction = (
@@ -98,27 +106,34 @@ class Belief:
     def draw(self, uniforms: Uniforms) -> Floats:
         """[persons, paths, 3] latent values."""
         rows = np.arange(len(self.mean))[:, None]
-        particle = _pick(self.log_weights, uniforms("particle", 0))
-        root = np.linalg.cholesky(self.covariance + 1e-9 * np.eye(3))[rows, particle]
+        particle = pick(self.log_weights, uniforms("particle", 0))
+        root = np.linalg.cholesky(self.covariance + JITTER * np.eye(3))[rows, particle]
         normals = ndtri(np.stack([uniforms(f"latent {part}", 0) for part in range(3)], axis=-1))
         return self.mean[rows, particle] + np.einsum("npij,npj->npi", root, normals)
 
 
-def filtered(
-    process: Process, relative: Floats, ages: Ints, origin: Ints, keys: Ints, seed: int
-) -> Belief:
-    """The belief at each origin, from [persons, years] earnings relative to the profile.
+def filtering(
+    process: Process,
+    relative: Floats,
+    ages: Ints,
+    origin: Ints,
+    keys: Ints,
+    seed: int,
+    particles: int = PARTICLES,
+) -> Iterator[Belief]:
+    """One belief, moved on a year at a time up to each origin.
 
+    `relative` is [persons, years] earnings relative to the profile.
     NaN is an unobserved year. Without a nonemployment shock a zero says nothing either.
     """
     is_normal = len(process.shock.sds) == len(process.noise.sds) == 1
-    shape = (len(relative), 1 if is_normal else PARTICLES)
+    shape = (len(relative), 1 if is_normal else particles)
     covariance = process.prior(ages[:, 0] - 1)[:, None].repeat(shape[1], axis=1)
     belief = Belief(np.zeros((*shape, 3)), covariance, np.zeros(shape))
     for position in range(origin.max() + 1):
         who = np.flatnonzero(position <= origin)
         age, earnings = ages[who, position], relative[who, position]
-        own = Belief(belief.mean[who], belief.covariance[who], belief.log_weights[who])
+        own = belief[who]
         residual = np.log(np.where(earnings > 0, earnings, np.nan))
         own = own.after_year(process, age, residual, uniform(seed, "resample", keys[who], age))
         if process.nonemployment:
@@ -128,4 +143,12 @@ def filtered(
             own.covariance,
             own.log_weights,
         )
+        yield belief
+
+
+def filtered(
+    process: Process, relative: Floats, ages: Ints, origin: Ints, keys: Ints, seed: int
+) -> Belief:
+    """The belief at each origin."""
+    *_, belief = filtering(process, relative, ages, origin, keys, seed)
     return belief

@@ -108,18 +108,21 @@ class Process(BaseModel, frozen=True):
 
         `latent` is [persons, paths, 3]: level, slope and state.
         """
-        level, slope, state = np.moveaxis(latent, -1, 0)
-        years = []
+        state, years = latent[..., 2], []
         for step in range(1, horizon + 1):
-            age = ages[:, None] + step
             shock = self.shock.draw(uniforms("which shock", step), uniforms("shock", step))
-            noise = self.noise.draw(uniforms("which noise", step), uniforms("noise", step))
             state = self.persistence * state + shock
-            earnings = np.exp(
-                level + slope * self.time(age) + state + noise * self.noise_scale(age)
-            )
-            if self.nonemployment:
-                intercept, loading = self.zero_logit(age)
-                earnings *= uniforms("zero", step) >= expit(intercept + loading * state)
-            years.append(earnings)
+            years.append(self.earnings(latent[..., :2], state, ages + step, step, uniforms))
         return np.stack(years, axis=-1)
+
+    def earnings(
+        self, fixed: Floats, state: Floats, ages: Ints, horizon: int, uniforms: Uniforms
+    ) -> Floats:
+        """[persons, paths] in one year, given its state and `fixed`, the level and slope."""
+        age, (level, slope) = ages[:, None], np.moveaxis(fixed, -1, 0)
+        noise = self.noise.draw(uniforms("which noise", horizon), uniforms("noise", horizon))
+        earnings = np.exp(level + slope * self.time(age) + state + noise * self.noise_scale(age))
+        if self.nonemployment:
+            intercept, loading = self.zero_logit(age)
+            earnings *= uniforms("zero", horizon) >= expit(intercept + loading * state)
+        return earnings

@@ -1,6 +1,7 @@
 """What a network is not shown while it learns."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -9,6 +10,7 @@ from saga_core.nn.design import Recipe
 from saga_core.nn.inputs import UNKNOWN_YEAR, Batch
 
 _SHARE_AT_WINDOW = 0.25  # of training persons, whose origin stays at the end of their window
+_SHARE_BACKWARD, _SHARE_LOOKING_AHEAD, _SHARE_FROM_NOTHING = 0.4, 0.25, 0.03
 
 
 def as_in_rollout(batch: Batch, recipe: Recipe, training: bool) -> Batch:
@@ -48,3 +50,48 @@ def as_in_rollout(batch: Batch, recipe: Recipe, training: bool) -> Batch:
         categorical=batch.categorical.masked_fill(hidden[..., split:], 0),
         year_row=year_row,
     )
+
+
+class Lesson(NamedTuple):
+    batch: Batch  # in the order of reading
+    backward: Tensor  # [persons]
+    seen_ahead: Tensor  # [persons, years]: what a token may know of later years
+    unseen: Tensor  # [persons, years]: earnings that it may not read at all
+
+
+def as_in_completion(batch: Batch, recipe: Recipe, lots: torch.Generator | None) -> Lesson:
+    """Treat a random stretch with holes as observed. Other years are as if they had been drawn.
+
+    Those have earnings but no features, and cannot be seen ahead.
+    """
+    device, (persons, years) = batch.origin.device, batch.earnings.shape
+    places, length = torch.arange(years, device=device), batch.length[:, None]
+
+    def chance(*shape: int) -> Tensor:
+        return torch.rand(persons, *shape, device=device, generator=lots)
+
+    def stretch(overhang: float) -> Tensor:
+        ends = ((1 + 2 * overhang) * chance(2) - overhang).clamp(0, 1) * (length - 1)
+        return (places >= ends.amin(1, True).floor()) & (places <= ends.amax(1, True).ceil())
+
+    kind = chance(1)
+    backward, looks_ahead = kind < _SHARE_BACKWARD, kind > 1 - _SHARE_LOOKING_AHEAD
+    batch = batch.reordered(torch.where(backward & (places < length), length - 1 - places, places))
+    # A forward reading starts at an observed year. A backward one starts at the end of life.
+    observed = stretch(0.3)
+    observed |= ~backward & (observed.cumsum(dim=1) == 0)
+    holes = (chance(years) < 0.7 * chance(1) ** 2) | (stretch(0.0) & (chance(1) < 0.3))
+    observed = torch.where(looks_ahead, ~holes, observed & (chance(years) > 0.2 * chance(1)))
+    unseen = (places == 0) & (chance(1) < _SHARE_FROM_NOTHING)
+
+    split = batch.continuous.shape[-1]
+    features = split + batch.categorical.shape[-1]
+    hidden = (~observed | unseen)[..., None] | (chance(1, features) < recipe.hide_feature)
+    is_unknown = (stretch(1.0) ^ (chance(1) < 0.5)) & (chance(1) < recipe.hide_year)
+    batch = replace(
+        batch,
+        continuous=batch.continuous.masked_fill(hidden[..., :split], torch.nan),
+        categorical=batch.categorical.masked_fill(hidden[..., split:], 0),
+        year_row=batch.year_row.masked_fill(is_unknown, UNKNOWN_YEAR),
+    )
+    return Lesson(batch, backward[:, 0], observed & looks_ahead, unseen)

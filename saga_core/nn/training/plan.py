@@ -23,11 +23,14 @@ from saga_core.nn.training import warm_start
 from saga_core.nn.training.batches import training_batches, validation_batches
 from saga_core.nn.training.loop import train
 from saga_core.nn.training.schedule import PAPER_SCHEDULE, Schedule, default_schedule
+from saga_core.nn.two_way import TwoWayNetwork
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import Sample
 from saga_core.study.settings import Study
 from saga_core.support.errors import InputError
 from saga_core.support.progress import log
+
+_ABLATED = ("head", "age_embedding", "year_embedding", "missingness", "earnings")
 
 
 class Plan(BaseModel, frozen=True):
@@ -51,13 +54,17 @@ def _schedule(study: Study, persons: int, is_warm: bool) -> Schedule:
     return schedule.model_copy(update=chosen).shared_by(study.compute.ranks * study.compute.nodes)
 
 
-def plan_for(name: str, study: Study, sample: Sample, earlier_fit: Path | None = None) -> Plan:
+def plan_for(
+    name: str, study: Study, sample: Sample, earlier_fit: Path | None = None, two_way: bool = False
+) -> Plan:
     persons, is_paper = sample.persons("train"), study.models.size == "paper"
     size = PAPER_ARCHITECTURE if is_paper else default_architecture(persons)
     design = study.network.model_dump(exclude_none=True) | {
         "backbone": BACKBONES.get(name, "transformer"),
         "half_life": study.training.half_life,
     }
+    if two_way:  # the ablations are of forecasts
+        design = {key: design[key] for key in design if key not in _ABLATED} | {"two_way": True}
     size = Architecture.model_validate(size.model_dump() | design)
     recipe = Recipe.model_validate(RECIPES[name].model_dump() | design)
     if not recipe.earnings and name != "ff":
@@ -70,7 +77,7 @@ def plan_for(name: str, study: Study, sample: Sample, earlier_fit: Path | None =
         log.warning("  The features or the network have changed, so %s starts afresh.", name)
         earlier_fit = None
     return Plan(
-        name=name,
+        name=f"completion by {name}" if two_way else name,
         recipe=recipe,
         size=size,
         schedule=_schedule(study, persons, earlier_fit is not None),
@@ -80,6 +87,8 @@ def plan_for(name: str, study: Study, sample: Sample, earlier_fit: Path | None =
 
 
 def new_network(scaling: Scaling, recipe: Recipe, size: Architecture) -> Network:
+    if recipe.two_way:
+        return TwoWayNetwork(scaling, recipe, size)
     if recipe.cross_section:
         return SetNetwork(scaling, recipe, size)
     return (FlatNetwork if size.backbone == "flat" else Network)(scaling, recipe, size)

@@ -1,6 +1,7 @@
 """The made-up lives as Statistics Sweden would deliver them: a file a year, and side tables."""
 
 import csv
+from collections.abc import Sequence
 from contextlib import ExitStack
 from importlib import resources
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from saga_core.register.synthetic.population import FIRST_COHORT, Array, Economy, Population
+from saga_core.register.synthetic.population import Array, Economy, Population
 from saga_core.study.settings import Study
 from saga_core.support.progress import Progress
 from saga_core.support.storage import replacing_folder
@@ -84,7 +85,9 @@ def _individuals(
     return pa.table(columns).filter(facts["resident"] & ~people.chance(0.003))
 
 
-def write_synthetic_register(folder: str | Path, persons: int = 15_000, seed: int = 1) -> None:
+def write_synthetic_register(
+    folder: str | Path, persons: int = 15_000, seed: int = 1, cohorts: Sequence[int] = (1960, 1990)
+) -> None:
     """Write Individ_YEAR.csv, Doda.csv and Migrationer.csv into a new folder."""
     if Path(folder).exists() and any(Path(folder).iterdir()):
         raise FileExistsError(f"{folder} is not empty.")
@@ -104,8 +107,8 @@ def write_synthetic_register(folder: str | Path, persons: int = 15_000, seed: in
 
         for start in range(0, persons, _BLOCK):
             ids = np.arange(start, min(start + _BLOCK, persons)) + 1
-            people = Population(len(ids), economy, np.random.default_rng([seed, 1, start]))
-            for year in range(FIRST_COHORT + 16, LAST_YEAR + 1):
+            people = Population(len(ids), economy, np.random.default_rng([seed, 1, start]), cohorts)
+            for year in range(min(cohorts[0] + 16, FIRST_YEAR), LAST_YEAR + 1):
                 facts = people.live(year)
                 if year < FIRST_YEAR:
                     continue

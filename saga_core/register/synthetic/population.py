@@ -1,5 +1,6 @@
 """Made-up lives, a year at a time. No figure here is an estimate for Sweden."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,6 @@ from scipy.special import expit
 
 Array = NDArray[Any]
 
-FIRST_COHORT, LAST_COHORT = 1960, 1990
 OCCUPATIONS, INDUSTRIES, EMPLOYERS, COUNTIES = 36, 18, 4_000, 21
 RECESSIONS = {
     1991: 0.4,
@@ -45,9 +45,11 @@ class Economy:
 class Population:
     """A block of persons. `live(year)` moves them all through one year."""
 
-    def __init__(self, size: int, economy: Economy, random: np.random.Generator) -> None:
+    def __init__(
+        self, size: int, economy: Economy, random: np.random.Generator, cohorts: Sequence[int]
+    ) -> None:
         self.size, self.economy, self.random = size, economy, random
-        self.birth_year = random.integers(FIRST_COHORT, LAST_COHORT + 1, size)
+        self.birth_year = random.integers(cohorts[0], cohorts[1] + 1, size)
         self.woman = self.chance(0.49)
         self.birth_country = np.where(self.chance(0.84), 0, random.integers(1, 8, size))
         self.ability = self.normal(1)

@@ -1,0 +1,137 @@
+"""Everyone's whole life, the newcomers, their statistics and their backtest."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from pipelines.assets.headlines import RULES, safe_rows
+from pipelines.assets.stored import MODEL_CODE, open_everyone, open_whereabouts, side_files
+from pipelines.building.step import Step, Summary, declared
+from saga_core.forecasters.catalog import completers
+from saga_core.forecasters.completion import Completer
+from saga_core.forecasters.store import load_model
+from saga_core.lifetime.alignment import align
+from saga_core.lifetime.assumptions import read_projections
+from saga_core.population.backtest import backtest_table, write_outcomes
+from saga_core.population.lifetimes import cohort_tables
+from saga_core.population.roster import Outline, write_roster
+from saga_core.population.sets import by_model, populations_of
+from saga_core.population.simulation import draw_population
+from saga_core.population.years import EARNINGS, yearly_tables
+from saga_core.sample.outlook import Outlook
+from saga_core.study.lives import Population
+from saga_core.study.settings import Study
+from saga_core.support.layout import Layout
+from saga_core.support.storage import read_json, write_json, write_tables
+
+ROSTER, OUTCOMES = "population/persons", "population/backtest"
+_CODE = (*MODEL_CODE, "lifetime", "population", "disclosure")
+_CONTRACTS = ("population_lives", "population_persons")
+
+
+def _roster(layout: Layout, study: Study, folder: Path) -> Summary:
+    outlook = Outlook.load(layout.asset("sample/outlook"))
+    is_weighted = read_json(layout.asset("register/rows") / "summary.json")["weighted"]
+    whereabouts = open_whereabouts(study, layout)
+    return write_roster(study, open_everyone(layout), outlook, whereabouts, is_weighted, folder)
+
+
+def _draw(name: str, layout: Layout, study: Study, folder: Path) -> Summary:
+    completer = load_model(layout.asset(f"training/completion_{name}")).forecaster
+    assert isinstance(completer, Completer)
+    everyone, work = open_everyone(layout, completer.scaling), layout.work(f"population/{name}")
+    return draw_population(completer, study, everyone, layout.asset(ROSTER), folder, work)
+
+
+def _align(source: Path, layout: Layout, study: Study, folder: Path) -> Summary:
+    outline = Outline.load(layout.asset(ROSTER))
+    years = range(outline.outlook.last_year + 1, outline.years.stop)
+    write_json(folder / "summary.json", read_json(source / "summary.json"))
+    return align(source, read_projections(study, folder), years, study.seed, folder)
+
+
+def _statistics(names: list[str], layout: Layout, study: Study, folder: Path) -> Summary:
+    def tables_of(name: str) -> dict[str, pd.DataFrame]:
+        stored = (layout.asset(ROSTER), layout.asset(f"population/{name}"))
+        return yearly_tables(*stored) | cohort_tables(*stored, study.lifetime.discount_rate)
+
+    tables = by_model(names, tables_of)
+    write_tables(folder, tables)
+    rows = safe_rows(study, tables["lifetimes"], "model", "cohort", "statistic")
+    rows = rows[(rows.cohort == "all") & rows.statistic.isin(["mean", "gini"])]
+    return {f"{row.statistic}_{row.model}": row.value for row in rows.itertuples()}
+
+
+def _backtest(names: list[str], layout: Layout, study: Study, folder: Path) -> Summary:
+    panel, roster = layout.asset("register/panel"), layout.asset(ROSTER)
+    write_outcomes(panel, open_everyone(layout).scaling, study.population.gross_up, folder)
+
+    def tables_of(name: str) -> dict[str, pd.DataFrame]:
+        lives = layout.asset(f"population/{name}")
+        return {"backtest": backtest_table(roster, lives, folder, EARNINGS)}
+
+    tables = by_model(names, tables_of)
+    write_tables(folder, tables)
+    return {"years": tables["backtest"].year.nunique()}
+
+
+def steps(study: Study, layout: Layout) -> Iterator[Step]:
+    if not (names := populations_of(study)):
+        return
+    known = Population.keys_but("population", "enabled", "paths", "value_year")
+    yield Step(
+        ROSTER,
+        "Who is there in each year, who gets whole lives, and how many are still to come.",
+        partial(_roster, layout),
+        declared(study, "seed", "split.as_of", *known),
+        upstream=("register/rows", "register/events", "sample/everyone", "sample/outlook"),
+        code=_CODE,
+        inputs=partial(side_files, study, study.population.cohort_sizes),
+    )
+    for name in completers(study):
+        yield Step(
+            f"population/{name}",
+            "Whole lives for everyone in the register, and for entrants and immigrants.",
+            partial(_draw, name, layout),
+            declared(
+                study, "seed", "features.categorical", "lifetime.life_table", "population.paths"
+            ),
+            upstream=(ROSTER, f"training/completion_{name}"),
+            code=_CODE,
+            inputs=partial(side_files, study, study.lifetime.life_table),
+            contracts=_CONTRACTS,
+        )
+    if study.lifetime.projections:
+        first = f"population/{names[1]}"
+        yield Step(
+            f"population/{names[0]}",
+            "The same lives, aligned to outside projections of employment and mean earnings.",
+            partial(_align, layout.asset(first), layout),
+            declared(study, "seed", "lifetime.projections"),
+            upstream=(ROSTER, first),
+            code=_CODE,
+            inputs=partial(side_files, study, study.lifetime.projections),
+            contracts=_CONTRACTS,
+        )
+    lives = tuple(f"population/{name}" for name in names)
+    yield Step(
+        "population/statistics",
+        "Totals by year and lifetime earnings by cohort, with their ranges.",
+        partial(_statistics, names, layout),
+        declared(study, "lifetime.discount_rate", *RULES),
+        upstream=(ROSTER, *lives),
+        facts={"order": names},
+        code=_CODE,
+    )
+    if study.split.is_backtest:
+        yield Step(
+            OUTCOMES,
+            "Projected employment, earnings and top shares beside what happened after as_of.",
+            partial(_backtest, names, layout),
+            declared(study, "population.gross_up"),
+            upstream=("register/panel", ROSTER, *lives),
+            facts={"order": names},
+            code=_CODE,
+        )

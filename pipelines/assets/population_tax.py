@@ -1,0 +1,113 @@
+"""The baseline's tax and each reform's on the population's lives, and their backtest."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from pipelines.assets.headlines import RULES, safe_rows
+from pipelines.assets.stored import MODEL_CODE, open_everyone
+from pipelines.building.step import Step, Summary, declared
+from saga_core.population.backtest import backtest_table
+from saga_core.population.roster import Outline
+from saga_core.population.sets import by_model, populations_of
+from saga_core.register.prices import PriceLevel
+from saga_core.sample.groups import policy_groups
+from saga_core.study.lives import Tax
+from saga_core.study.settings import Study
+from saga_core.support.layout import Layout
+from saga_core.support.storage import write_tables
+from saga_core.tax.files import load_reform
+from saga_core.tax.policy import Policy, reform_names, tax_files
+from saga_core.tax.population import Levy, incidence_table, revenue_tables
+
+_ROSTER, _OUTCOMES = "population/persons", "population/backtest"
+_CODE = (*MODEL_CODE, "lifetime", "population", "tax", "disclosure")
+_SCHEDULE = Tax.keys_but("tax", "reforms", "groups")
+_SHOWN = ("tax.groups", "data.preset", "lifetime.discount_rate", "population.value_year", *RULES)
+
+
+def _levy(reform: str | None, layout: Layout, study: Study) -> Levy:
+    outlook = Outline.load(layout.asset(_ROSTER)).outlook
+    baseline = Policy.of_study(study, PriceLevel.load(layout.asset("register/panel")), outlook)
+    changes = load_reform(reform, study.folder) if reform else None
+    reformed = baseline.after(changes, outlook.last_year) if changes else None
+    return Levy(baseline, reformed, study.tax.indexation == "wages")
+
+
+def _tax(
+    reform: str | None, names: list[str], layout: Layout, study: Study, folder: Path
+) -> Summary:
+    roster, scaling = layout.asset(_ROSTER), open_everyone(layout).scaling
+    levy, rate, codes = (
+        _levy(reform, layout, study),
+        study.lifetime.discount_rate,
+        scaling.codebook.codes,
+    )
+    groups = {n: [*codes[n], "unknown"] for n in policy_groups(study, scaling) if n in codes}
+    groups = {name: list(dict.fromkeys(own)) for name, own in groups.items()}
+    value_year = study.population.value_year or Outline.load(roster).outlook.last_year + 1
+
+    def tables_of(name: str) -> dict[str, pd.DataFrame]:
+        stored = (roster, layout.asset(f"population/{name}"), levy, rate)
+        return revenue_tables(*stored, value_year) | {"incidence": incidence_table(*stored, groups)}
+
+    tables = by_model(names, tables_of)
+    write_tables(folder, tables)
+    labels = ("model", "first_year", "last_year", "value_year")
+    headline = safe_rows(study, tables["present_value"], *labels).iloc[0]
+    return headline.filter(like="present_value").to_dict()
+
+
+def _backtest(names: list[str], layout: Layout, study: Study, folder: Path) -> Summary:
+    def tables_of(name: str) -> dict[str, pd.DataFrame]:
+        stored = [layout.asset(key) for key in (_ROSTER, f"population/{name}", _OUTCOMES)]
+        tables = []
+        for reform, given in {"": None, **reform_names(study)}.items():
+            levy = _levy(given, layout, study)
+            table = backtest_table(stored[0], stored[1], stored[2], {levy.name: levy})
+            tables.append(table.assign(reform=reform))
+        return {"backtest": pd.concat(tables)}
+
+    tables = by_model(names, tables_of)
+    write_tables(folder, tables)
+    return {"years": tables["backtest"].year.nunique()}
+
+
+def _all_tax_files(study: Study) -> list[Path]:
+    reforms = [None, *study.tax.reforms]
+    return list(dict.fromkeys(file for reform in reforms for file in tax_files(study, reform)))
+
+
+def steps(study: Study, layout: Layout) -> Iterator[Step]:
+    if not ((names := populations_of(study)) and study.tax.schedule):
+        return
+    upstream = (_ROSTER, *(f"population/{name}" for name in names))
+    levies = {"tax/population": None} | {
+        f"tax/population_reform_{name}": given for name, given in reform_names(study).items()
+    }
+    for key, given in levies.items():
+        yield Step(
+            key,
+            "What a reform raises from the population in each year, and who pays."
+            if given
+            else "The population's tax in each year, and its incidence over whole lives.",
+            partial(_tax, given, names, layout),
+            declared(study, *_SCHEDULE, *_SHOWN),
+            upstream=upstream,
+            facts={"order": names},
+            code=_CODE,
+            inputs=partial(tax_files, study, given),
+        )
+    if study.split.is_backtest:
+        yield Step(
+            "tax/backtest",
+            "Projected tax and reform revenue beside those on the earnings that came.",
+            partial(_backtest, names, layout),
+            declared(study, *_SCHEDULE, "tax.reforms"),
+            upstream=(*upstream, _OUTCOMES),
+            facts={"order": names},
+            code=_CODE,
+            inputs=partial(_all_tax_files, study),
+        )

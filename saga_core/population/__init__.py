@@ -1,0 +1,1 @@
+"""Everyone's whole life, with those who are still to come, and its statistics."""

@@ -1,0 +1,25 @@
+"""The sets of lives that the population stage stores, and tables with rows for each."""
+
+from collections.abc import Callable, Sequence
+
+import pandas as pd
+
+from saga_core.forecasters.catalog import completers
+from saga_core.study.settings import Study
+
+
+def populations_of(study: Study) -> list[str]:
+    """The first gives the headlines. It is the aligned one, where there are projections."""
+    models = completers(study) if study.population.enabled else []
+    return [f"{name}_aligned" for name in models[:1] if study.lifetime.projections] + models
+
+
+def by_model(
+    names: Sequence[str], tables_of: Callable[[str], dict[str, pd.DataFrame]]
+) -> dict[str, pd.DataFrame]:
+    """Each table, with the rows of every set of lives under a first column `model`."""
+    found = {name: tables_of(name) for name in names}
+    return {
+        table: pd.concat({n: found[n][table] for n in names}, names=["model"]).reset_index("model")
+        for table in found[names[0]]
+    }

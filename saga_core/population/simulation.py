@@ -1,0 +1,119 @@
+"""Drawing the population's lives: every year that the register lacks, and every newcomer."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from saga_core.forecasters.completion import Completer
+from saga_core.lifetime.assumptions import LifeTable
+from saga_core.lifetime.lives import AGE_COLUMNS, Lives, collect_shards, finished_shards
+from saga_core.lifetime.mortality import with_deaths
+from saga_core.population.demography import away_later, lots_for_moves
+from saga_core.population.newcomers import with_newcomers
+from saga_core.population.roster import Outline, absent_grid, stored_roster
+from saga_core.sample.histories import AGES, Histories
+from saga_core.sample.shards import EVERYONE, Sample
+from saga_core.study.settings import Study
+from saga_core.support.arrays import Floats
+from saga_core.support.progress import Progress
+from saga_core.support.storage import write_json
+from saga_core.support.workers import run_all
+
+_LIVES_IN_A_CHUNK = 16_000  # newcomers aside
+_FEW_PERSONS = 10_000
+_KEPT = ["person_id", "person_key", "kind", "donor_key", "birth_year", "weight"]
+
+Chunk = tuple[pd.DataFrame, Histories]
+
+
+def default_paths(persons: int, members: int) -> int:
+    """The sampling of persons soon outweighs the draws. Every seed gets the same share."""
+    wanted = 8 if persons <= _FEW_PERSONS else 4
+    return -(-wanted // members) * members
+
+
+@dataclass(frozen=True)
+class _Drawing:
+    completer: Completer
+    outline: Outline
+    life_table: LifeTable | None
+    paths: int
+    seed: int
+
+    def _risks(self, roster: pd.DataFrame) -> tuple[Floats, Floats]:
+        """[persons, ages] the chances of dying, and of leaving."""
+        rates, shape = self.outline.rates, (len(roster), len(AGES))
+        exits = np.broadcast_to(rates.exits, shape)
+        if self.life_table is None:
+            return np.broadcast_to(rates.deaths, shape), exits
+        deaths = self.life_table.risks_of(roster)
+        return deaths, (exits - deaths * rates.exits_include_deaths).clip(min=0)
+
+    def __call__(self, chunk: Chunk) -> Lives:
+        outlook = self.outline.outlook
+        roster, histories = with_newcomers(self.outline.newcomers, *chunk, outlook)
+        is_real = (roster.kind == "register").to_numpy()[:, None]
+        observed = np.where(is_real, roster[AGE_COLUMNS], np.nan)
+        persons = roster[[*_KEPT, *roster.filter(regex="^group_")]].assign(
+            origin_age=outlook.last_year - roster.birth_year
+        )
+        earnings = self.completer.complete(histories, outlook, self.paths, self.seed)
+        last_age = roster.last_age.to_numpy()[:, None].repeat(self.paths, axis=1)
+        deaths, exits = self._risks(roster)
+        lives = Lives(persons, earnings, observed, last_age)
+        lives = with_deaths(lives, deaths, roster.alive_at.to_numpy(), self.seed)
+
+        known = (roster.known_age.to_numpy(), roster.years_away.to_numpy())
+        lots = lots_for_moves(histories.person_key, self.paths, self.seed)
+        away = absent_grid(roster)[:, None] | away_later(
+            exits, self.outline.rates.returns, *known, lots
+        )
+        return replace(lives, simulated=np.where(lives.alive & ~away, earnings, np.nan))
+
+
+def _chunks(everyone: Sample, roster: Path, size: int) -> Iterator[Chunk]:
+    """Of the sampled persons. Thinly sampled shards are gathered until they fill a chunk."""
+    waiting: list[Chunk] = []
+
+    def pieces() -> Iterator[Chunk]:
+        tables, parts = zip(*waiting, strict=True)
+        table, histories = pd.concat(tables), Histories.concatenate(parts)
+        waiting.clear()
+        # Persons of like ages need like numbers of years drawn.
+        order = np.argsort(histories.birth_year, kind="stable")
+        for own in np.array_split(order, -(-len(order) // size)):
+            yield table.iloc[own].reset_index(drop=True), histories[own]
+
+    for table, histories in zip(stored_roster(roster), everyone.shards(*EVERYONE), strict=True):
+        if (is_sampled := table.sample_weight.to_numpy() > 0).any():
+            waiting.append((table[is_sampled], histories[is_sampled]))
+        if sum(len(table) for table, _ in waiting) >= size:
+            yield from pieces()
+    if waiting:
+        yield from pieces()
+
+
+def draw_population(
+    completer: Completer, study: Study, everyone: Sample, roster: Path, folder: Path, work: Path
+) -> dict[str, Any]:
+    """Shards are finished in `work`, where a later attempt finds them."""
+    outline = Outline.load(roster)
+    paths = study.population.paths or default_paths(outline.sampled, completer.members)
+    table = LifeTable(study, AGES.tolist(), folder) if study.lifetime.life_table else None
+    drawing, done = _Drawing(completer, outline, table, paths, study.seed), finished_shards(work)
+    chunks = _chunks(everyone, roster, max(_LIVES_IN_A_CHUNK // paths, 1))
+    left = outline.sampled - sum(len(chunk[0]) for chunk in islice(chunks, done))
+    progress = Progress("completing lives", left, "persons")
+    shards = run_all(drawing, chunks, study.compute, large=completer.fills_the_machine)
+    for number, lives in enumerate(shards, done):
+        lives.save(work, number)
+        progress.advance(int((lives.persons.kind == "register").sum()))
+    collect_shards(work, folder)
+    summary = {"persons": outline.sampled, "paths": paths}
+    write_json(folder / "summary.json", summary)
+    return summary

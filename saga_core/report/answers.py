@@ -1,0 +1,78 @@
+"""The population's headline figures, as the page states them. All come from exported tables."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from saga_core.disclosure.gate import Table
+from saga_core.population.sets import populations_of
+from saga_core.report import wording
+from saga_core.report.population_tables import outline_of
+from saga_core.report.results import Results
+
+_HORIZONS = (1, 5, 10)
+_TOTALS = ("employment", "earnings", "top_10_share", "top_1_share", "tax", "revenue_change")
+
+
+@dataclass(frozen=True)
+class Headline:
+    value: str
+    low: str
+    high: str
+    rivals: dict[str, str]
+
+
+class Answers:
+    def __init__(self, results: Results, tables: dict[str, Table]) -> None:
+        self.tables, self.outline = tables, outline_of(results)
+        self.model, self.last_year = (
+            populations_of(results.study)[0],
+            self.outline.outlook.last_year,
+        )
+        self.paths = results.summary(f"population/{self.model}")["paths"]
+        self.next_year = min(self.last_year + 1, self.outline.years[-1])
+
+    def rows(self, name: str, **labels: object) -> pd.DataFrame:
+        """Every model's, the first one first."""
+        table = self.tables.get(f"population_{name}_by_model") or self.tables[f"population_{name}"]
+        rows = table.rows if "model" in table.rows else table.rows.assign(model=self.model)
+        for label, value in labels.items():
+            rows = rows[rows[label] == value]
+        return rows
+
+    def first(self, name: str, **labels: object) -> dict[str, Any]:
+        """One row of the first model. It is all NaN where there is none."""
+        return self.rows(name, **labels).reset_index(drop=True).reindex([0]).to_dict("records")[0]
+
+    def headline(self, name: str, figure: str, **labels: object) -> Headline:
+        key, prefix = str(labels.get("statistic", figure)), f"{figure}_" * (figure != "value")
+        row, rivals = self.first(name, **labels), self.rows(name, **labels).iloc[1:]
+        return Headline(
+            *(wording.figure(row[own], key) for own in (figure, f"{prefix}low", f"{prefix}high")),
+            {own["model"]: wording.figure(own[figure], key) for own in rivals.to_dict("records")},
+        )
+
+    def main_years(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The last year of data, the next five, and then every fifth."""
+        ahead = rows.year - self.last_year
+        return rows[
+            ahead.between(0, 5) | ((ahead > 0) & (ahead % 5 == 0)) | (rows.year == rows.year.max())
+        ]
+
+    def backtest(self) -> pd.DataFrame:
+        """The main measures: as totals where the register has them, and else for each person."""
+        rows = self.tables["population_backtest"].rows
+        present = set(rows.measure)
+        wanted = [name if name in present else f"mean_{name}" for name in _TOTALS]
+        return pd.concat(rows[rows.measure == name] for name in wanted)
+
+    def backtest_at_main_horizons(self) -> pd.DataFrame:
+        rows = self.backtest()
+        seen = rows.horizon.drop_duplicates().sort_values(ascending=False).to_numpy()
+        return rows[rows.horizon.isin([seen[abs(seen - own).argmin()] for own in _HORIZONS])]
+
+    def backtest_headline(self) -> dict[str, Any]:
+        """Earnings, at the horizon nearest to five years."""
+        rows = self.backtest().query("measure in ('earnings', 'mean_earnings')")
+        return rows.iloc[[abs(rows.horizon - 5).argmin()]].to_dict("records")[0]

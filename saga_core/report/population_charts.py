@@ -1,0 +1,142 @@
+"""Charts of the population, from exported tables only."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from saga_core.report import wording
+from saga_core.report.drawing import (
+    INK,
+    PALETTE,
+    Chart,
+    as_amount,
+    as_percent,
+    colour,
+    panels,
+    shade_from,
+)
+
+_PARTS = {
+    "drawn_before_share": ("drawn: before the first row", PALETTE[5]),
+    "observed_share": ("observed", INK),
+    "drawn_gap_share": ("drawn: gaps", PALETTE[3]),
+    "drawn_after_share": ("drawn: after the last row", PALETTE[1]),
+}
+
+
+def _over_the_years(axes: Axes, rows: pd.DataFrame, figure: str, last_year: int) -> None:
+    """`rows` has every model's. The first is drawn with its range, and the others as thin lines."""
+    for number, (model, own) in enumerate(rows.groupby("model", sort=False)):
+        style = {"color": colour(model), "label": model}
+        if number:
+            axes.plot(own.year, own[figure], linewidth=1, linestyle="--", **style)
+            continue
+        axes.plot(own.year, own[figure], zorder=3, **style)
+        if f"{figure}_low" in own:
+            ends = (own[f"{figure}_low"], own[f"{figure}_high"])
+            axes.fill_between(
+                own.year, *ends, color=colour(model), alpha=0.2, linewidth=0, label="90% range"
+            )
+    axes.locator_params("x", integer=True, nbins=6)
+    shade_from(axes, last_year + 0.5, "after the data")
+
+
+@Chart
+def coverage(rows: pd.DataFrame) -> Figure:
+    figure, (axes,) = panels(1, height=0.7 + 0.24 * len(rows))
+    left = 0 * rows.observed_share
+    for part, (label, shade) in _PARTS.items():
+        axes.barh(rows.cohort, rows[part], left=left, color=shade, label=label)
+        left = left + rows[part]
+    axes.set(title="Years of working life, by birth year", xlim=(0, 1))
+    axes.invert_yaxis()
+    axes.grid(False)
+    as_percent(axes.xaxis)
+    return figure
+
+
+@Chart
+def totals(years: pd.DataFrame, last_year: int) -> Figure:
+    titles = {"population": "Persons aged 20 to 64", "earnings": "Earnings", "tax": "Tax"}
+    shown = [name for name in titles if name in years]
+    figure, places = panels(len(shown), height=2.9)
+    for axes, name in zip(places, shown, strict=True):
+        _over_the_years(axes, years, name, last_year)
+        axes.set(title=titles[name], ylim=(0, None))
+        as_amount(axes.yaxis)
+    return figure
+
+
+@Chart
+def cross_sections(years: pd.DataFrame, inequality: pd.DataFrame, last_year: int) -> Figure:
+    figure, places = panels(4, columns=4, height=2.4)
+    for axes, name in zip(
+        places, ("employment", "mean_earnings", "gini", "top_1_share"), strict=True
+    ):
+        own = inequality[inequality.statistic == name].rename(columns={"value": name})
+        _over_the_years(axes, years if name in years else own, name, last_year)
+        axes.set(title=wording.name(name))
+        axes.locator_params("x", nbins=4)
+        (as_percent if wording.is_share(name) else as_amount)(axes.yaxis)
+    return figure
+
+
+def _bars(axes: Axes, rows: pd.DataFrame, figure: str) -> None:
+    errors = (rows[figure] - rows[f"{figure}_low"], rows[f"{figure}_high"] - rows[figure])
+    axes.bar(rows.group, rows[figure], yerr=errors, color=PALETTE[0], error_kw={"linewidth": 0.9})
+    as_percent(axes.yaxis)
+
+
+@Chart
+def reform(years: pd.DataFrame, incidence: pd.DataFrame, last_year: int) -> Figure:
+    figure, (left, middle, right) = panels(3, height=3.1)
+    _over_the_years(left, years[years.year >= last_year - 2], "revenue_change", last_year)
+    left.set(title="Change in revenue")
+    as_amount(left.yaxis)
+    right.sharey(middle)
+    for axes, grouping in ((middle, "decile_within_cohort"), (right, "cohort")):
+        _bars(axes, incidence[incidence.grouping == grouping], "change_share_of_earnings")
+    middle.set(title="Change in tax, of lifetime earnings", xlabel="Decile within the birth year")
+    right.set(title="The same, by birth year")
+    right.tick_params("x", labelrotation=90)
+    return figure
+
+
+@Chart
+def lifetimes(rows: pd.DataFrame) -> Figure:
+    figure, places = panels(2, height=3.3)
+    rows = rows[rows.cohort != "all"]
+    titles = {"median": "Median lifetime earnings", "gini": "Gini of lifetime earnings"}
+    for axes, (name, title) in zip(places, titles.items(), strict=True):
+        models = rows[rows.statistic == name].groupby("model", sort=False)
+        for number, (model, own) in enumerate(models):
+            style = {"color": colour(model), "label": model}
+            if number:
+                axes.plot(own.cohort, own.value, "x", markersize=5, **style)
+            else:
+                errors = (own.value - own.low, own.high - own.value)
+                axes.errorbar(
+                    own.cohort, own.value, errors, fmt="o", linewidth=1, zorder=3, **style
+                )
+        axes.set(title=title, xlabel="Birth year", ylim=(0, None))
+        axes.tick_params("x", labelrotation=90)
+        as_amount(axes.yaxis)
+    return figure
+
+
+@Chart
+def backtest(rows: pd.DataFrame, model: str) -> Figure:
+    measures = rows.groupby(["measure", "reform"], sort=False)
+    figure, places = panels(len(measures), height=2.3)
+    for axes, ((measure, reform), own) in zip(places, measures, strict=True):
+        ends = (own.projected_low, own.projected_high)
+        axes.fill_between(
+            own.year, *ends, color=colour(model), alpha=0.2, linewidth=0, label="90% range"
+        )
+        axes.plot(own.year, own.projected, color=colour(model), label=model)
+        axes.plot(own.year, own.static_ageing, "--", color=PALETTE[4], label="static ageing")
+        axes.plot(own.year, own.actual, "D", color=INK, label="what happened")
+        axes.set(title=wording.name(measure) + f": {reform}" * bool(reform))
+        axes.locator_params("x", integer=True, nbins=5)
+        (as_percent if wording.is_share(measure) else as_amount)(axes.yaxis)
+    return figure

@@ -1,0 +1,110 @@
+"""Whole lives for new histories: every observed year is kept, and the others are drawn."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from saga_core.forecasters.catalog import CATALOG
+from saga_core.forecasters.completion import Completer
+from saga_core.forecasters.drawing import in_chunks
+from saga_core.forecasters.store import Model, load_model
+from saga_core.sample.histories import AGES, Histories
+from saga_core.sample.outlook import Outlook
+from saga_core.serving.files import HistoryFiles, read_histories, require_free, writer
+from saga_core.serving.models import chosen_model, local_compute, outlook_of, require_in_range
+from saga_core.support.errors import InputError
+from saga_core.support.layout import Layout
+from saga_core.support.progress import Progress
+from saga_core.support.workers import run_all
+from saga_core.vintages.champions import fitted_in
+
+DEFAULT_PATHS = 20
+
+
+def complete(
+    out: str | Path,
+    histories: HistoryFiles,
+    *,
+    model: str | None = None,
+    paths: int = DEFAULT_PATHS,
+    seed: int | None = None,
+    vintage: int | str | None = None,
+) -> pd.DataFrame:
+    """`person_id, path, year, earnings, observed` for every age from 20 to 64, in real amounts.
+
+    `out` is the output folder of a run. `histories` is read as that study read its data.
+    `vintage` is a year or "main". By default the champion is used, where refits have made one.
+    """
+    layout = fitted_in(Layout(Path(out)), vintage)
+    return pd.concat(_in_parts(layout, histories, model, paths, seed), ignore_index=True)
+
+
+def write_completion(
+    out: str | Path,
+    histories: HistoryFiles,
+    file: str | Path,
+    *,
+    model: str | None = None,
+    paths: int = DEFAULT_PATHS,
+    seed: int | None = None,
+    vintage: int | str | None = None,
+) -> None:
+    """As `complete`, streamed to a Parquet or CSV file of any size."""
+    layout = Layout(Path(out))
+    require_free([Path(file)], layout, histories)
+    with writer(Path(file)) as append:
+        for part in _in_parts(fitted_in(layout, vintage), histories, model, paths, seed):
+            append(part)
+
+
+def _completing_model(layout: Layout, wanted: str | None) -> Model:
+    able = [name for name, entry in CATALOG.items() if entry.completer]
+    name = chosen_model(layout, wanted, able)
+    if name not in able:
+        raise InputError(f"{name} cannot complete a life. Choose from: {', '.join(able)}.")
+    if not (folder := layout.asset(f"training/completion_{name}")).exists():
+        raise InputError(
+            f"{name} in {layout.root} was not fitted to complete lives, so it needs a new fit. Run "
+            "the study again, or for a vintage wait for the next refit and use --vintage main."
+        )
+    return load_model(folder)
+
+
+def _rows(
+    completer: Completer, outlook: Outlook, paths: int, seed: int, histories: Histories
+) -> pd.DataFrame:
+    lives = completer.complete(histories, outlook, paths, seed)
+    years = histories.birth_year[:, None] + AGES
+    known = years.clip(histories.first_year[:, None], histories.origin_year[:, None])
+    lives *= outlook.surprises(years, known, paths, seed)
+    observed = histories.on_ages(AGES[0], AGES[-1]).observed
+    person, path, age = np.indices(lives.shape).reshape(3, -1)
+    return pd.DataFrame(
+        {
+            "person_id": pd.array(histories.person_id, dtype="str").take(person),
+            "path": path,
+            "year": years[person, age],
+            "earnings": lives.ravel(),
+            "observed": observed[person, age],
+        }
+    )
+
+
+def _in_parts(
+    layout: Layout, histories: HistoryFiles, name: str | None, paths: int, seed: int | None
+) -> Iterator[pd.DataFrame]:
+    require_in_range(paths=paths, seed=seed)
+    model = _completing_model(layout, name)
+    completer, outlook = model.forecaster, outlook_of(model, layout)
+    assert isinstance(completer, Completer)
+    assert outlook
+    task = partial(_rows, completer, outlook, paths, model.study.seed if seed is None else seed)
+    with read_histories(model, histories, layout) as sample:
+        chunks = (own for shard in sample.shards("forecast") for own in in_chunks(shard, paths))
+        progress = Progress("completing lives", sample.persons("forecast"), "persons")
+        for rows in run_all(task, chunks, local_compute(model), large=completer.fills_the_machine):
+            progress.advance(len(rows) // (paths * len(AGES)))
+            yield rows
