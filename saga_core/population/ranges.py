@@ -78,18 +78,17 @@ def _variance(replicates: Floats, lost: int) -> Floats:
 
 
 def with_range(name: str, estimates: Floats) -> dict[str, Floats]:
-    """The figure, and `_low` and `_high`. A figure whose replicates have one sign keeps it."""
+    """The figure, `_low` and `_high`. A range passes 0 or 1 only where a replicate does."""
     value = estimates[0]
     variance = (_GROUPS - 1) * _variance(estimates[GROUPS], 0) + _variance(estimates[PATHS], 1)
     *future, past = np.nan_to_num(estimates[-_SCENARIOS:] - value)
     shared = _STUDENT**2 * variance + past**2
     low = value - np.sqrt(shared + np.min(future, axis=0).clip(max=0) ** 2)
     high = value + np.sqrt(shared + np.max(future, axis=0).clip(min=0) ** 2)
-    return {
-        name: value,
-        f"{name}_low": np.where((estimates < 0).any(axis=0), low, low.clip(min=0)),
-        f"{name}_high": np.where((estimates > 0).any(axis=0), high, high.clip(max=0)),
-    }
+    low = np.where((estimates < 0).any(axis=0), low, low.clip(min=0))
+    for bound in (1, 0):
+        high = np.where((estimates > bound + 1e-9).any(axis=0), high, high.clip(max=bound))
+    return {name: value, f"{name}_low": low, f"{name}_high": high}
 
 
 def value_and_range(estimates: Floats) -> dict[str, Floats]:

@@ -62,7 +62,7 @@ def totals(years: pd.DataFrame, last_year: int) -> Figure:
     figure, places = panels(len(shown), height=2.9)
     for axes, name in zip(places, shown, strict=True):
         _over_the_years(axes, years, name, last_year)
-        axes.set(title=titles[name], ylim=(0, None))
+        axes.set(title=titles[name], ylim=(0, 1.05 * axes.get_ylim()[1]))
         as_amount(axes.yaxis)
     return figure
 

@@ -105,13 +105,13 @@ def amount(value: float) -> str:
     rounded = float(f"{value:.3g}")
     for unit, word in ((1e9, "billion"), (1e6, "million")):
         if abs(rounded) >= unit:
-            return f"{rounded / unit:,.6g} {word}"
-    return f"{rounded:,.6g}"
+            return f"{amount(rounded / unit)} {word}"
+    return f"{rounded:,.0f}" if abs(rounded) >= 100 or not rounded else f"{rounded:#.3g}"
 
 
 def figure(value: float, key: str) -> str:
     """A projected figure: a share, a Gini or an amount."""
-    if is_share(key) and abs(value) < 0.02:
+    if is_share(key) and 0 < abs(value) < 0.02:
         return f"{value:.2%}"
     return number(value, key) if is_share(key) or "gini" in key else amount(value)
 
@@ -120,7 +120,11 @@ def with_range(value: float, low: float, high: float, key: str) -> str:
     text = figure(value, key)
     if pd.isna(low) or figure(low, key) == figure(high, key):
         return text
-    return f"{text} ({figure(low, key)} to {figure(high, key)})"
+    ends = [figure(low, key), figure(high, key)]
+    unit = text.partition(" ")[2]
+    if unit and all(end.endswith(unit) for end in ends):
+        ends = [end.partition(" ")[0] for end in ends]
+    return f"{text} ({ends[0]} to {ends[1]})"
 
 
 def error(value: Any, key: str) -> str:
