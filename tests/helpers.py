@@ -14,6 +14,7 @@ import pandas as pd
 import psutil
 import pytest
 
+from benchmarks.building import build_only
 from pipelines.assets.graph import steps_of
 from pipelines.assets.stored import open_sample
 from pipelines.cli import main
@@ -35,6 +36,7 @@ QUICK = {
     "training": {"steps": 30},
     "calibration": {"paths": 40},
     "lifetime": {"paths": 6},
+    "population": {"paths": 2},
     "compute": {"workers": 1},
 }
 
@@ -76,17 +78,12 @@ def study_of(folder, panel=None, **settings):
 
 def build(study, root, until):
     """Run the steps up to the asset `until`."""
-    layout = Layout(root)
-    for step in steps_of(study, layout):
-        layout.asset(step.key).mkdir(parents=True)
-        step.build(step.given, layout.asset(step.key))
-        if step.key == until:
-            return layout
-    raise KeyError(until)
+    keys = [step.key for step in steps_of(study, Layout(root))]
+    return build_only(study, root, *keys[: keys.index(until) + 1])
 
 
 def sample_of(study, root):
-    return open_sample(build(study, root, "sample/scaling"))
+    return open_sample(build_only(study, root, "sample/scaling"))
 
 
 def panel_of(study, root):
@@ -141,6 +138,8 @@ paths = 40
 schedule = "se2022_paper"
 exchange_rate = 1
 reforms = ["top_tax"]
+[population]
+paths = 2
 [compute]
 workers = 1
 [lifetime]

@@ -71,10 +71,10 @@ class Assembly:
         """The window, with the years before it and its gaps drawn from the window alone."""
         past = histories.past().recoded(self.scaling.codebook, self.completer.scaling.codebook)
         pasts = past.on_ages(AGES[0], AGES[-1]).earnings[:, None].repeat(paths, axis=1)
-        lacks_years = (np.isnan(pasts[:, 0]) & (past.origin_age[:, None] >= AGES)).any(axis=1)
-        if lacks_years.any():
-            own, until = past[lacks_years], min(int(past.origin_age.max()), int(AGES[-1]))
-            pasts[lacks_years] = self.completer.complete(own, self.outlook, paths, self.seed, until)
+        is_lacking = np.isnan(pasts[:, 0]) & (past.origin_age[:, None] >= AGES)
+        if len(who := np.flatnonzero(is_lacking.any(axis=1))):
+            own, until = past[who], min(int(past.origin_age.max()), int(AGES[-1]))
+            pasts[who] = self.completer.complete(own, self.outlook, paths, self.seed, until)
         return pasts
 
     def __call__(self, histories: Histories, draws: Floats) -> Lives:

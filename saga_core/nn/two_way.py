@@ -1,7 +1,8 @@
 """The network that completes lives. It reads a history forward or backward, and can look ahead.
 
-Going forward, a token also summarizes the observed years that are still to come, so that a gap
-is drawn to fit both of its sides. Going backward, it predicts the year before.
+Going backward, it predicts the year before. Going forward, the observed years that are still to
+come correct each prediction, so that a gap is drawn to fit both of its sides. They enter after the
+backbone: in a token, they would give later tokens their own answers.
 """
 
 import torch
@@ -16,12 +17,17 @@ from saga_core.nn.training.hiding import as_in_completion
 from saga_core.sample.scaling import Scaling
 
 _AHEAD = memory.SIZE + len(memory.DECAYS)
+_WEIGHT_OF_GAPS = 0.5
 
 
 def _from_zero(inputs: int, outputs: int) -> nn.Linear:
     layer = nn.Linear(inputs, outputs, bias=False)
     nn.init.zeros_(layer.weight)
     return layer
+
+
+def _is_seen(summaries: Tensor) -> Tensor:
+    return summaries[..., memory.COUNTS].amax(dim=-1, keepdim=True) > 0
 
 
 class TwoWayNetwork(Network):
@@ -35,7 +41,11 @@ class TwoWayNetwork(Network):
         self.backward_age = nn.Parameter(0.1 * torch.randn(len(self.tokenizer.age), size.width))
         self.backward_year = nn.Parameter(torch.zeros(len(scaling.years) + 1, size.width))
         self.backward_shortcut = _from_zero(memory.SIZE, outputs)
-        self.ahead = nn.Linear(_AHEAD, size.width, bias=False)
+        self.ahead = nn.Sequential(
+            nn.Linear(self.readout.in_features + _AHEAD, 2 * size.width),
+            nn.GELU(),
+            _from_zero(2 * size.width, outputs),
+        )
         self.ahead_shortcut = _from_zero(_AHEAD, outputs)
         # A whole life is longer than any history in training, and must not count for more.
         most = torch.full((memory.SIZE,), torch.inf)
@@ -52,44 +62,39 @@ class TwoWayNetwork(Network):
         """At each year, summaries of the observed years after the one that it predicts."""
         summaries = self.memory(earnings.flip(1), positive.flip(1))[0].flip(1)
         summaries = torch.minimum(summaries, self.most_counted)
-        is_seen = summaries[..., memory.COUNTS].amax(dim=-1, keepdim=True) > 0
-        return functional.pad(summaries * is_seen, (0, 0, 0, 2))[:, 2:]
+        return functional.pad(summaries, (0, 0, 0, 2))[:, 2:]
 
-    def reading(
-        self, summaries: Tensor, to_come: Tensor | None, backward: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        """What earnings add to a token, and what they add to the head's outputs directly."""
+    def reading(self, summaries: Tensor) -> Tensor:
+        """What earnings add to a token."""
+        return self.tokenizer.earnings(torch.minimum(summaries, self.most_counted))
+
+    def predicted(self, hidden: Tensor, summaries: Tensor, backward: Tensor) -> Tensor:
         summaries = torch.minimum(summaries, self.most_counted)
-        token = self.tokenizer.earnings(summaries)
-        assert self.shortcut is not None
-        with torch.autocast(summaries.device.type, enabled=False):  # too coarse for earnings
-            direct = self.shortcut(summaries)
-            direct = direct + self.backward_shortcut(summaries) * backward[:, None, None]
-            if to_come is None:
-                return token, direct
-            # The nearer a later year is, the more it pulls a draw towards itself.
-            gaps = to_come[..., memory.MEANS] - summaries[..., memory.MEANS]
-            pulls = to_come[..., memory.COUNTS] * gaps
-            ahead = torch.cat([to_come.expand(*pulls.shape[:-1], -1), pulls], dim=-1)
-            return token + self.ahead(ahead), direct + self.ahead_shortcut(ahead)
+        with torch.autocast(hidden.device.type, enabled=False):  # too coarse for earnings
+            turned = self.backward_shortcut(summaries) * backward[:, None, None]
+            return self.outputs(hidden, summaries) + turned
 
-    def predicted(self, hidden: Tensor, direct: Tensor) -> Tensor:
+    def correction(self, hidden: Tensor, summaries: Tensor, to_come: Tensor) -> Tensor:
+        """To a forward prediction. The nearer a later year is, the more it pulls a draw."""
+        gaps = to_come[..., memory.MEANS] - summaries[..., memory.MEANS]
+        pulls = to_come[..., memory.COUNTS] * gaps
+        ahead = torch.cat([to_come.expand(*pulls.shape[:-1], -1), pulls], dim=-1)
         with torch.autocast(hidden.device.type, enabled=False):
-            return self.readout(hidden.float()) + direct
+            change = self.ahead(torch.cat([hidden.float(), ahead], dim=-1))
+            return (change + self.ahead_shortcut(ahead)) * _is_seen(to_come)
 
     def loss(self, batch: Batch) -> Loss:
         # Validation must ask the same questions every time.
         lots = None if self.training else torch.Generator(self.device).manual_seed(0)
-        lesson = as_in_completion(batch, self.recipe, lots)
-        batch, target = lesson.batch, lesson.batch.earnings[:, 1:]
-        earnings = batch.earnings.masked_fill(lesson.unseen, torch.nan)
-        to_come = self.still_to_come(
-            batch.earnings.masked_fill(~lesson.seen_ahead, torch.nan), batch.positive
-        )
-        token, direct = self.reading(
-            self.memory(earnings, batch.positive)[0], to_come, lesson.backward
-        )
-        tokens = token + self.context_tokens(batch, lesson.backward)
-        outputs = self.predicted(self.backbone(tokens), direct)[:, :-1]
-        each = self.head.loss(outputs, target.nan_to_num(), batch.positive[:, 1:])
-        return Loss.weighted(*each, ~target.isnan() * self.recency(batch.year[:, 1:]))
+        batch, backward, seen_ahead, unseen = as_in_completion(batch, self.recipe, lots)
+        summaries, _ = self.memory(batch.earnings.masked_fill(unseen, torch.nan), batch.positive)
+        hidden = self.backbone(self.reading(summaries) + self.context_tokens(batch, backward))
+        outputs = self.predicted(hidden, summaries, backward)
+        later = batch.earnings.masked_fill(~seen_ahead, torch.nan)
+        to_come = self.still_to_come(later, batch.positive)
+        both = torch.stack([outputs, outputs + self.correction(hidden, summaries, to_come)])
+        target = batch.earnings[:, 1:]
+        each = self.head.loss(both[:, :, :-1], target.nan_to_num(), batch.positive[:, 1:])
+        weights = ~target.isnan() * self.recency(batch.year[:, 1:])
+        in_gaps = _WEIGHT_OF_GAPS * weights * _is_seen(to_come)[:, :-1, 0]
+        return Loss.weighted(*each, torch.stack([weights, in_gaps]))

@@ -12,7 +12,7 @@ def by_real_person(keys: Ints, cells: Ints, amounts: Floats | Bools, size: int) 
     distinct, person = np.unique(keys, return_inverse=True)
     places, amounts = np.broadcast_arrays(person[:, None, None] * size + cells, amounts)
     sums = np.bincount(places.ravel(), amounts.ravel(), len(distinct) * size)
-    return sums.reshape(len(distinct), size)
+    return sums.astype(float, copy=False).reshape(len(distinct), size)
 
 
 class Evidence:

@@ -53,7 +53,8 @@ class _Lifetimes:
         own = entries[np.unique(keys, return_inverse=True)[1][:, None, None], cells].clip(min=1)
         known = np.where(counted, totals[0], np.nan)
         self.histograms.add(cells, known, lives.weights[:, None, None], 1 / own)
-        for name, years in zip(self.years, [1.0, *_years_by_part(lives)], strict=True):
+        counts: list[Floats] = [np.ones(1), *_years_by_part(lives)]
+        for name, years in zip(self.years, counts, strict=True):
             self.years[name].add(cells, years * counted, *persons)
 
     def _cohort(self, cell: int, weights: Floats, amounts: Floats) -> pd.DataFrame:
@@ -79,21 +80,20 @@ class _Lifetimes:
         )
         tables = {
             labels[cell]: self._cohort(cell, weights[:, cell], amounts[:, cell])
-            for cell in np.flatnonzero(self.evidence.persons)
+            for cell in np.flatnonzero(self.evidence.persons).tolist()
         }
         return pd.concat(tables, names=["cohort"]).reset_index()
 
     def coverage(self) -> pd.DataFrame:
         lives, *parts = (own.estimates()[0] for own in self.years.values())
-        shares = {
-            name: ranges.ratio(own, sum(parts)) for name, own in zip(_PARTS, parts, strict=True)
-        }
+        years = np.sum(parts, axis=0)
+        shares = {name: ranges.ratio(own, years) for name, own in zip(_PARTS, parts, strict=True)}
         rows = pd.DataFrame(
             {
                 "cohort": self.cohorts.labels,
                 "persons": self.evidence.persons,
                 "population": lives,
-                "years_a_life": ranges.ratio(sum(parts), lives),
+                "years_a_life": ranges.ratio(years, lives),
                 **shares,
             }
         )

@@ -74,7 +74,8 @@ class YearlyTotals:
         if not counted.any():
             return
         cells = (years - self.years[0]).clip(0, len(self.years) - 1)
-        earnings, wages = np.where(counted, part.earnings, 0), np.ones((1, *years.shape))
+        earnings = np.where(counted, part.earnings, 0)
+        wages: Floats = np.ones((1, *years.shape))
         if part.is_drawn:
             wages = ranges.wage_factors(self.outline.outlook, years)
         persons = (part.weights, part.keys)

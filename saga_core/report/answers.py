@@ -48,10 +48,11 @@ class Answers:
     def headline(self, name: str, figure: str, **labels: object) -> Headline:
         key, prefix = str(labels.get("statistic", figure)), f"{figure}_" * (figure != "value")
         row, rivals = self.first(name, **labels), self.rows(name, **labels).iloc[1:]
-        return Headline(
-            *(wording.figure(row[own], key) for own in (figure, f"{prefix}low", f"{prefix}high")),
-            {own["model"]: wording.figure(own[figure], key) for own in rivals.to_dict("records")},
+        value, low, high = (
+            wording.figure(row[own], key) for own in (figure, f"{prefix}low", f"{prefix}high")
         )
+        others = {own["model"]: wording.figure(own[figure], key) for _, own in rivals.iterrows()}
+        return Headline(value, low, high, others)
 
     def main_years(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The last year of data, the next five, and then every fifth."""

@@ -68,9 +68,7 @@ def cohort_grid(table: Table, statistics: str) -> Grid:
     names, cells = statistics.split(), []
     for cohort, own in table.rows.groupby("cohort", sort=False):
         own = own.set_index("statistic")
-        figures = [
-            wording.with_range(*own.loc[name, ["value", "low", "high"]], name) for name in names
-        ]
+        figures = [wording.with_range(own.value[n], own.low[n], own.high[n], n) for n in names]
         cells.append([cohort, wording.number(own.persons.tolist()[0]), *figures])
     return Grid(table, ["Born", "Persons", *map(wording.name, names)], cells, 1)
 

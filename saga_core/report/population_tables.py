@@ -79,9 +79,9 @@ def _earnings_tables(results: Results) -> list[Table]:
     lifetimes = table(
         "population_lifetimes",
         "Lifetime earnings by cohort",
-        f"{money}, discounted to age 20 at {100 * rate:g}% a year. The first rows are for everyone in the "
-        "register. Years abroad or after death earn nothing. A percentile has three digits, and "
-        f"its persons are those on its thinner side. {_RANGE}",
+        f"{money}, discounted to age 20 at {100 * rate:g}% a year. The first rows are for "
+        "everyone in the register. Years abroad or after death earn nothing. A percentile has "
+        f"three digits, and its persons are those on its thinner side. {_RANGE}",
         ("model", "cohort", "statistic"),
         ("model", "statistic"),
         stored_as="lifetimes",

@@ -146,7 +146,7 @@ class _Incidence:
                 name, keys, cells, amounts[name][0, ..., None] * counted, lives.weights
             )
         # A person's paths fall in several deciles. The first one counts, so that persons add up.
-        self.evidence.count(keys, cells[:, :1], counted.any(axis=1, keepdims=True))
+        self.evidence.count(keys, cells[:, :1], np.asarray(counted.any(axis=1, keepdims=True)))
 
     def table(self) -> pd.DataFrame:
         rows = pd.DataFrame(self.cells, columns=["grouping", "group"])

@@ -6,14 +6,16 @@ from saga_core.lifetime import budget
 from saga_core.lifetime.alignment import align
 from saga_core.lifetime.assumptions import LifeTable, read_projections
 from saga_core.lifetime.lives import stored_lives
-from saga_core.lifetime.simulation import assemble, with_deaths
+from saga_core.lifetime.mortality import with_deaths
+from saga_core.lifetime.simulation import assemble, with_known_fates
 from saga_core.lifetime.statistics import lifetime_tables, present_value
 from saga_core.sample.histories import AGES
+from saga_core.sample.presence import Whereabouts
 from saga_core.support.errors import InputError
 from saga_core.support.weighted import Distribution
 from saga_core.tax.engine import Calculator
 from saga_core.tax.files import Reform, load_reform, load_schedule
-from saga_core.tax.incidence import incidence_tables
+from saga_core.tax.incidence import Valuation, incidence_tables
 from saga_core.tax.policy import Policy
 from saga_core.tax.statistics import tax_table
 from tests.helpers import FEATURES, histories_of, study_of
@@ -26,23 +28,28 @@ def test_present_value_is_an_annuity_due():
     assert present_value(np.ones(45), 0.02) == pytest.approx((1 - 1.02**-45) / (1 - 1 / 1.02))
 
 
-def test_a_life_is_the_window_and_then_the_draws():
+def test_a_life_is_a_completed_past_and_then_the_draws():
     histories = histories_of([[10, NAN, NAN, 40, 99]] * 2, first_age=np.array([18, 22]), origin=3)
-    lives = assemble(
-        histories, np.tile(np.arange(101.0, 145), (2, 1, 1)), last_year=2042, growth=0.1
-    )
-    assert lives.simulated[0, 0, :4].tolist() == [30, 40, 101, 102]
-    assert lives.simulated[1, 0, :8].tolist() == [0, 0, 10, 20, 30, 40, 101, 102]
+    pasts, wages = np.tile(np.arange(1.0, 46), (2, 1, 1)), np.ones((2, 45))
+    wages[:, -2:] = [1.1, 1.21]
+    lives = assemble(histories, pasts, np.tile(np.arange(101.0, 145), (2, 1, 1)), wages)
+    assert lives.simulated[0, 0, :4].tolist() == [1, 2, 101, 102]
+    assert lives.simulated[1, 0, :8].tolist() == [1, 2, 3, 4, 5, 6, 101, 102]
     assert lives.simulated[1, 0, -3:] == pytest.approx([137, 138 * 1.1, 139 * 1.21])
     np.testing.assert_array_equal(lives.observed[0, :4], [NAN, 40, 99, NAN])
     assert lives.persons.first_seen_after_20.tolist() == [False, True]
+
+
+def from_age_21(histories, draws):
+    pasts = histories.on_ages(20, 64).earnings[:, None]
+    return assemble(histories, pasts, draws, np.ones((len(histories), 45)))
 
 
 @pytest.fixture
 def coin_flip_lives(tmp_path):
     """Alike persons who earn nothing at 20, and then either nothing or 1.5 million for life."""
     histories = histories_of([[0, 750_000, NAN]] * 30, first_age=20, origin=0)
-    assemble(histories, np.tile([[0.0], [1.5e6]], (30, 1, 44)), 2100, 0).save(tmp_path, 0)
+    from_age_21(histories, np.tile([[0.0], [1.5e6]], (30, 1, 44))).save(tmp_path, 0)
     return {"model": tmp_path}
 
 
@@ -74,12 +81,15 @@ def random_lives(persons=200, paths=20, seed=0):
     draws = random.lognormal(12.7, 0.5, (persons, paths, 1)).repeat(44, axis=2)
     draws *= random.random(draws.shape) > 0.2
     weights = 1.0 + np.arange(persons) % 3
-    return assemble(histories_of([[3e5, NAN]] * persons, 20, 0, weights), draws, 2100, 0)
+    return from_age_21(histories_of([[3e5, NAN]] * persons, 20, 0, weights), draws)
 
 
-def reform_tables(folder, reform, seed=0):
+def reform_tables(folder, reform, seed=0, last_year=1999):
+    """The lives start in 2000."""
     random_lives(seed=seed).save(folder, 0)
-    return incidence_tables(folder, PAPER, PAPER.after(reform), 0.02, [])
+    return incidence_tables(
+        folder, PAPER, PAPER.after(reform, last_year), Valuation(0.02, 2000), []
+    )
 
 
 def test_an_empty_reform_gives_exactly_zero(tmp_path):
@@ -98,6 +108,21 @@ def test_a_flat_fee_raises_its_rate_from_every_decile(tmp_path):
     assert tables["revenue"].revenue_change.tolist() == pytest.approx(by_year, rel=1e-3)
     assert incidence.revenue_change[0] == pytest.approx(present_value(by_year, 0.02), rel=1e-3)
     assert incidence.revenue_change[1:].sum() == pytest.approx(incidence.revenue_change[0])
+
+
+@pytest.mark.parametrize(("from_year", "first"), [(None, 2011), (2030, 2030)])
+def test_a_reform_raises_nothing_before_it_starts(tmp_path, from_year, first):
+    fee = Reform(components={"flat": {"kind": "fee", "rate": 0.1}}, from_year=from_year)
+    revenue = reform_tables(tmp_path, fee, last_year=2010)["revenue"]
+    assert revenue.year[revenue.revenue_change > 0].tolist() == list(range(first, 2045))
+
+
+def test_nobody_known_to_be_dead_lives_on():
+    events = pd.DataFrame({"year": [2010], "event": ["death"]}, index=["1"])
+    known = Whereabouts(events, False, list(range(2000, 2015)), (20, 64))
+    lives = with_known_fates(random_lives(3), known, None, seed=0)
+    assert lives.last_age.max(axis=1).tolist() == [64, 29, 64]
+    assert not lives.simulated[1, :, 10:].any()
 
 
 def test_the_monte_carlo_error_is_the_spread_over_fresh_draws(tmp_path):
@@ -122,17 +147,26 @@ def test_deaths_follow_the_life_table_of_each_group(tmp_path):
         table.risks_of(pd.DataFrame({"group_sex": ["1"]}))
 
 
-def test_alignment_reaches_the_projections_and_leaves_other_years(tmp_path):
+def test_alignment_reaches_the_projections_and_has_no_cliff(tmp_path):
     text = "year,employment,mean_earnings\n2010,0.7,400000\n2011,0.9,\n"
     (tmp_path / "outlook.csv").write_text(text)
     study, raw = study_of(tmp_path, lifetime={"projections": "outlook.csv"}), random_lives()
     raw.save(tmp_path / "raw", 0)
-    align(tmp_path / "raw", read_projections(study, tmp_path), 1, tmp_path / "aligned")
+    align(
+        tmp_path / "raw",
+        read_projections(study, tmp_path),
+        range(2008, 2045),
+        1,
+        tmp_path / "aligned",
+    )
     (lives,) = stored_lives(tmp_path / "aligned")
     employed = lives.weights @ (lives.simulated > 0).sum(axis=1)
     assert employed[10:12] / lives.weights.sum() / 20 == pytest.approx([0.7, 0.9], abs=0.015)
     assert lives.weights @ lives.simulated[..., 10].sum(axis=1) / employed[10] == pytest.approx(4e5)
-    np.testing.assert_array_equal(lives.simulated[..., 12:], raw.simulated[..., 12:])
+    np.testing.assert_array_equal(lives.simulated[..., :8], raw.simulated[..., :8])
+    shares = employed / lives.weights.sum() / 20
+    assert shares[8:10] == pytest.approx([0.767, 0.733], abs=0.02)
+    assert shares[12:] == pytest.approx(0.9, abs=0.02)
     (tmp_path / "outlook.csv").write_text(text.replace("0.9", "90"))
     with pytest.raises(InputError, match=r"outlook\.csv, line 3 has employment above 1"):
         read_projections(study, tmp_path)

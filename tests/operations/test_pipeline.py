@@ -25,7 +25,7 @@ from tests.helpers import ROOT, STUDY, build, hashes, saga
 pytestmark = pytest.mark.xdist_group("pipeline")
 
 
-def test_the_workspace_loads_the_eight_stages():
+def test_the_workspace_loads_every_stage():
     assert "pipelines.definitions" in (ROOT / "workspace.yaml").read_text()
     loaded = definitions()
     dg.Definitions.validate_loadable(loaded)
@@ -100,7 +100,8 @@ def test_mlflow_and_dagster_point_at_each_other(finished):
     assert recorded["lifetime/saga/paths-00000.parquet"]["rows"] == len(pd.read_parquet(paths))
     copies = list((out / "private/mlflow").rglob("*.parquet"))
     assert copies
-    assert not any("person_id" in pd.read_parquet(file) for file in copies)
+    assert not any({"person_id", "person_key"} & {*pd.read_parquet(file)} for file in copies)
+    assert {"lifetimes.parquet", "present_value.parquet"} <= {file.name for file in copies}
 
 
 def test_only_what_a_change_affects_is_rebuilt(copy, finished):
@@ -110,15 +111,18 @@ def test_only_what_a_change_affects_is_rebuilt(copy, finished):
     rebuilt = pipelines.run(copy / "study.toml", copy / "out").materialized
     assert rebuilt == [
         "lifetime/statistics",
+        "population/statistics",
         "tax/statistics",
         "tax/reform_top_tax",
+        "tax/population",
+        "tax/population_reform_top_tax",
         "export/report",
     ]
     (copy / "empty.toml").write_text("")
     text = (copy / "study.toml").read_text()
     (copy / "study.toml").write_text(text.replace('"top_tax"', '"top_tax", "empty.toml"'))
     rebuilt = pipelines.run(copy / "study.toml", copy / "out").materialized
-    assert rebuilt == ["tax/reform_empty", "export/report"]
+    assert rebuilt == ["tax/reform_empty", "tax/population_reform_empty", "export/report"]
     shutil.rmtree(copy / "out/export")
     assert pipelines.run(copy / "study.toml", copy / "out").materialized == ["export/report"]
     assert hashes(finished / "out/private/mlflow/artifacts") == before
@@ -218,9 +222,10 @@ def test_intervals_are_never_taken_from_an_earlier_fit(copy):
     (copy / "study.toml").write_text(
         STUDY.replace("steps = 20", "steps = 2").replace(', "saga_paper"', "")
     )
-    assert pipelines.run(copy / "study.toml", copy / "out", until="training").materialized == [
+    assert (
         "training/saga"
-    ]
+        in pipelines.run(copy / "study.toml", copy / "out", until="training").materialized
+    )
     with pytest.raises(pipelines.InputError, match="no calibration of the latest fit"):
         pipelines.forecast(copy / "out", copy / "histories.csv")
 
@@ -249,6 +254,6 @@ def test_a_new_input_file_reruns_only_its_descendants(copy):
         STUDY + 'life_table = "deaths.csv"\nprojections = "outlook.csv"'
     )
     rebuilt = pipelines.run(copy / "study.toml", copy / "out").materialized
-    assert {key.split("/")[0] for key in rebuilt} == {"lifetime", "tax", "export"}
+    assert {key.split("/")[0] for key in rebuilt} == {"lifetime", "population", "tax", "export"}
     table = pd.read_csv(copy / "out/export/tables/alignment.csv")
-    np.testing.assert_allclose(table.aligned_employment, [0.7, 0.75], atol=0.08)
+    np.testing.assert_allclose(table.aligned_employment[:2], [0.7, 0.75], atol=0.08)

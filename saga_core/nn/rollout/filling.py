@@ -53,29 +53,31 @@ def _walk(
     if steps <= 0:
         return values, positives
     backward, known = torch.tensor([route.backward], device=network.device), int(origin.max()) + 1
-    to_come = None if route.backward else network.still_to_come(route.earnings, route.positive)
     summaries, states = network.memory(route.earnings[:, :known], route.positive[:, :known])
-    token, direct = network.reading(
-        summaries, None if to_come is None else to_come[:, :known], backward
-    )
     hidden, cache = network.backbone.prefill(
-        token + route.context[:, :known], origin, paths, steps - 1
+        network.reading(summaries) + route.context[:, :known], origin, paths, steps - 1
     )
-    outputs = network.predicted(hidden, direct[rows, origin])[:, None].expand(-1, paths, -1)
+    hidden, summaries = hidden[:, None], summaries[rows, origin, None]
     state, scores = states[:, :, rows, origin, None], network.encoder.scaling.earnings_scores.scores
+    last_observed = torch.where(route.earnings.isnan(), 0, places).amax(dim=1)
+    to_come = network.still_to_come(route.earnings, route.positive)
+    steps_in_gaps = int((last_observed - origin)[route.wanted.any(dim=1)].max())
     for step in range(1, steps + 1):
         place = (origin + step).clamp(max=years - 1)
-        value, positive = network.head.draw(outputs, partial(uniforms, place))
+        outputs = network.predicted(hidden, summaries, backward)
+        if step < steps_in_gaps:
+            outputs = outputs + network.correction(
+                hidden, summaries, to_come[rows, place - 1, None]
+            )
+        value, positive = network.head.draw(outputs.expand(-1, paths, -1), partial(uniforms, place))
         is_drawn = (route.wanted[rows, place] & (origin + step < years))[:, None]
         value = torch.where(is_drawn, value.clamp(scores[0], scores[-1]), values[rows, :, place])
         positive = torch.where(is_drawn, positive, positives[rows, :, place])
         values[rows, :, place], positives[rows, :, place] = value, positive
         if step < steps:
             summaries, state = network.memory.step(state, value, positive)
-            ahead = None if to_come is None else to_come[rows, place, None]
-            token, direct = network.reading(summaries, ahead, backward)
-            hidden = network.backbone.step(token + route.context[rows, place, None], cache)
-            outputs = network.predicted(hidden, direct)
+            token = network.reading(summaries) + route.context[rows, place, None]
+            hidden = network.backbone.step(token, cache)
     return values, positives
 
 
@@ -125,17 +127,26 @@ def fill(network: TwoWayNetwork, careers: Histories, noise: PathNoise) -> Floats
     if len(who := np.flatnonzero(wanted.any(axis=1))):
         own_noise, late = noise.select(who, slice(None)), tensor(who)
 
+        # Drawn years are read too, but a longer reading than any in training would mislead.
+        start = np.maximum(careers.origin[who, None], first[who] + scaling.horizons[-1])
+        start = start.clip(max=careers.width - 1)
+
         def backward_uniforms(place: Tensor, purpose: str) -> Tensor:
-            position = careers.width - 1 - place[::paths, None].cpu().numpy()
+            position = (start - place[::paths, None].cpu().numpy()).clip(min=0)
             return keyed_uniforms(own_noise, position, device, purpose).view(-1, 1)
 
-        order = tensor(np.tile(positions[::-1], (len(who), 1)))
+        order = tensor((start - positions[: start.max() + 1]).clip(min=-1))
         route = _route(network, batch.rows(late), order, tensor(wanted[who]), backward=True)
-        route = route.for_each_path(values[late].flip(2), positive[late].flip(2))
-        values[late], positive[late] = (
-            own.view(len(who), paths, -1).flip(2)
-            for own in _walk(network, route, 1, backward_uniforms)
-        )
+        places = order.clamp(min=0)[:, None].expand(-1, paths, -1)
+        route = route.for_each_path(*(own[late].gather(2, places) for own in (values, positive)))
+        back = tensor((start - positions).clip(min=0))[:, None].expand(-1, paths, -1)
+        is_earlier = tensor(wanted[who])[:, None]
+        for own, drawn in zip(
+            (values, positive), _walk(network, route, 1, backward_uniforms), strict=True
+        ):
+            own[late] = torch.where(
+                is_earlier, drawn.view(len(who), paths, -1).gather(2, back), own[late]
+            )
 
     # -inf stands for a year without earnings.
     scores = values.masked_fill(~positive & ~values.isnan(), -torch.inf).cpu().numpy()

@@ -10,7 +10,7 @@ from saga_core.nn.design import Recipe
 from saga_core.nn.inputs import UNKNOWN_YEAR, Batch
 
 _SHARE_AT_WINDOW = 0.25  # of training persons, whose origin stays at the end of their window
-_SHARE_BACKWARD, _SHARE_LOOKING_AHEAD, _SHARE_FROM_NOTHING = 0.4, 0.25, 0.03
+_SHARE_BACKWARD, _SHARE_FROM_NOTHING = 0.45, 0.03
 
 
 def as_in_rollout(batch: Batch, recipe: Recipe, training: bool) -> Batch:
@@ -55,14 +55,14 @@ def as_in_rollout(batch: Batch, recipe: Recipe, training: bool) -> Batch:
 class Lesson(NamedTuple):
     batch: Batch  # in the order of reading
     backward: Tensor  # [persons]
-    seen_ahead: Tensor  # [persons, years]: what a token may know of later years
+    seen_ahead: Tensor  # [persons, years]: later years that may correct a prediction
     unseen: Tensor  # [persons, years]: earnings that it may not read at all
 
 
 def as_in_completion(batch: Batch, recipe: Recipe, lots: torch.Generator | None) -> Lesson:
     """Treat a random stretch with holes as observed. Other years are as if they had been drawn.
 
-    Those have earnings but no features, and cannot be seen ahead.
+    Those have earnings but no features.
     """
     device, (persons, years) = batch.origin.device, batch.earnings.shape
     places, length = torch.arange(years, device=device), batch.length[:, None]
@@ -74,14 +74,13 @@ def as_in_completion(batch: Batch, recipe: Recipe, lots: torch.Generator | None)
         ends = ((1 + 2 * overhang) * chance(2) - overhang).clamp(0, 1) * (length - 1)
         return (places >= ends.amin(1, True).floor()) & (places <= ends.amax(1, True).ceil())
 
-    kind = chance(1)
-    backward, looks_ahead = kind < _SHARE_BACKWARD, kind > 1 - _SHARE_LOOKING_AHEAD
+    backward = chance(1) < _SHARE_BACKWARD
     batch = batch.reordered(torch.where(backward & (places < length), length - 1 - places, places))
-    # A forward reading starts at an observed year. A backward one starts at the end of life.
+    # A forward reading starts at an observed year. A backward one may start at a drawn one.
     observed = stretch(0.3)
     observed |= ~backward & (observed.cumsum(dim=1) == 0)
+    observed &= chance(years) > 0.7 * chance(1) ** 3
     holes = (chance(years) < 0.7 * chance(1) ** 2) | (stretch(0.0) & (chance(1) < 0.3))
-    observed = torch.where(looks_ahead, ~holes, observed & (chance(years) > 0.2 * chance(1)))
     unseen = (places == 0) & (chance(1) < _SHARE_FROM_NOTHING)
 
     split = batch.continuous.shape[-1]
@@ -94,4 +93,4 @@ def as_in_completion(batch: Batch, recipe: Recipe, lots: torch.Generator | None)
         categorical=batch.categorical.masked_fill(hidden[..., split:], 0),
         year_row=batch.year_row.masked_fill(is_unknown, UNKNOWN_YEAR),
     )
-    return Lesson(batch, backward[:, 0], observed & looks_ahead, unseen)
+    return Lesson(batch, backward[:, 0], ~holes & ~backward, unseen)

@@ -1,0 +1,90 @@
+"""The population's answers beside the truth, in made-up worlds seen for 12, 20 and 33 years.
+
+Errors are given the wage level: outside the data, the truth takes the level that SAGA assumed.
+Ranges are judged against the world as it was, in which that level is a random walk.
+"""
+
+import argparse
+import tempfile
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.building import build_only
+from benchmarks.worlds import LAST_YEAR, PROCESSES, World
+from saga_core.sample.outlook import Outlook
+from saga_core.study.file import make_study
+
+GROWTH, YEARLY_SD, DISCOUNT_RATE, AHEAD = 0.01, 0.012, 0.02, 5
+
+
+def truth(world: World) -> pd.Series:
+    earnings = world.earnings
+    lives = np.sort(earnings[world.is_registered] @ (1 + DISCOUNT_RATE) ** -np.arange(45.0))
+    ranks = (np.arange(len(lives)) + 0.5) / len(lives)
+    figures = {
+        "gini": 2 * np.mean(lives * ranks) / lives.mean() - 1,
+        "mean": lives.mean(),
+        "median": np.median(lives),
+        "earnings": earnings[world.years == LAST_YEAR + AHEAD].sum(),
+    }
+    return pd.Series(figures)
+
+
+def with_assumed_wages(world: World, outlook: Outlook) -> World:
+    years = world.log_wages.index.to_numpy()
+    nearest = years.clip(world.first_year, LAST_YEAR)
+    wages = world.log_wages[nearest].to_numpy() + outlook.at(years) - outlook.at(nearest)
+    return replace(world, log_wages=pd.Series(wages, years))
+
+
+def compare(world: World, settings: dict[str, Any], folder: Path) -> pd.DataFrame:
+    """A row for each model and figure. Errors are shares, but for the Gini's."""
+    world.panel().to_parquet(folder / "panel.parquet")
+    study = make_study({"data": {"files": ["panel.parquet"]}, **settings}, folder)
+    layout = build_only(study, folder / "out", "population/statistics")
+    lifetimes, years = (
+        pd.read_parquet(layout.asset("population/statistics") / f"{name}.parquet")
+        for name in ("lifetimes", "years")
+    )
+    names = {"earnings": "value", "earnings_low": "low", "earnings_high": "high"}
+    ahead = (
+        years[years.year == LAST_YEAR + AHEAD].rename(columns=names).assign(statistic="earnings")
+    )
+    rows = pd.concat([lifetimes[lifetimes.cohort == "all"], ahead], ignore_index=True)
+    given = truth(with_assumed_wages(world, Outlook.load(layout.asset("sample/outlook"))))
+    rows = rows[rows.statistic.isin(given.index)]
+    expected, actual = rows.statistic.map(given), rows.statistic.map(truth(world))
+    return rows[["model", "statistic"]].assign(
+        error=(rows.value - expected) / expected.where(rows.statistic != "gini", 1),
+        held=actual.between(rows.low, rows.high),
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--models", nargs="+", default=["saga"])
+    parser.add_argument("--persons", type=int, default=10_000)
+    parser.add_argument("--worlds", type=int, default=1, help="for each process and span")
+    options, results = parser.parse_args(), {}
+    cases = product(range(options.worlds), PROCESSES, (12, 20, 33))
+    for seed, (number, process, seen) in enumerate(cases):
+        world = World.draw(process, seen, options.persons, seed, GROWTH, YEARLY_SD)
+        with tempfile.TemporaryDirectory() as folder:
+            rows = compare(world, {"models": {"use": options.models}}, Path(folder))
+        results[process, seen, number] = rows
+        print(process, seen, rows.round(4).to_numpy().tolist(), flush=True)
+    rows = pd.concat(results, names=["process", "years_seen", "world"]).reset_index()
+    errors = rows.groupby(["model", "process", "years_seen", "statistic"]).error
+    print("\nMean error", errors.mean().unstack().round(4), sep="\n")
+    print("\nLargest error", errors.agg(lambda own: own.abs().max()).unstack().round(4), sep="\n")
+    held = rows.pivot_table("held", "model", "statistic", margins=True)
+    print(f"\nShare of {len(results)} worlds in which the range held the truth", held, sep="\n")
+
+
+if __name__ == "__main__":
+    main()

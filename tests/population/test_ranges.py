@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from saga_core.population import ranges
+from saga_core.population.demography import away_later
+from saga_core.population.evidence import Evidence
+from saga_core.population.histograms import Histograms
+
+ONE_CELL = np.zeros(1, int)
+
+
+def mean_with_range(amounts, keys):
+    """`amounts` is [scenarios, persons, paths]."""
+    sums = []
+    for own in (amounts, np.ones(amounts.shape)):
+        sums.append(ranges.Tally(1))
+        sums[-1].add(ONE_CELL, own[..., None], np.ones(len(keys)), keys)
+    found = ranges.value_and_range(ranges.ratio(*(own.estimates() for own in sums)))
+    return [own.item() for own in found.values()]
+
+
+def test_a_range_holds_the_mean_of_the_persons_population_nine_times_in_ten():
+    random, held = np.random.default_rng(0), []
+    for _ in range(600):
+        keys = random.integers(0, 2**60, 1_000).astype(np.uint64)
+        _, low, high = mean_with_range(random.gamma(2, 1, (1, 1_000, 1)).repeat(2, axis=2), keys)
+        held.append(low <= 2 <= high)
+    assert np.mean(held) == pytest.approx(0.9, abs=0.035)
+
+
+def test_what_all_persons_share_does_not_average_out():
+    keys = np.arange(5_000, dtype=np.uint64)
+    wages = np.array([1, 1.1, 0.95, 1])[:, None, None] * np.ones((1, 5_000, 2))
+    assert mean_with_range(wages, keys) == pytest.approx([1, 0.95, 1.1])
+    value, low, high = mean_with_range(np.ones((1, 5_000, 1)) * [0.9, 1.1], keys)
+    assert value == pytest.approx(1)
+    assert low < 0.9 < 1.1 < high
+
+
+@given(st.lists(st.floats(0, 1e8), min_size=2, max_size=50).filter(lambda own: sum(own) > 100))
+def test_a_histogram_keeps_the_mean_and_the_gini(amounts):
+    amounts, histograms = np.array(amounts), Histograms(1)
+    histograms.add(ONE_CELL, amounts, np.ones(1), np.ones(1))
+    gini = np.abs(amounts - amounts[:, None]).mean() / (2 * amounts.mean())
+    assert histograms.distribution(0).mean() == pytest.approx(amounts.mean())
+    assert histograms.distribution(0).gini() == pytest.approx(gini, abs=0.002)
+
+
+def test_a_donor_and_the_newcomers_made_from_them_are_one_person_for_the_gate():
+    evidence, keys = Evidence(1), np.array([7, 7, 7, 8], np.uint64)
+    evidence.count(keys, ONE_CELL, np.ones((4, 2, 1), bool))
+    evidence.add("earnings", keys, ONE_CELL, np.ones((4, 2, 1)), np.ones(4))
+    assert evidence.columns("earnings").iloc[0].tolist() == [2, 0.75, 0.25]
+
+
+def test_moves_follow_their_rates():
+    lots = np.random.default_rng(0).random((20_000, 1, 45))
+    start = (np.full(20_000, 30), np.zeros(20_000, int))
+    away = away_later(np.full((20_000, 45), 0.1), [0.5], *start, lots).mean(axis=(0, 1))
+    assert not away[:11].any()
+    assert away[11:14] == pytest.approx([0.1, 0.14, 0.181], abs=0.007)
