@@ -24,21 +24,28 @@ SETTINGS = {
 # Shards of 2,000 persons, each read anew. The pilot is left out, since its cost is fixed.
 _SIMULATION = """
 import pathlib, sys, time
+from pipelines.assets.stored import open_whereabouts
 from saga_core.forecasters.store import load_model
 from saga_core.lifetime import simulation
+from saga_core.sample.outlook import Outlook
 from saga_core.sample.shards import Sample
-from saga_core.study.file import changed
+from saga_core.study.file import make_study
+from saga_core.support.layout import Layout
 private, count = pathlib.Path(sys.argv[1]), int(sys.argv[2])
 class Repeated(Sample):
     def persons(self, *splits): return count
     def shards(self, *splits): return (self.shard("test", 0)[:2000] for _ in range(count // 2000))
 simulation._plan = lambda *_: (20, 0.0)
 model, folder = load_model(private / "training/saga"), private / str(count)
-study = changed(model.study, {"compute": {"workers": 1}})
+study = make_study({"data": {"synthetic_persons": 100}, "compute": {"workers": 1}}, private)
+completer = load_model(private / "training/completion_saga").forecaster
+outlook = Outlook.load(private / "sample/outlook").flat()
+assembly = simulation.Assembly(model.forecaster.scaling, completer, outlook, study.seed)
+known = open_whereabouts(study, Layout(private.parent))
 sample = Repeated(private / "sample/histories", model.forecaster.scaling)
 folder.mkdir()
 started = time.perf_counter()
-simulation.simulate_lives(model.forecaster, study, sample, folder, folder / "work")
+simulation.simulate_lives(model.forecaster, assembly, known, study, sample, folder, folder / "work")
 (folder / "seconds").write_text(str(time.perf_counter() - started))
 """
 

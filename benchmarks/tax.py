@@ -21,13 +21,14 @@ from saga_core.lifetime.shapes import fan_table
 from saga_core.lifetime.statistics import lifetime_tables
 from saga_core.tax.engine import Calculator
 from saga_core.tax.files import load_reform, load_schedule
-from saga_core.tax.incidence import incidence_tables
+from saga_core.tax.incidence import Valuation, incidence_tables
 from saga_core.tax.policy import Policy
 from saga_core.tax.statistics import tax_table
 lives = {"model": pathlib.Path(sys.argv[1])}
 policy = Policy(Calculator(load_schedule("se2022")), 1, 0, 2022)
 lifetime_tables(lives, 0.02), fan_table(lives), tax_table(lives, policy, 0.02)
-incidence_tables(lives["model"], policy, policy.after(load_reform("top_tax")), 0.02, [])
+reformed = policy.after(load_reform("top_tax"), 2022)
+incidence_tables(lives["model"], policy, reformed, Valuation(0.02, 2023), [])
 """
 
 

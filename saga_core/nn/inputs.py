@@ -71,8 +71,11 @@ class Encoder:
         def floats(values: Floats) -> Tensor:
             return torch.from_numpy(values.astype(np.float32))
 
+        earnings = self._to_head_scale(histories.earnings, years)
+        if self.recipe.two_way:  # so that a mean over many years is not one over younger ages
+            earnings -= self.scaling.age_profile.at(histories.ages) * (histories.earnings > 0)
         return Batch(
-            earnings=floats(self._to_head_scale(histories.earnings, years)),
+            earnings=floats(earnings),
             positive=torch.from_numpy(histories.earnings > 0),
             lowest=floats(self._to_head_scale(np.full(years.shape, 1e-300), years)),
             highest=floats(self._to_head_scale(self.scaling.ceiling(years), years)),

@@ -33,8 +33,6 @@ def _is_seen(summaries: Tensor) -> Tensor:
 class TwoWayNetwork(Network):
     """All that it adds is zero for a forward reading with nothing ahead."""
 
-    most_counted: Tensor
-
     def __init__(self, scaling: Scaling, recipe: Recipe, size: Architecture) -> None:
         super().__init__(scaling, recipe, size)
         outputs = self.readout.out_features
@@ -47,10 +45,6 @@ class TwoWayNetwork(Network):
             _from_zero(2 * size.width, outputs),
         )
         self.ahead_shortcut = _from_zero(_AHEAD, outputs)
-        # A whole life is longer than any history in training, and must not count for more.
-        most = torch.full((memory.SIZE,), torch.inf)
-        most[memory.COUNTS] = 1 - torch.tensor(memory.DECAYS) ** (scaling.horizons[-1] + 1)
-        self.register_buffer("most_counted", most, persistent=False)
 
     def context_tokens(self, batch: Batch, backward: Tensor) -> Tensor:
         """`batch` is in the order of reading, and `backward` says for whom that is backward."""
@@ -61,15 +55,9 @@ class TwoWayNetwork(Network):
     def still_to_come(self, earnings: Tensor, positive: Tensor) -> Tensor:
         """At each year, summaries of the observed years after the one that it predicts."""
         summaries = self.memory(earnings.flip(1), positive.flip(1))[0].flip(1)
-        summaries = torch.minimum(summaries, self.most_counted)
         return functional.pad(summaries, (0, 0, 0, 2))[:, 2:]
 
-    def reading(self, summaries: Tensor) -> Tensor:
-        """What earnings add to a token."""
-        return self.tokenizer.earnings(torch.minimum(summaries, self.most_counted))
-
     def predicted(self, hidden: Tensor, summaries: Tensor, backward: Tensor) -> Tensor:
-        summaries = torch.minimum(summaries, self.most_counted)
         with torch.autocast(hidden.device.type, enabled=False):  # too coarse for earnings
             turned = self.backward_shortcut(summaries) * backward[:, None, None]
             return self.outputs(hidden, summaries) + turned
@@ -88,7 +76,9 @@ class TwoWayNetwork(Network):
         lots = None if self.training else torch.Generator(self.device).manual_seed(0)
         batch, backward, seen_ahead, unseen = as_in_completion(batch, self.recipe, lots)
         summaries, _ = self.memory(batch.earnings.masked_fill(unseen, torch.nan), batch.positive)
-        hidden = self.backbone(self.reading(summaries) + self.context_tokens(batch, backward))
+        hidden = self.backbone(
+            self.tokenizer.earnings(summaries) + self.context_tokens(batch, backward)
+        )
         outputs = self.predicted(hidden, summaries, backward)
         later = batch.earnings.masked_fill(~seen_ahead, torch.nan)
         to_come = self.still_to_come(later, batch.positive)

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from pydantic import BaseModel
 from scipy.special import ndtr, ndtri
 
@@ -12,6 +13,7 @@ from saga_core.support.arrays import Bools, Floats, Ints, log_earnings
 from saga_core.support.storage import read_json, write_json
 
 MIN_SUPPORT = 20  # observations behind a tail knot, an age or a year
+_PROFILE_DEGREE = 6
 
 
 class NormalScores(BaseModel):
@@ -128,6 +130,14 @@ def supported(values: Ints) -> list[int]:
     return [int(value) for value in seen[count >= min(MIN_SUPPORT, count.max())]]
 
 
+def _smooth_profile(values: Floats, ages: Ints) -> Yearly:
+    seen = supported(ages)
+    means, counts = pd.Series(values).groupby(ages).agg(["mean", "size"]).loc[seen].to_numpy().T
+    if len(seen) > _PROFILE_DEGREE:
+        means = np.polynomial.Chebyshev.fit(seen, means, _PROFILE_DEGREE, w=np.sqrt(counts))(seen)
+    return Yearly(years=seen, values=means.tolist())
+
+
 def conditioning_earnings(histories: Histories) -> Floats:
     """Each person's mean earnings over the observed years up to the origin."""
     known = histories.observed & (np.arange(histories.width) <= histories.origin[:, None])
@@ -147,6 +157,7 @@ class Scaling(BaseModel):
     horizons: list[int]
     window: int
     quintile_edges: list[float]
+    age_profile: Yearly = Yearly(years=[0], values=[0.0])  # of the earnings scores, by age
 
     @classmethod
     def fit(cls, training: Histories, codebook: Codebook) -> Self:
@@ -162,6 +173,7 @@ class Scaling(BaseModel):
         features = np.moveaxis(training.continuous[observed], 1, 0)
         is_outcome = observed & (np.arange(training.width) > 0)
         ahead = np.arange(training.width) - training.origin[:, None]
+        own_scores = scores.score(logs - wage_level.at(years[positive]))
         return cls(
             codebook=codebook,
             feature_scores=[NormalScores.fit(values) for values in features],
@@ -177,6 +189,7 @@ class Scaling(BaseModel):
             quintile_edges=np.quantile(
                 conditioning_earnings(training), [0.2, 0.4, 0.6, 0.8]
             ).tolist(),
+            age_profile=_smooth_profile(own_scores, ages[positive]),
         )
 
     def ceiling(self, years: Ints) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import torch
 
 import pipelines
 from benchmarks.building import build_only
@@ -13,6 +14,9 @@ from benchmarks.gaussian import Process as Gaussian
 from saga_core.forecasters.parametric.forecaster import Member, ProcessForecaster
 from saga_core.forecasters.parametric.process import Mixture, Process
 from saga_core.forecasters.store import load_model
+from saga_core.nn.design import SAGA, default_architecture
+from saga_core.nn.training.hiding import as_in_completion
+from saga_core.nn.two_way import TwoWayNetwork
 from saga_core.sample.outlook import Outlook
 from saga_core.sample.scaling import Yearly
 from saga_core.study.file import changed
@@ -109,3 +113,23 @@ def test_the_command_and_python_give_the_same_lives_from_any_kind_of_table(finis
         pd.testing.assert_frame_equal(pipelines.complete(out, frame, paths=3), lives)
     with pytest.raises(pipelines.InputError, match="saga_paper cannot complete a life"):
         pipelines.complete(out, given, model="saga_paper")
+
+
+def test_no_later_year_reaches_the_prediction_of_itself(small_sample):
+    """A correction for year t + 1 may rest on t + 2, which must not then reach its own."""
+    torch.manual_seed(0)
+    recipe = SAGA.model_copy(update={"two_way": True})
+    network = TwoWayNetwork(small_sample.scaling, recipe, default_architecture(0)).eval()
+    for weights in network.parameters():
+        weights.data.normal_(0, 0.1)
+    batch, seen = network.encoder.encode(small_sample.shard("train", 0)[:50]), []
+    batch = batch.rows(batch.length == batch.earnings.shape[1])
+    loss = network.head.loss
+    network.head.loss = lambda outputs, *rest: seen.append(outputs) or loss(outputs, *rest)
+    network.loss(batch)
+    network.loss(replace(batch, earnings=batch.earnings + (torch.arange(12) == 6)))
+    moved = (seen[0] - seen[1]).abs().amax(dim=(0, 3)) > 1e-6
+    backward = as_in_completion(batch, recipe, torch.Generator().manual_seed(0)).backward
+    assert not moved[~backward, 5].any()
+    assert moved[~backward, 4].any()
+    assert not moved[backward, :5].any()

@@ -13,7 +13,7 @@ from saga_core.nn.inputs import Batch
 from saga_core.nn.rollout.paths import keyed_uniforms
 from saga_core.nn.two_way import TwoWayNetwork
 from saga_core.sample.histories import AGES, Histories
-from saga_core.support.arrays import Bools, Floats, last_known
+from saga_core.support.arrays import Bools, Floats, Ints, last_known
 from saga_core.support.randomness import PathNoise
 
 
@@ -55,7 +55,7 @@ def _walk(
     backward, known = torch.tensor([route.backward], device=network.device), int(origin.max()) + 1
     summaries, states = network.memory(route.earnings[:, :known], route.positive[:, :known])
     hidden, cache = network.backbone.prefill(
-        network.reading(summaries) + route.context[:, :known], origin, paths, steps - 1
+        network.tokenizer.earnings(summaries) + route.context[:, :known], origin, paths, steps - 1
     )
     hidden, summaries = hidden[:, None], summaries[rows, origin, None]
     state, scores = states[:, :, rows, origin, None], network.encoder.scaling.earnings_scores.scores
@@ -76,7 +76,7 @@ def _walk(
         values[rows, :, place], positives[rows, :, place] = value, positive
         if step < steps:
             summaries, state = network.memory.step(state, value, positive)
-            token = network.reading(summaries) + route.context[rows, place, None]
+            token = network.tokenizer.earnings(summaries) + route.context[rows, place, None]
             hidden = network.backbone.step(token, cache)
     return values, positives
 
@@ -99,54 +99,86 @@ def _from_neighbours(values: Floats, missing: Bools, takes_later: Bools) -> Floa
     return np.where((takes_later & ~np.isnan(after)) | np.isnan(before), after, before)
 
 
+def _from(start: Ints, direction: int, width: int, device: torch.device) -> tuple[Tensor, Tensor]:
+    """The positions in the order of reading from [persons, 1] `start`, and each one's place in it.
+
+    A position that is not read has the place 0.
+    """
+    order = start + direction * np.arange(width - start.min() if direction > 0 else start.max() + 1)
+    order = np.where((order >= 0) & (order < width), order, -1)
+    places = (direction * (np.arange(width) - start)).clip(min=0)
+    return torch.from_numpy(order).to(device), torch.from_numpy(places).to(device)
+
+
+def _at(values: Tensor, places: Tensor) -> Tensor:
+    """[persons, paths, years] values at each person's places."""
+    return values.gather(2, places.clamp(min=0)[:, None].expand(-1, values.shape[1], -1))
+
+
+def _forward(
+    network: TwoWayNetwork, batch: Batch, first: Ints, wanted: Tensor, noise: PathNoise
+) -> tuple[Tensor, Tensor]:
+    def uniforms(place: Tensor, purpose: str) -> Tensor:
+        return keyed_uniforms(noise, first + place.cpu().numpy()[:, None], network.device, purpose)
+
+    order, places = _from(first, 1, wanted.shape[1], network.device)
+    route = _route(network, batch, order, wanted, backward=False)
+    values, positive = _walk(network, route, len(noise.paths), uniforms)
+    return _at(values, places), _at(positive, places)
+
+
+def _backward(
+    network: TwoWayNetwork,
+    batch: Batch,
+    start: Ints,
+    wanted: Tensor,
+    noise: PathNoise,
+    lives: tuple[Tensor, Tensor],
+) -> tuple[Tensor, Tensor]:
+    """Each path reads its own later years, so it is a row of its own."""
+    paths = len(noise.paths)
+
+    def uniforms(place: Tensor, purpose: str) -> Tensor:
+        position = (start - place[::paths, None].cpu().numpy()).clip(min=0)
+        return keyed_uniforms(noise, position, network.device, purpose).view(-1, 1)
+
+    order, places = _from(start, -1, wanted.shape[1], network.device)
+    route = _route(network, batch, order, wanted, backward=True)
+    route = route.for_each_path(*(_at(own, order) for own in lives))
+    values, positive = (
+        torch.where(wanted[:, None], _at(drawn.view(len(batch), paths, -1), places), own)
+        for drawn, own in zip(_walk(network, route, 1, uniforms), lives, strict=True)
+    )
+    return values, positive
+
+
 @torch.inference_mode()
 def fill(network: TwoWayNetwork, careers: Histories, noise: PathNoise) -> Floats:
     """[persons, paths, ages] real earnings, from careers that all start at the same age."""
-    device, paths, scaling = network.device, len(noise.paths), network.encoder.scaling
+    device, scaling = network.device, network.encoder.scaling
     batch, positions = network.encoder.encode(careers).to(device), np.arange(careers.width)
     first = careers.observed.argmax(axis=1)[:, None]  # 0 for a person who was never seen
     is_skipped = scaling.is_skipped(careers.years) & ~careers.observed
     wanted = ~careers.observed & ~is_skipped
 
     def tensor(array: np.ndarray) -> Tensor:
-        return torch.from_numpy(np.ascontiguousarray(array)).to(device)
+        return torch.from_numpy(array).to(device)
 
-    def forward_uniforms(place: Tensor, purpose: str) -> Tensor:
-        return keyed_uniforms(noise, first + place.cpu().numpy()[:, None], device, purpose)
-
-    order = first + positions[: careers.width - first.min()]
-    order = tensor(np.where(order < careers.width, order, -1))
-    route = _route(network, batch, order, tensor(wanted & (positions > first)), backward=False)
-    back = tensor((positions - first).clip(min=0))[:, None].expand(-1, paths, -1)
-    values, positive = (
-        own.gather(2, back) for own in _walk(network, route, paths, forward_uniforms)
-    )
+    values, positive = _forward(network, batch, first, tensor(wanted & (positions > first)), noise)
     values = values.masked_fill(tensor(positions < first)[:, None], torch.nan)
-
     wanted &= (positions < first) & (careers.ages >= AGES[0])
     if len(who := np.flatnonzero(wanted.any(axis=1))):
-        own_noise, late = noise.select(who, slice(None)), tensor(who)
-
         # Drawn years are read too, but a longer reading than any in training would mislead.
-        start = np.maximum(careers.origin[who, None], first[who] + scaling.horizons[-1])
-        start = start.clip(max=careers.width - 1)
-
-        def backward_uniforms(place: Tensor, purpose: str) -> Tensor:
-            position = (start - place[::paths, None].cpu().numpy()).clip(min=0)
-            return keyed_uniforms(own_noise, position, device, purpose).view(-1, 1)
-
-        order = tensor((start - positions[: start.max() + 1]).clip(min=-1))
-        route = _route(network, batch.rows(late), order, tensor(wanted[who]), backward=True)
-        places = order.clamp(min=0)[:, None].expand(-1, paths, -1)
-        route = route.for_each_path(*(own[late].gather(2, places) for own in (values, positive)))
-        back = tensor((start - positions).clip(min=0))[:, None].expand(-1, paths, -1)
-        is_earlier = tensor(wanted[who])[:, None]
-        for own, drawn in zip(
-            (values, positive), _walk(network, route, 1, backward_uniforms), strict=True
-        ):
-            own[late] = torch.where(
-                is_earlier, drawn.view(len(who), paths, -1).gather(2, back), own[late]
-            )
+        start = np.maximum(careers.origin[:, None], first + scaling.horizons[-1])
+        start, late = start[who].clip(max=careers.width - 1), tensor(who)
+        values[late], positive[late] = _backward(
+            network,
+            batch.rows(late),
+            start,
+            tensor(wanted[who]),
+            noise.select(who, slice(None)),
+            (values[late], positive[late]),
+        )
 
     # -inf stands for a year without earnings.
     scores = values.masked_fill(~positive & ~values.isnan(), -torch.inf).cpu().numpy()
@@ -154,4 +186,5 @@ def fill(network: TwoWayNetwork, careers: Histories, noise: PathNoise) -> Floats
         lots = np.stack([noise.uniform("skipped year", int(own)) for own in positions], axis=1)
         scores = scores.swapaxes(1, 2)
         scores = _from_neighbours(scores, np.isnan(scores), lots < 0.5).swapaxes(1, 2)
+    scores = scores + scaling.age_profile.at(careers.ages)[:, None]
     return network.encoder.to_money(scores, scores > -np.inf, careers.years[:, None])

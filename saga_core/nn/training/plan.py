@@ -46,9 +46,9 @@ class Plan(BaseModel, frozen=True):
         return choose_device(self.wanted_device)
 
 
-def _schedule(study: Study, persons: int, is_warm: bool) -> Schedule:
+def _schedule(study: Study, persons: int, is_warm: bool, two_way: bool) -> Schedule:
     is_paper = study.models.size == "paper"
-    schedule = PAPER_SCHEDULE if is_paper else default_schedule(persons)
+    schedule = PAPER_SCHEDULE if is_paper else default_schedule(persons, two_way)
     schedule = schedule.lasting(study.training.steps or schedule.steps // (3 if is_warm else 1))
     chosen = study.training.model_dump(exclude_none=True, exclude={"device", "half_life"})
     return schedule.model_copy(update=chosen).shared_by(study.compute.ranks * study.compute.nodes)
@@ -80,7 +80,7 @@ def plan_for(
         name=f"completion by {name}" if two_way else name,
         recipe=recipe,
         size=size,
-        schedule=_schedule(study, persons, earlier_fit is not None),
+        schedule=_schedule(study, persons, earlier_fit is not None, two_way),
         wanted_device=study.training.device,
         earlier_fit=earlier_fit,
     )

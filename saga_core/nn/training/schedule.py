@@ -48,10 +48,15 @@ PAPER_SCHEDULE = Schedule(
 )
 
 
-def default_schedule(persons: int) -> Schedule:
-    """About 20 passes over the training persons, within bounds that suit a CPU."""
+def default_schedule(persons: int, two_way: bool = False) -> Schedule:
+    """About 20 passes over the training persons, within bounds that suit a CPU.
+
+    Completing lives is more to learn, so a small panel gets up to twice as many.
+    """
     batch_size = 64 if persons < 30_000 else 256
     steps = min(max(20 * persons // batch_size, 300), 10_000)
+    if two_way:
+        steps = max(steps, min(2 * steps, 4_000))
     return Schedule(
         steps=steps,
         warmup_steps=steps // 20,

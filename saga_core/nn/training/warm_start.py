@@ -10,6 +10,7 @@ from torch import Tensor
 from saga_core.nn.design import Architecture, Recipe
 from saga_core.nn.network import Network
 from saga_core.nn.tokenizer import Tokenizer
+from saga_core.nn.two_way import TwoWayNetwork
 from saga_core.sample.scaling import Scaling
 from saga_core.support.storage import read_json
 
@@ -53,6 +54,8 @@ def take_over(network: Network, earlier: Network) -> None:
     new.year.weight.copy_(old.year.weight[_rows(now.years, then.years)])
     nearest = np.abs(np.subtract.outer(now.ages, then.ages)).argmin(axis=1)
     new.age.copy_(torch.linalg.pinv(new.age_basis) @ (old.age_basis @ old.age)[nearest])
+    if isinstance(network, TwoWayNetwork) and isinstance(earlier, TwoWayNetwork):
+        network.backward_year.copy_(earlier.backward_year[_rows(now.years, then.years)])
     tables = zip(
         now.codebook.codes, new.categorical.parameters(), old.categorical.parameters(), strict=True
     )
