@@ -90,7 +90,8 @@ def describe(result: Status) -> str:
     else:
         lines += ["", "Everything is up to date."]
     if fits := [asset for asset in due if asset.key.startswith("training/")]:
-        names = ", ".join(asset.key.removeprefix("training/") for asset in fits)
+        models = (own.key.removeprefix("training/").removeprefix("completion_") for own in fits)
+        names = ", ".join(dict.fromkeys(models))
         lines.append(f"Training is due for {names}.{_time(fits)}")
     if outdated := [own.key.removeprefix("studies/") for own in result.studies if own.reasons]:
         lines.append(

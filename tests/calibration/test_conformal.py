@@ -164,7 +164,7 @@ def test_sums_and_bands_hold_although_the_model_ignores_persistence():
     persons, draws = persons_and_draws()
     calibration = Calibration(40, 0.02, sums, sums, bands)
     scaling = SimpleNamespace(quintile_edges=[], codebook=SimpleNamespace(codes={}))
-    tables = forecast_tables(["sums", "bands"], 1, calibration, scaling, persons, draws)
+    tables = forecast_tables(["sums", "bands"], 1, calibration, scaling, np.inf, persons, draws)
     future = persons.earnings[:, 1:]
     summed = tables["sums"].query("level == 0.9 and year == year.max()")
     assert pd.Series(future @ 1.02 ** -np.arange(1.0, 6), summed.index).between(

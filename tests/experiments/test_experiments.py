@@ -89,6 +89,7 @@ def test_every_study_runs_or_says_why_not(tmp_path):
         "R5c",
     ]
     assert rows.change_from_headline[["permutation", "A5"]].min() > 0.05
+    assert rows.persons["R4"] < rows.persons["A1"]
     assert rows.persons["R2"] < 0.6 * rows.persons["A1"]
     assert rows.lifetime_mean[["R5a", "R5b", "R5c"]].is_monotonic_decreasing
     assert rows.gain_over_gkos.filter(like="R").notna().all()

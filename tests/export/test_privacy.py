@@ -30,6 +30,7 @@ def test_a_panel_of_copies_is_caught(small_sample):
     )
 
 
+@pytest.mark.slow
 def test_a_sound_model_is_released_beside_its_tests(tmp_path):
     split = {"calibration": 0.2, "test": 0.2}
     exported, tests = assessed(
@@ -50,6 +51,7 @@ def test_a_sound_model_is_released_beside_its_tests(tmp_path):
     np.testing.assert_allclose(moments.synthetic_variance, moments.variance, rtol=0.3)
 
 
+@pytest.mark.slow
 def test_an_overfitted_model_is_flagged_and_withheld(tmp_path, monkeypatch):
     monkeypatch.setattr("saga_core.nn.training.loop.validation_score", lambda *_: next(ever_better))
     ever_better = iter(range(0, -999, -1))  # so that early stopping cannot save it

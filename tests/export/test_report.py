@@ -16,13 +16,19 @@ def test_the_report_shows_its_tables_and_asks_for_nothing(finished, page):
     assert len(requests) == 1
     assert complaints == []
     assert page.locator("h1").inner_text() == "Lifetime earnings: <b>quick</b>"
-    lifetime = pd.read_csv(export / "tables/lifetime.csv").set_index(["model", "span", "statistic"])
-    gini = lifetime.value["saga", "ages_20_64", "gini"]
-    assert wording.number(gini) in page.locator(".findings").inner_text()
-    assert "A top tax" in page.locator(".findings").inner_text()
+    answers = page.locator(".answers").inner_text()
+    lifetimes = pd.read_csv(export / "tables/population_lifetimes.csv")
+    gini = lifetimes.set_index(["cohort", "statistic"]).loc["all", "gini"]
+    assert all(wording.number(gini[own]) in answers for own in ("value", "low", "high"))
+    assert "500 persons" in answers
+    assert "A top tax" in answers
+    headings = page.locator("h2").all_inner_texts()
+    assert headings[:2] == ["Who is covered", "Revenue by year"]
+    assert page.locator("nav a").all_inner_texts() == headings
     assert "Behaviour does not respond" in page.locator("body").inner_text()
     charts = page.locator("figure svg").all()
-    assert len(charts) == 8
+    assert len(charts) == 13
     assert all(chart.bounding_box()["height"] > 100 for chart in charts)
-    assert all((export / link.get_attribute("href")).is_file() for link in page.locator("a").all())
+    for link in (own.get_attribute("href") for own in page.locator("a").all()):
+        assert page.locator(link).count() == 1 if link[0] == "#" else (export / link).is_file()
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")

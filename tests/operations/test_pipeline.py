@@ -101,7 +101,9 @@ def test_mlflow_and_dagster_point_at_each_other(finished):
     copies = list((out / "private/mlflow").rglob("*.parquet"))
     assert copies
     assert not any({"person_id", "person_key"} & {*pd.read_parquet(file)} for file in copies)
-    assert {"lifetimes.parquet", "present_value.parquet"} <= {file.name for file in copies}
+    assert {"population_years.csv", "population_reforms.csv"} <= {
+        file.name for file in (out / "private/mlflow").rglob("*.csv")
+    }
 
 
 def test_only_what_a_change_affects_is_rebuilt(copy, finished):
@@ -128,6 +130,7 @@ def test_only_what_a_change_affects_is_rebuilt(copy, finished):
     assert hashes(finished / "out/private/mlflow/artifacts") == before
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_results_with_any_number_of_workers(finished, tmp_path):
     (finished / "parallel.toml").write_text(STUDY.replace("workers = 1", "workers = 2"))
     again = build(pipelines.load_study(finished / "parallel.toml"), tmp_path, "export/report")

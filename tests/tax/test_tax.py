@@ -3,6 +3,7 @@
 import json
 import math
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -170,8 +171,7 @@ def test_indexation_moves_the_threshold(tmp_path, indexation, factor):
     text = 'currency = "SEK"\nyear = 2022\n[components.top]\nkind = "tax"\nrate = 0.5\nabove = 100'
     (tmp_path / "top.toml").write_text(text)
     tax = {"schedule": "top.toml", "indexation": indexation}
-    policy = Policy.of_study(
-        study_of(tmp_path, tax=tax, lifetime={"real_wage_growth": 0.01}), SEK, 2022
-    )
+    outlook = SimpleNamespace(growth=np.log(1.01), last_year=2022)
+    policy = Policy.of_study(study_of(tmp_path, tax=tax), SEK, outlook)
     paid = policy.tax(np.full(2, 300.0), np.array([2000, 2032]))
     assert paid == pytest.approx([100, (300 - 100 * factor) / 2])

@@ -11,7 +11,8 @@ import torch
 import pipelines
 from benchmarks.building import build_only
 from benchmarks.gaussian import Process as Gaussian
-from saga_core.forecasters.parametric.forecaster import Member, ProcessForecaster
+from saga_core.forecasters.parametric.ar1 import Ar1Forecaster
+from saga_core.forecasters.parametric.forecaster import Member
 from saga_core.forecasters.parametric.process import Mixture, Process
 from saga_core.forecasters.store import load_model
 from saga_core.nn.design import SAGA, default_architecture
@@ -47,7 +48,7 @@ def test_ar1_draws_from_the_exact_conditional_distribution(small_sample):
         level_sd=0.35,
     )
     fit = Member(process=process, profile=truth.mean.tolist(), estimated=0)
-    model = ProcessForecaster([fit], small_sample.scaling.model_copy(update={"wage_level": FLAT}))
+    model = Ar1Forecaster([fit], small_sample.scaling.model_copy(update={"wage_level": FLAT}))
     logs = np.full(45, np.nan)
     logs[seen] = truth.mean[seen] + [0.9, 0.6, 0.7, -0.2, 0.1]
     history = histories_of([np.exp(logs[12:21])], first_age=32, origin=8)
