@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from saga_core.lifetime.assumptions import LifeTable, read_projections
+from saga_core.population.newcomers import read_cohort_sizes
 from saga_core.register.checking import Check, check_study
 from saga_core.register.drafting import draft_study
 from saga_core.register.formats.finding import find_files
@@ -27,11 +28,12 @@ def check(study: Study | str | Path) -> Check:
     study = as_study(study)
     for reform in [None, *study.tax.reforms] if study.tax.schedule else []:
         tax_files(study, reform)
-    with tempfile.TemporaryDirectory() as scratch:  # these two hold no person's data
+    with tempfile.TemporaryDirectory() as scratch:  # these hold no person's data
         if study.lifetime.life_table:
             LifeTable(study, AGES.tolist(), Path(scratch))
         if study.lifetime.projections:
             read_projections(study, Path(scratch))
+        read_cohort_sizes(study, Path(scratch))
     result, prices = check_study(study)
     if study.tax.schedule:
         exchange_rate(study, baseline(study), prices)
