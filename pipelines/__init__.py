@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pipelines.commands.audit import Audit, audit
     from pipelines.commands.check import check, draft
-    from pipelines.commands.refit import Refit, refit, rollback
+    from pipelines.commands.refit import Refit, accept, refit, rollback
     from pipelines.commands.run import Run, demo, run, run_studies
     from pipelines.commands.status import AssetStatus, Status, status
     from pipelines.commands.task import run_task
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "pipelines.commands.audit": ("Audit", "audit"),
     "pipelines.commands.check": ("check", "draft"),
-    "pipelines.commands.refit": ("Refit", "refit", "rollback"),
+    "pipelines.commands.refit": ("Refit", "accept", "refit", "rollback"),
     "pipelines.commands.run": ("Run", "demo", "run", "run_studies"),
     "pipelines.commands.status": ("AssetStatus", "Status", "status"),
     "pipelines.commands.task": ("run_task",),
@@ -45,6 +45,7 @@ __all__ = [
     "Run",
     "Status",
     "Study",
+    "accept",
     "audit",
     "check",
     "complete",

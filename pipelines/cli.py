@@ -56,6 +56,7 @@ def _status(options: argparse.Namespace) -> None:
     from pipelines.commands.status import describe
 
     result = pipelines.status(options.dir, options.study)
+    _mind_the_alias(options.dir)
     facts = asdict(result) | {"up_to_date": result.up_to_date}
     print(json.dumps(facts) if options.json else describe(result))
 
@@ -71,7 +72,16 @@ def _study(options: argparse.Namespace) -> None:
         _announce(pipelines.run_studies(options.study, options.out, options.names))
 
 
+def _mind_the_alias(folder: Path, vintage: str | None = None) -> None:
+    """Only a folder with refits pays for loading MLflow."""
+    if vintage is None and (folder / "private" / "champions.json").exists():
+        from pipelines.commands.refit import warn_of_a_moved_alias
+
+        warn_of_a_moved_alias(folder)
+
+
 def _forecast(options: argparse.Namespace) -> None:
+    _mind_the_alias(options.dir, options.vintage)
     pipelines.write_forecast(
         options.dir,
         options.histories,
@@ -90,6 +100,7 @@ def _forecast(options: argparse.Namespace) -> None:
 
 
 def _complete(options: argparse.Namespace) -> None:
+    _mind_the_alias(options.dir, options.vintage)
     chosen = {name: getattr(options, name) for name in ("model", "paths", "seed", "vintage")}
     pipelines.write_completion(options.dir, options.histories, options.out, **chosen)
     log.info("Wrote %s", options.out)
@@ -110,7 +121,18 @@ def _tax(options: argparse.Namespace) -> None:
 
 def _refit(options: argparse.Namespace) -> None:
     result = pipelines.refit(options.study, options.out, year=options.year)
+    for reason in result.reasons:
+        print(reason)
+    if result.held:
+        print(
+            f"{result.year} is held for review. Correct the files and refit again, or run "
+            "`saga accept` if the change is real."
+        )
     print(f"Champion: {result.champion or 'none'}\nReport: {result.report}")
+
+
+def _accept(options: argparse.Namespace) -> None:
+    print(f"Champion: {pipelines.accept(options.dir, year=options.year)}")
 
 
 def _rollback(options: argparse.Namespace) -> None:
@@ -224,6 +246,10 @@ def parser() -> argparse.ArgumentParser:
     add("study", type=Path, metavar="STUDY", help="the study file")
     add("--out", type=Path, required=True, metavar="DIR", help="the output folder")
     add("--year", type=int, help="default: the latest complete year")
+
+    add = command("accept", _accept, "let a delivery through that a refit held for review")
+    add("dir", type=Path, metavar="DIR", help="the output folder of the refits")
+    add("--year", type=int, help="default: the latest vintage")
 
     add = command("rollback", _rollback, "make the previous champion the champion again")
     add("dir", type=Path, metavar="DIR", help="the output folder of the refits")

@@ -10,6 +10,12 @@ from saga_core.vintages.champions import Champions
 from saga_core.vintages.judging import judge
 
 KEY = "evaluation/refit"
+CHECKS = {
+    "wage_shift": "The new year's earnings change about as those of earlier years did.",
+    "employment_shift": "The share with earnings changes about as it did in earlier years.",
+    "coverage_gap": "The 90% intervals cover about 90%.",
+    "crps_increase": "The forecasts are not worse than the champion's.",
+}
 
 
 def _judge(home: Layout, year: int, study: Study, folder: Path) -> Summary:
@@ -17,13 +23,13 @@ def _judge(home: Layout, year: int, study: Study, folder: Path) -> Summary:
 
 
 def step(study: Study, home: Layout, year: int) -> Step:
-    limits = ("refit.max_crps_increase", "refit.max_coverage_gap", "calibration.min_scores")
+    limits = (*(f"refit.max_{check}" for check in CHECKS), "calibration.min_scores")
     return Step(
         KEY,
         "The previous vintage on the new data, and this one against the champion.",
         partial(_judge, home, year),
         declared(study, "seed", "features", "models.use", "export.min_persons", *limits),
-        upstream=(f"calibration/{study.models.use[0]}",),
-        facts={"champion": Champions.of(home).champion},
+        upstream=(f"calibration/{study.models.use[0]}", "sample/everyone"),
+        facts={"champion": Champions.of(home).before(year)},
         code=("register", "sample", "nn", "forecasters", "conformal", "evaluation", "vintages"),
     )

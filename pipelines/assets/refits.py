@@ -1,17 +1,21 @@
 """Yearly refits: a partition for each vintage, and the choice of a champion."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
 
-from pipelines.assets import judging
+from pipelines.assets import judging, register
 from pipelines.assets.graph import steps_of
 from pipelines.building.as_asset import asset_key, working_in
-from pipelines.building.records import read_record
+from pipelines.building.records import provenance, read_record
 from pipelines.building.update import bring_up_to_date
-from pipelines.tracking.registry import crown, register
+from pipelines.tracking import registry
 from pipelines.tracking.store import Tracking, mlflow_url
+from saga_core.study.fields import YEAR_PATTERN
 from saga_core.study.settings import Study
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
@@ -19,62 +23,118 @@ from saga_core.support.progress import log
 from saga_core.vintages.champions import Champions
 from saga_core.vintages.settings import vintage_study
 
-VINTAGES = "vintage"
+VINTAGES, CHAMPION = "vintage", "refits/champion"
 
 
-def _fit_vintage(study: Study, home: Layout, year: int, tracking: Tracking, run_id: str) -> None:
+def _was_corrected(study: Study, home: Layout, year: int) -> bool:
+    """Whether the register's files differ from those read, but for files of later years."""
+    (step,) = (own for own in register.steps(study, home) if own.key == "register/rows")
+    old = read_record(Champions.of(home).folder(home, year), step.key)
+
+    def contents(record: dict[str, Any]) -> set[str]:
+        return {
+            entry["sha256"]
+            for entry in record["inputs"]
+            if min(map(int, re.findall(YEAR_PATTERN, Path(entry["path"]).name)), default=0) <= year
+        }
+
+    return bool(old and contents(old) != contents(provenance(step, home, {})))
+
+
+def is_due(study: Study, home: Layout, year: int) -> bool:
+    """A finished vintage never changes, but a corrected delivery gets one beside it."""
+    return year not in Champions.of(home).passed or _was_corrected(study, home, year)
+
+
+def verdict_of(home: Layout, year: int) -> dict[str, Any]:
+    """A vintage of an earlier release has no reasons."""
+    record = read_record(Champions.of(home).folder(home, year), judging.KEY) or {}
+    return {"held": False, "failed": {}} | record.get("summary", {})
+
+
+def _fit_vintage(study: Study, home: Layout, year: int, tracking: Tracking, run_id: str) -> Layout:
     champions = Champions.of(home)
-    if year in champions.passed:
-        return
-    if year < (latest := max(champions.passed, default=0)):
+    if not is_due(study, home, year):
+        return champions.folder(home, year)
+    if year not in champions.passed and year < (latest := max(champions.passed, default=0)):
         raise InputError(f"Vintages follow each other, and {year} lies before {latest}.")
     study = vintage_study(study, year, min(champions.passed, default=year))
-    layout = replace(home.vintage(year), earlier=home.vintage(latest) if latest else home)
+    before = max((own for own in champions.passed if own < year), default=None)
+    earlier = champions.folder(home, before) if before else home
+    layout = replace(champions.next_folder(home, year), earlier=earlier)
     for step in steps_of(study, layout, judging.step(study, home, year)):
         summary = bring_up_to_date(step, layout, tracking, run_id)["summary"]
         if step.key == "register/rows" and not summary["first_year"] < year <= summary["last_year"]:
             span = f"{summary['first_year']}-{summary['last_year']}"
             raise InputError(f"There can be no vintage {year}: the data are of {span}.")
+    return layout
 
 
-def _decide(study: Study, home: Layout, year: int, tracking: Tracking) -> dict[str, Any]:
-    champions, layout = Champions.of(home), home.vintage(year)
+def _decide(study: Study, home: Layout, year: int, tracking: Tracking) -> None:
+    champions = Champions.of(home)
+    layout = champions.next_folder(home, year)
     if not (read_record(layout, "export/report") and (record := read_record(layout, judging.KEY))):
+        if year in champions.passed:
+            return
         raise InputError(f"Materialize refits/vintage for {year} first.")
-    if year not in champions.passed:
-        champions.enter(year, passed := record["summary"]["passed"])
-        for name in study.models.use:
-            if fit := read_record(layout, f"training/{name}"):
-                register(
-                    tracking, name, year, layout.asset(fit["asset"]), fit["mlflow_run_id"], passed
-                )
-        if passed:
-            crown(tracking, year)
-        champions.save(home)
-        log.info("The vintage %d %s its checks.", year, "passed" if passed else "failed")
-    link = dg.MetadataValue.url(mlflow_url(record))
-    return record["summary"] | {"champion": champions.champion, "mlflow": link}
+    champions.enter(year, passed := record["summary"]["passed"])
+    for name in study.models.use:
+        registry.register(tracking, study, name, layout, passed)
+    registry.crown(tracking, champions.champion)
+    champions.save(home)
+    log.info("The vintage %d %s its checks.", year, "passed" if passed else "failed")
+
+
+def standing(home: Layout, year: int) -> dict[str, Any]:
+    """What the UI shows of a vintage, and who is champion now."""
+    champions, verdict = Champions.of(home), verdict_of(home, year)
+    layout = champions.folder(home, year)
+    record = read_record(layout, judging.KEY)
+    link = {"mlflow": dg.MetadataValue.url(mlflow_url(record))} if record else {}
+    return verdict | link | {"champion": champions.champion, "vintage": layout.root.name}
+
+
+def _check_results(verdict: dict[str, Any]) -> Iterator[dg.AssetCheckResult]:
+    for name in judging.CHECKS:
+        passed = "Passed." if name in verdict else "There was nothing earlier to compare with."
+        yield dg.AssetCheckResult(
+            check_name=name,
+            passed=name not in verdict["failed"],
+            description=verdict["failed"].get(name, passed),
+            metadata={"vintage": verdict["vintage"], "value": verdict.get(name)},
+        )
 
 
 def refit_assets(study: Study, home: Layout) -> list[dg.AssetsDefinition]:
     years = dg.DynamicPartitionsDefinition(name=VINTAGES)
 
+    checks = [
+        dg.AssetCheckSpec(name, asset=asset_key(CHAMPION), description=about)
+        for name, about in judging.CHECKS.items()
+    ]
+
     @dg.asset(key=asset_key("refits/vintage"), group_name="refits", partitions_def=years)
-    def vintage(context: dg.AssetExecutionContext, tracking: Tracking) -> None:
-        """All eight stages as of one year, in an output folder of their own."""
+    def vintage(context: dg.AssetExecutionContext, tracking: dg.ResourceParam[Tracking]) -> None:
+        """Every stage as of one year, in an output folder of its own."""
         with working_in(home, context):
             if not context.partition_key.isdecimal():
                 raise InputError("A vintage is named by its year.")
             year = int(context.partition_key)
-            _fit_vintage(study, home, year, tracking, context.run.run_id)
-        context.add_output_metadata({"report": dg.MetadataValue.path(home.vintage(year).report)})
+            layout = _fit_vintage(study, home, year, tracking, context.run.run_id)
+        context.add_output_metadata({"report": dg.MetadataValue.path(layout.report)})
 
     @dg.asset(
-        key=asset_key("refits/champion"), deps=[vintage], group_name="refits", partitions_def=years
+        key=asset_key(CHAMPION),
+        deps=[vintage],
+        group_name="refits",
+        partitions_def=years,
+        check_specs=checks,
     )
-    def champion(context: dg.AssetExecutionContext, tracking: Tracking) -> None:
+    def champion(context: dg.AssetExecutionContext, tracking: dg.ResourceParam[Tracking]):  # type: ignore[no-untyped-def]
         """Enters the vintage in MLflow's registry, as champion if it passed its checks."""
         with working_in(home, context):
-            context.add_output_metadata(_decide(study, home, int(context.partition_key), tracking))
+            _decide(study, home, int(context.partition_key), tracking)
+            shown = standing(home, int(context.partition_key))
+        return dg.MaterializeResult(metadata=shown, check_results=list(_check_results(shown)))
 
     return [vintage, champion]

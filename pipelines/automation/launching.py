@@ -7,7 +7,7 @@ from typing import Any
 import dagster as dg
 
 from pipelines.building.as_asset import Refusal
-from pipelines.building.home import dagster_home
+from pipelines.building.home import dagster_home, folder_tag, shares_dagster_store
 from saga_core.support.errors import without_data
 from saga_core.support.layout import Layout
 
@@ -21,11 +21,11 @@ def instance_of(layout: Layout, before_serving: bool = False) -> Iterator[dg.Dag
 
     A command closes only those of commands, since a UI beside it may be starting a run.
     """
-    status = dg.DagsterRunStatus
+    status, own = dg.DagsterRunStatus, folder_tag(layout) if shares_dagster_store(layout) else {}
     killed = (
-        dg.RunsFilter(statuses=[status.STARTING, status.STARTED, status.CANCELING])
+        dg.RunsFilter(statuses=[status.STARTING, status.STARTED, status.CANCELING], tags=own)
         if before_serving
-        else dg.RunsFilter(statuses=[status.STARTED], tags=_OURS)
+        else dg.RunsFilter(statuses=[status.STARTED], tags=_OURS | own)
     )
     with dg.DagsterInstance.from_config(str(dagster_home(layout))) as instance:
         for run in instance.get_runs(killed):
@@ -38,7 +38,7 @@ def execute(definitions: dg.Definitions, layout: Layout, job: str, **selection: 
     try:
         with instance_of(layout) as instance:
             definition.execute_in_process(
-                run_config=_QUIET, instance=instance, tags=_OURS, **selection
+                run_config=_QUIET, instance=instance, tags=_OURS | folder_tag(layout), **selection
             )
     except Refusal as refusal:
         raise refusal.error from None

@@ -5,7 +5,7 @@ from typing import Any
 
 import dagster as dg
 
-from pipelines.assets.refits import VINTAGES
+from pipelines.assets.refits import VINTAGES, is_due
 from pipelines.building.home import prepare
 from saga_core.study.settings import Study
 from saga_core.support.errors import without_data
@@ -20,9 +20,10 @@ def _request(
     try:
         prepare(home)
         year = latest_complete_year(study, home.private)
+        is_new = year >= max(Champions.of(home).passed, default=0) and is_due(study, home, year)
     except Exception as error:
         return dg.SkipReason(str(without_data(error, home.root)))
-    if year <= max(Champions.of(home).passed, default=0):
+    if not is_new:
         return dg.SkipReason(f"The latest complete year is {year}, which is not new.")
     instance.add_dynamic_partitions(VINTAGES, [str(year)])
     return dg.RunRequest(run_key=key, partition_key=str(year))
@@ -40,7 +41,7 @@ def yearly_schedule(study: Study, home: Layout, job: Any) -> dg.ScheduleDefiniti
 def delivery_sensor(study: Study, home: Layout, job: Any) -> dg.SensorDefinition:
     @dg.sensor(job=job, minimum_interval_seconds=600)
     def new_delivery(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        """Refits when the register has changed, has come to rest, and holds a new, whole year."""
+        """Refits when the register has come to rest, and a year is new or corrected."""
         if study.data.synthetic_persons:
             return dg.SkipReason("A synthetic register gets no deliveries.")
         if (state := settled_state(study)) is None:

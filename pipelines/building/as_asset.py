@@ -9,7 +9,7 @@ from typing import Any
 
 import dagster as dg
 
-from pipelines.building.home import locked
+from pipelines.building.home import folder_tag, locked
 from pipelines.building.step import Step
 from pipelines.building.update import bring_up_to_date
 from pipelines.tracking.store import Tracking, mlflow_url
@@ -79,6 +79,7 @@ def working_in(layout: Layout, context: dg.AssetExecutionContext) -> Iterator[No
     log.setLevel(logging.INFO)
     try:
         with locked(layout):
+            context.instance.add_run_tags(context.run.run_id, folder_tag(layout))
             yield
     except Exception as error:
         refusal = Refusal(without_data(error, layout.root))
@@ -159,7 +160,7 @@ def as_partitioned_asset(
         code_version=steps[0].code_version,
         partitions_def=dg.StaticPartitionsDefinition(list(by_partition)),
     )
-    def materialize(context: dg.AssetExecutionContext, tracking: Tracking):  # type: ignore[no-untyped-def]
+    def materialize(context: dg.AssetExecutionContext, tracking: dg.ResourceParam[Tracking]):  # type: ignore[no-untyped-def]
         yield from _materialize(
             by_partition[context.partition_key], layout, versions, context, tracking
         )
@@ -192,7 +193,7 @@ def as_asset(step: Step, layout: Layout, versions: dict[str, str]) -> dg.AssetsD
         check_specs=checks,
         metadata=_columns(step),
     )
-    def materialize(context: dg.AssetExecutionContext, tracking: Tracking):  # type: ignore[no-untyped-def]
+    def materialize(context: dg.AssetExecutionContext, tracking: dg.ResourceParam[Tracking]):  # type: ignore[no-untyped-def]
         yield from _materialize(step, layout, versions, context, tracking)
 
     return materialize

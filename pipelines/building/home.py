@@ -1,5 +1,6 @@
 """An output folder's own state: its lock, Dagster's home, and the study that it belongs to."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import resources
@@ -12,7 +13,7 @@ from saga_core.study.file import load_study
 from saga_core.study.settings import Study
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
-from saga_core.support.storage import read_json, write_json
+from saga_core.support.storage import digest, read_json, write_json
 from saga_core.tasks.settings import Tasks
 
 _DAGSTER_YAML = """\
@@ -52,6 +53,16 @@ def dagster_home(layout: Layout) -> Path:
     if not (home / "dagster.yaml").exists():
         (home / "dagster.yaml").write_text(_DAGSTER_YAML, encoding="utf-8")
     return home
+
+
+def folder_tag(layout: Layout) -> dict[str, str]:
+    """Tells this folder's runs from the others in a team's Dagster store."""
+    return {"saga/folder": digest(str(layout.root.resolve()))[:16]}
+
+
+def shares_dagster_store(layout: Layout) -> bool:
+    settings = (dagster_home(layout) / "dagster.yaml").read_text("utf-8")
+    return bool(re.search(r"^(run_)?storage\s*:", settings, re.MULTILINE))
 
 
 def demo_study_file() -> Path:

@@ -6,7 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from pipelines.building.records import damaged_outputs, provenance, read_record
+from pipelines.building.records import (
+    damaged_outputs,
+    input_file,
+    input_hash,
+    provenance,
+    read_record,
+)
 from pipelines.building.step import Step
 from saga_core.disclosure.publishing import is_published
 from saga_core.support.errors import InputError
@@ -101,10 +107,15 @@ def fits_what_is_stored(step: Step, layout: Layout) -> bool:
     return not reasons_to_build(step, layout, old, provenance(step, layout, upstream))
 
 
+def _has_edited_inputs(layout: Layout, record: Record) -> bool:
+    files = ((input_file(layout, entry), entry["sha256"]) for entry in record["inputs"])
+    return any(file.is_file() and input_hash(layout, file) != hashed for file, hashed in files)
+
+
 def upstream_fingerprints(
     step: Step, layout: Layout, versions: Mapping[str, str] | None = None
 ) -> dict[str, str]:
-    """Of whole upstream assets. With `versions`, no ancestor may be a result of other settings."""
+    """Of whole assets. With `versions`, no ancestor may rest on other settings or files."""
     records: dict[str, Record] = {}
     waiting: dict[str, str | None] = dict.fromkeys(step.upstream)
     while waiting:
@@ -112,6 +123,8 @@ def upstream_fingerprints(
         if (record := records.get(key) or read_record(layout, key)) is None:
             raise InputError(f"{step.key} needs {key}. Materialize that first.")
         is_outdated = versions is not None and record["code_version"] != versions.get(key)
+        if versions is not None and key not in records:
+            is_outdated |= _has_edited_inputs(layout, record)
         if is_outdated or expected not in (None, record["fingerprint"]):
             raise InputError(
                 f"{step.key} would rest on outdated results. Materialize {key} and all that "

@@ -15,6 +15,7 @@ from pipelines.building.records import (
 )
 from pipelines.building.staleness import reasons_to_build, upstream_fingerprints
 from pipelines.building.step import Step
+from pipelines.tracking.parameters import parameters
 from pipelines.tracking.runs import tracked_run
 from pipelines.tracking.store import Tracking
 from saga_core.disclosure.publishing import publish
@@ -65,6 +66,7 @@ def bring_up_to_date(
                 "seconds": round(time.perf_counter() - started, 2),
             }
             write_json(draft / RECORD, record)
+            run.log_parameters(parameters(layout, record, draft))
             run.log_result(draft, folder, record, tracking.min_persons)
         if step.is_published:
             publish(folder, layout)

@@ -1,6 +1,6 @@
 """`saga audit`: tracing outputs back to the register, and checking that nothing has changed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from saga_core.disclosure.publishing import MANIFEST, links_in
 from saga_core.support.errors import InputError, hint
 from saga_core.support.layout import Layout
 from saga_core.support.storage import files_in, read_json, read_table, replacing_file, sha256
+from saga_core.vintages.champions import Champions
 
 Record = dict[str, Any]
 
@@ -30,6 +31,7 @@ class Audit:
     files: dict[str, dict[str, Any]]  # each audited file's hash, sources and hidden rows
     assets: dict[str, Record]  # the record of every asset behind them
     page: Path
+    vintages: dict[str, "Audit"] = field(default_factory=dict)  # their faults are in `faults` too
 
     @property
     def passed(self) -> bool:
@@ -41,8 +43,8 @@ def _export_key(layout: Layout) -> str:
 
 
 class _Auditor:
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
+    def __init__(self, layout: Layout, home: Layout) -> None:
+        self.layout, self.home = layout, home
         self.faults: list[str] = []
         self.notes: list[str] = []
         self.assets: dict[str, Record] = {}
@@ -74,9 +76,11 @@ class _Auditor:
             self.trace(key)
         if not path.is_file():
             self.notes.append(f"The input {path} is no file here, so it was not read again.")
-        elif input_hash(self.layout, path) != hashed:
+        elif input_hash(self.home, path) != hashed:
             is_shipped = path.is_relative_to(Path(str(resources.files("saga_core"))).resolve())
-            (self.notes if is_shipped else self.faults).append(f"The input {path} was altered.")
+            # A vintage outlives its files, which grow and get corrected.
+            is_expected = is_shipped or self.layout != self.home
+            (self.notes if is_expected else self.faults).append(f"The input {path} was altered.")
 
     def exported(self) -> dict[str, dict[str, Any]]:
         """export/ is held against the private record. Its own manifest could be forged."""
@@ -134,6 +138,7 @@ def _write_page(layout: Layout, result: Audit) -> None:
         .get_template("audit.html")
         .render(
             name=layout.root.name,
+            accepted=Champions.of(layout).accepted,
             audit=result,
             restrictions=read_table(flow).iloc[:, :4].to_numpy().tolist() if is_whole else [],
             rules=(read_record(layout, _export_key(layout)) or {}).get("settings", {}),
@@ -144,15 +149,36 @@ def _write_page(layout: Layout, result: Audit) -> None:
 
 
 def audit(out: str | Path, file: str | Path | None = None) -> Audit:
-    """Audit the export folder, or one output, and write a page for the reviewer."""
+    """Audit every export of the folder, or one output, and write pages for the reviewer."""
     layout = Layout(Path(out).resolve())
     if not layout.private.is_dir():
         raise InputError(f"{layout.root} is no output folder of `saga run` or `saga demo`.")
-    auditor, name = _Auditor(layout), _chosen(layout, file) if file else None
+    if file:
+        path = layout.root / _chosen(layout, file)
+        owner = next((own for own in _vintages(layout) if path.is_relative_to(own.root)), layout)
+        return _audit(owner, layout, path.relative_to(owner.root).as_posix(), {})
+    vintages = {own.root.name: _audit(own, layout, None, {}) for own in _vintages(layout)}
+    return _audit(layout, layout, None, vintages)
+
+
+def _vintages(home: Layout) -> list[Layout]:
+    """The finished ones, and any other that has an export."""
+    exported = (Layout(own.parent) for own in home.private.glob("vintages/*/export"))
+    found = {own.root: own for own in (*Champions.of(home).folders(home), *exported)}
+    return [found[root] for root in sorted(found)]
+
+
+def _audit(layout: Layout, home: Layout, name: str | None, vintages: dict[str, Audit]) -> Audit:
+    """`layout` is `home` or one of its vintages, in which nothing is written."""
+    auditor = _Auditor(layout, home)
     if name and not name.startswith("export/"):
         files = _private_file(auditor, name)
-    elif not (files := {n: facts for n, facts in auditor.exported().items() if name in (n, None)}):
-        raise InputError(f"{layout.root} has no export yet. Finish `saga run` first.")
+    else:
+        files = {n: facts for n, facts in auditor.exported().items() if name in (n, None)}
+        if not files and layout != home:
+            auditor.faults.append("Its export was removed.")
+        elif not files and not vintages:
+            raise InputError(f"{layout.root} has no export yet. Finish `saga run` first.")
     export = (
         read_record(layout, _export_key(layout)) if not name or name.startswith("export/") else None
     )
@@ -164,7 +190,9 @@ def audit(out: str | Path, file: str | Path | None = None) -> Audit:
         sorted(auditor.assets.items(), key=lambda item: order.index(item[0].split("/")[0]))
     )
     faults, notes = (list(dict.fromkeys(lines)) for lines in (auditor.faults, auditor.notes))
-    result = Audit(faults, notes, files, assets, layout.private / "audit.html")
+    faults += [f"Vintage {own}: {fault}" for own in vintages for fault in vintages[own].faults]
+    page = home.private / ("audit.html" if layout == home else f"audit-{layout.root.name}.html")
+    result = Audit(faults, notes, files, assets, page, vintages)
     _write_page(layout, result)
     return result
 
@@ -191,6 +219,8 @@ def describe(result: Audit, with_lineage: bool) -> str:
         f"Files: {len(result.files)}. Assets behind them: {len(result.assets)}. Hidden rows: "
         f"{hidden}."
     )
+    if result.vintages:
+        counts += f" Vintages: {', '.join(result.vintages)}."
     return "\n".join(
         [*lines, *result.notes, f"The audit {verdict}. {counts}", f"Page: {result.page}"]
     )

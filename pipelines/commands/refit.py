@@ -1,18 +1,23 @@
-"""`saga refit` and `saga rollback`: a new vintage, and going back to an earlier one."""
+"""`saga refit`, `saga accept` and `saga rollback`: a new vintage, and who is champion."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from pipelines.assets.refits import VINTAGES
+import dagster as dg
+
+from pipelines.assets.refits import CHAMPION, VINTAGES, is_due, standing, verdict_of
 from pipelines.automation.jobs import REFIT_JOB, definitions_for
 from pipelines.automation.launching import execute, instance_of
+from pipelines.building.as_asset import asset_key
 from pipelines.building.home import locked, remember_study, remembered_study
-from pipelines.tracking.registry import crown
+from pipelines.tracking.registry import aliased_champions, crown
 from pipelines.tracking.store import Tracking
 from saga_core.study.file import as_study
 from saga_core.study.settings import Study
+from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
 from saga_core.support.progress import log
+from saga_core.support.storage import read_json
 from saga_core.vintages.champions import Champions
 from saga_core.vintages.deliveries import latest_complete_year
 
@@ -23,6 +28,8 @@ class Refit:
     passed: bool  # its checks
     champion: int | None
     report: Path
+    held: bool = False  # the model passed, but the delivery waits for `accept` or a correction
+    reasons: list[str] = field(default_factory=list)  # why it did not pass
 
 
 def refit(study: Study | str | Path, out: str | Path, *, year: int | None = None) -> Refit:
@@ -32,23 +39,73 @@ def refit(study: Study | str | Path, out: str | Path, *, year: int | None = None
     with locked(layout):
         remember_study(layout, study, file)
         year = year or latest_complete_year(study, layout.private)
-        if year in Champions.of(layout).passed:
-            log.info("The vintage %d exists, and a finished vintage never changes.", year)
+        if not is_due(study, layout, year):
+            log.info("The vintage %d exists, and the files that it read have not changed.", year)
         else:
             with instance_of(layout) as instance:
                 instance.add_dynamic_partitions(VINTAGES, [str(year)])
             execute(definitions_for(study, layout), layout, REFIT_JOB, partition_key=str(year))
-        champions = Champions.of(layout)
-    return Refit(year, champions.passed[year], champions.champion, layout.vintage(year).report)
+        champions, verdict = Champions.of(layout), verdict_of(layout, year)
+    vintage, reasons = champions.folder(layout, year), list(verdict["failed"].values())
+    is_held = verdict["held"] and vintage.root.name not in champions.accepted
+    return Refit(year, champions.passed[year], champions.champion, vintage.report, is_held, reasons)
+
+
+def _install(champions: Champions, layout: Layout) -> int:
+    """Tell MLflow and Dagster too."""
+    year = champions.champion
+    assert year
+    crown(Tracking(out=str(layout.root), experiment=remembered_study(layout).name), year)
+    champions.save(layout)
+    event = dg.AssetMaterialization(
+        asset_key(CHAMPION), "Chosen by a command.", standing(layout, year), str(year)
+    )
+    with instance_of(layout) as instance:
+        instance.report_runless_asset_event(event)
+    return year
+
+
+def accept(out: str | Path, *, year: int | None = None) -> int:
+    """Let a held delivery through, by default the latest. Returns the champion's year."""
+    layout = Layout(Path(out).resolve())
+    remembered_study(layout)  # refuses a folder that is none of ours
+    with locked(layout):
+        if not (champions := Champions.of(layout)).passed:
+            raise InputError(f"{layout.root} has no vintage. `saga refit` makes one.")
+        year = champions.require(year or max(champions.passed))
+        if not verdict_of(layout, year)["held"]:
+            raise InputError(
+                f"The vintage {year} is not held for its data. `saga rollback --to {year}` makes "
+                "it the champion whatever its checks say."
+            )
+        champions.accept(layout, year)
+        return _install(champions, layout)
 
 
 def rollback(out: str | Path, *, to: int | None = None) -> int:
     """Make the previous champion, or the vintage `to`, the champion. Returns its year."""
     layout = Layout(Path(out).resolve())
-    study = remembered_study(layout)
+    remembered_study(layout)
     with locked(layout):
         champions = Champions.of(layout)
-        year = champions.roll_back(to)
-        crown(Tracking(out=str(layout.root), experiment=study.name), year)
-        champions.save(layout)
-    return year
+        champions.roll_back(to)
+        return _install(champions, layout)
+
+
+def warn_of_a_moved_alias(out: str | Path) -> None:
+    """Forecasts must work without MLflow, so they never follow its alias."""
+    layout = Layout(Path(out).resolve())
+    champion, name = (
+        Champions.of(layout).champion,
+        read_json(layout.study_settings)["settings"]["name"],
+    )
+    try:
+        aliased = aliased_champions(Tracking(out=str(layout.root), experiment=name))
+    except Exception:  # a server that is down must not stop a forecast
+        return
+    for year in aliased - {champion}:
+        log.warning(
+            "Warning: MLflow's alias champion was moved to %d, but SAGA's champion is %s. To "
+            "follow the alias, run `saga rollback --to %d`.",
+            *(year, champion or "none", year),
+        )

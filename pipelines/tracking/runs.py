@@ -42,6 +42,14 @@ class TrackedRun:
     experiment_id: str
     run_id: str
 
+    def log_parameters(self, settings: dict[str, Any]) -> None:
+        from mlflow.entities import Param
+
+        known = {
+            key: json.dumps(value)[:6000] for key, value in settings.items() if value is not None
+        }
+        self.client.log_batch(self.run_id, params=[Param(*pair) for pair in known.items()])
+
     def log_result(
         self, draft: Path, folder: Path, record: dict[str, Any], min_persons: int
     ) -> None:
@@ -84,8 +92,6 @@ def tracked_run(
     tracking: Tracking, step: Step, layout: Layout, dagster_run_id: str
 ) -> Iterator[TrackedRun]:
     client = tracking.client()
-    from mlflow.entities import Param
-
     link = f"{address('DAGSTER', DAGSTER_PORT)}/runs/{dagster_run_id}"
     tags = {
         "dagster.run_id": dagster_run_id,
@@ -101,11 +107,10 @@ def tracked_run(
         client.set_terminated(killed.info.run_id, "KILLED")
     name = step.key if layout.root == Path(tracking.out) else f"{layout.root.name}: {step.key}"
     run_id = client.create_run(experiment, tags=tags, run_name=name).info.run_id
-    settings = [Param(key, json.dumps(value)[:6000]) for key, value in step.settings.items()]
-    client.log_batch(run_id, params=settings)
-    status = "FAILED"
+    run, status = TrackedRun(client, experiment, run_id), "FAILED"
     try:
-        yield TrackedRun(client, experiment, run_id)
+        run.log_parameters(step.settings)
+        yield run
         status = "FINISHED"
     finally:
         client.set_terminated(run_id, status)

@@ -3,10 +3,9 @@
 import logging
 import os
 import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-import dagster as dg
 
 from saga_core.support.layout import Layout
 from saga_core.support.storage import digest
@@ -14,6 +13,7 @@ from saga_core.support.storage import digest
 OFFLINE = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_MODEL_CATALOG_URI": "",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",  # the address may hold a password
     "DAGSTER_DISABLE_TELEMETRY": "true",
     "DO_NOT_TRACK": "true",
 }
@@ -42,8 +42,9 @@ def mlflow_url(record: dict[str, Any]) -> str:
     return f"{server}/#/experiments/{record['mlflow_experiment_id']}/runs/{record['mlflow_run_id']}"
 
 
-class Tracking(dg.ConfigurableResource):  # type: ignore[type-arg]
-    """The MLflow store of an output folder."""
+@dataclass(frozen=True)
+class Tracking:
+    """The MLflow store of an output folder. As a Dagster resource, it has nothing to configure."""
 
     out: str
     experiment: str

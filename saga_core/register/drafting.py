@@ -1,5 +1,6 @@
 """A first study file, guessed from a look at the user's data. It holds names, never values."""
 
+import glob
 import json
 import os
 import re
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from saga_core.register.formats.finding import find_files
 from saga_core.register.source import Source, sources_of
 from saga_core.study import lisa
 from saga_core.study.data import MAX_FEATURES, Data
@@ -130,12 +132,24 @@ def _relative(path: Path, folder: Path) -> str:
         return path.resolve().as_posix()
 
 
+def _yearly_pattern(names: list[str], folder: Path) -> str | None:
+    """A glob for files that differ only in their year, if it finds no others."""
+    for year in ("*", "[12][0-9][0-9][0-9]"):
+        patterns = {re.sub(YEAR_PATTERN, year, glob.escape(name)) for name in names}
+        if len(names) > 1 and len(patterns) == 1:
+            found = find_files(folder, [pattern := patterns.pop()])
+            if sorted(_relative(file, folder) for file in found) == sorted(names):
+                return pattern
+    return None
+
+
 def draft_study(files: list[Path], folder: Path) -> str:
     """The text of a study file that will lie in `folder`."""
     data = Data(files=["-"])
     sources, faults = sources_of(files, _GUESSES, data)
     refuse(faults)
     first, names = sources[0], [_relative(file, folder) for file in files]
+    names = [pattern] if (pattern := _yearly_pattern(names, folder)) else names
     listed = (
         _quoted(names)
         if len(names) < 4
@@ -146,7 +160,8 @@ def draft_study(files: list[Path], folder: Path) -> str:
         "",
         "[data]",
     ]
-    lines.append(f"files = {listed}   # a glob also picks up later years")
+    advice = "this picks up later years too" if pattern else "a glob also picks up later years"
+    lines.append(f"files = {listed}   # {advice}")
     if (_stem(first, "earnings") or "").lower() == "loneink":
         return "\n".join([*lines, _LISA])
     roles = {role: name for role in _GUESSES if (name := _stem(first, role))}

@@ -15,8 +15,9 @@ def refit_tables(results: Results) -> list[Table]:
         table(
             "challenge",
             "Does this vintage take over?",
-            "On test persons whom no vintage was fitted on. The gap is that of 90% intervals from "
-            "90%. The increase is in CRPS over the champion's. Both are shares.",
+            "The gap is that of 90% intervals from 90%, and the increase is in CRPS over the "
+            "champion's, on test persons whom no vintage was fitted on. A shift is how far a new "
+            "year's change in wages or employment lies from the usual. All are shares.",
             ("check", "limit", "passed"),
         ),
         table(

@@ -46,6 +46,10 @@ class Refit(Section):
     """A challenger's CRPS may exceed the champion's by this share. Below 0 it must beat it."""
     max_coverage_gap: Share = 0.03
     """How far its 90% intervals may be from covering 90%, with ties broken at random."""
+    max_wage_shift: Share = 0.06
+    """A year is held for review if the median change in log earnings is this far from the usual."""
+    max_employment_shift: Share = 0.05
+    """Or if the change in the share with earnings is."""
 
 
 class Studies(Section):

@@ -43,6 +43,7 @@ class Layout:
         """Checkpoints and finished shards of an asset that is being built."""
         return self.private / "work" / "-".join(self.asset(key).parts[-2:])
 
-    def vintage(self, year: int) -> "Layout":
+    def vintage(self, year: int, revision: int = 1) -> "Layout":
         """A vintage is a whole output folder of its own, inside the private one."""
-        return Layout(self.private / "vintages" / str(year))
+        name = str(year) if revision == 1 else f"{year}.{revision}"
+        return Layout(self.private / "vintages" / name)

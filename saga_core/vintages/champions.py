@@ -13,6 +13,8 @@ from saga_core.support.storage import read_json, write_json
 class Champions(BaseModel):
     passed: dict[int, bool] = {}  # every finished vintage, and whether it passed its checks
     succession: list[int] = []  # the champions in order; the last one reigns
+    revisions: dict[int, int] = {}  # how many a year has, where a correction has replaced one
+    accepted: list[str] = []  # the folders of held vintages that a user let through
 
     @classmethod
     def of(cls, layout: Layout) -> Self:
@@ -32,10 +34,42 @@ class Champions(BaseModel):
             raise InputError(f"There is no vintage {year}. {hint(str(year), known)}")
         return int(year)
 
+    def finished_revisions(self, year: int) -> int:
+        return self.revisions.get(year, int(year in self.passed))
+
+    def folder(self, home: Layout, vintage: int | str) -> Layout:
+        """Of a year's latest revision, or of an earlier one that is named as in 2021.1."""
+        year, _, revision = str(vintage).partition(".")
+        latest = self.finished_revisions(self.require(year))
+        if revision and not (revision.isdecimal() and 1 <= int(revision) <= latest):
+            raise InputError(f"There is no vintage {vintage}. The latest is {year}.{latest}.")
+        return home.vintage(int(year), int(revision or latest))
+
+    def next_folder(self, home: Layout, year: int) -> Layout:
+        return home.vintage(year, self.finished_revisions(year) + 1)
+
+    def folders(self, home: Layout) -> list[Layout]:
+        """Of every finished vintage, replaced ones too."""
+        return [
+            home.vintage(year, number + 1)
+            for year in sorted(self.passed)
+            for number in range(self.finished_revisions(year))
+        ]
+
+    def before(self, year: int) -> int | None:
+        """The champion that a vintage of that year is judged against."""
+        return max((own for own in self.succession if own < year), default=None)
+
     def enter(self, year: int, passed: bool) -> None:
+        """A correction takes its year's place in the succession, or leaves it empty."""
+        if year in self.passed:
+            self.revisions[year] = self.finished_revisions(year) + 1
         self.passed[year] = passed
-        if passed:
-            self.succession.append(year)
+        self.succession = sorted({*self.succession} - {year} | ({year} if passed else set()))
+
+    def accept(self, home: Layout, year: int) -> None:
+        self.accepted.append(self.folder(home, year).root.name)
+        self.succession = sorted({*self.succession, year})
 
     def roll_back(self, to: int | None) -> int:
         if to is None:
@@ -51,9 +85,7 @@ def fitted_in(layout: Layout, vintage: int | str | None) -> Layout:
     """The folder whose models a forecast uses."""
     champions = Champions.of(layout)
     if vintage is None and (vintage := champions.champion):
-        log.info("Using the champion, which is the vintage %d.", champions.champion)
-    return (
-        layout
-        if vintage is None or vintage == "main"
-        else layout.vintage(champions.require(vintage))
-    )
+        log.info(
+            "Using the champion, which is the vintage %s. `saga rollback` changes it.", vintage
+        )
+    return layout if vintage is None or vintage == "main" else champions.folder(layout, vintage)

@@ -26,6 +26,12 @@ from saga_core.support.progress import log
 from saga_core.support.storage import read_table, write_tables
 from saga_core.vintages.champions import Champions
 from saga_core.vintages.drift import drift_table
+from saga_core.vintages.plausibility import delivery_checks
+
+_FAILURES = {
+    "coverage_gap": "The coverage of 90% intervals is off by {:.1%}.",
+    "crps_increase": "CRPS is {:.1%} above the champion's.",
+}
 
 
 @dataclass(frozen=True)
@@ -143,25 +149,43 @@ def _checks(study: Study, ours: pd.DataFrame, theirs: pd.DataFrame | None) -> pd
         )
     table = pd.DataFrame(checks, columns=["check", "persons", "value", "limit"])
     enough = table.persons >= study.calibration.min_scores
-    return table.assign(passed=enough & (table.value <= table.limit))
+    reasons = [
+        f"{_FAILURES[row.check].format(row.value)} [refit] max_{row.check} is {row.limit:g}."
+        if is_enough
+        else f"Too few test persons could be scored for the check {row.check}."
+        for row, is_enough in zip(table.itertuples(), enough, strict=True)
+    ]
+    return table.assign(passed=enough & (table.value <= table.limit), reason=reasons)
+
+
+def _delivery(study: Study, newest: Layout, since: int) -> pd.DataFrame:
+    folder = newest.asset("sample/everyone")
+    limits = {
+        "wage_shift": study.refit.max_wage_shift,
+        "employment_shift": study.refit.max_employment_shift,
+    }
+    return delivery_checks(Sample(folder, Scaling.load(folder)).shard("train", 0), since, limits)
 
 
 def judge(study: Study, home: Layout, year: int, folder: Path) -> dict[str, Any]:
-    """Write the checks on the vintage `year`, and how the vintage before it did since."""
-    champions, newest = Champions.of(home), home.vintage(year)
+    """Write the checks on the coming vintage of `year`, and how the one before it did since."""
+    champions = Champions.of(home)
+    newest, champion = champions.next_folder(home, year), champions.before(year)
     earlier = sorted(vintage for vintage in champions.passed if vintage < year)
-    seen = _fitted_persons([home.vintage(vintage) for vintage in earlier])
-    theirs = (
-        _scored(study, home.vintage(champions.champion), newest, seen)
-        if champions.champion
-        else None
-    )
-    tables = {"challenge": _checks(study, _scored(study, newest, newest, seen), theirs)}
+    seen = _fitted_persons([champions.folder(home, vintage) for vintage in earlier])
+    theirs = _scored(study, champions.folder(home, champion), newest, seen) if champion else None
+    of_model = _checks(study, _scored(study, newest, newest, seen), theirs)
+    # A year that was held stays under review until a vintage with it has been accepted.
+    of_data = _delivery(study, newest, champion + 1 if champion else min([*earlier, year]))
+    checks = pd.concat([own for own in (of_model, of_data) if len(own)], ignore_index=True)
+    tables, failed = {"challenge": checks.drop(columns="reason")}, checks[~checks.passed]
     summary: dict[str, Any] = {
-        "passed": bool(tables["challenge"].passed.all()),
-        "champion": champions.champion,
+        "passed": failed.empty,
+        "held": bool(of_model.passed.all() and len(failed)),
+        "failed": dict(zip(failed.check, failed.reason, strict=True)),
+        "champion": champion,
     }
-    summary |= dict(zip(tables["challenge"].check, tables["challenge"].value, strict=True))
+    summary |= dict(zip(checks.check, checks.value, strict=True))
     if earlier:
         sample = Sample(
             newest.asset("sample/histories"), Scaling.load(newest.asset("sample/scaling"))
@@ -170,7 +194,9 @@ def judge(study: Study, home: Layout, year: int, folder: Path) -> dict[str, Any]
             sample.shard("train", 0), sample.scaling.codebook, earlier[-1], year
         )
         summary["largest_drift"] = tables["drift"].stability_index.max()
-        rows = _scored(study, home.vintage(earlier[-1]), newest, seen, origin_year=earlier[-1])
+        rows = _scored(
+            study, champions.folder(home, earlier[-1]), newest, seen, origin_year=earlier[-1]
+        )
         if len(rows):
             tables["monitoring"] = _monitoring(rows, earlier[-1])
         if len(rows) >= study.export.min_persons:

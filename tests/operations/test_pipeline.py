@@ -249,6 +249,24 @@ def test_one_asset_is_not_materialized_on_results_of_other_settings(copy):
         execute(definitions_for(study, layout), layout, "main", asset_selection=[report])
 
 
+def test_the_report_is_not_materialized_on_a_register_that_was_edited(copy):
+    (copy / "panel.csv").write_text((copy / "panel.csv").read_text().rsplit("\n", 2)[0])
+    layout, report = Layout(copy / "out"), dg.AssetKey(["export", "report"])
+    loaded = definitions_for(pipelines.load_study(copy / "study.toml"), layout)
+    with pytest.raises(pipelines.InputError, match="Materialize register/rows and all"):
+        execute(loaded, layout, "main", asset_selection=[report])
+
+
+def test_a_models_scores_stand_beside_the_settings_of_its_fit(finished):
+    layout = Layout(finished / "out")
+    client = Tracking(out=str(layout.root), experiment="").client()
+    run = client.get_run(read_json(layout.asset("evaluation/saga") / "asset.json")["mlflow_run_id"])
+    assert "coverage_90" in run.data.metrics
+    shown = {"training.steps": "20", "training.learning_rate": "0.003", "network.width": "32"}
+    assert shown.items() <= run.data.params.items()
+    assert "null" not in run.data.params.values()
+
+
 def test_a_new_input_file_reruns_only_its_descendants(copy):
     rows = "".join(f"{age},0.01\n" for age in range(20, 65))
     (copy / "deaths.csv").write_text("age,death_risk\n" + rows)

@@ -1,6 +1,8 @@
 """Yearly deliveries, vintages and champions."""
 
+import re
 from dataclasses import replace
+from importlib import import_module
 
 import dagster as dg
 import numpy as np
@@ -9,6 +11,7 @@ import pytest
 import torch
 
 import pipelines
+from benchmarks.worlds import World
 from pipelines.automation.jobs import definitions_for
 from pipelines.tracking.store import Tracking
 from saga_core.nn.network import Network
@@ -17,9 +20,11 @@ from saga_core.nn.training.batches import validation_batches
 from saga_core.study.file import changed, make_study
 from saga_core.support.layout import Layout
 from saga_core.support.storage import read_json
+from saga_core.vintages.champions import Champions
 from saga_core.vintages.drift import stability_index
+from saga_core.vintages.plausibility import delivery_checks
 from saga_core.vintages.settings import vintage_study
-from tests.helpers import FEATURES, hashes, saga, small_panel, study_of
+from tests.helpers import FEATURES, hashes, histories_of, saga, small_panel, study_of
 from tests.training.test_network import random_network
 
 
@@ -173,3 +178,93 @@ def test_three_deliveries_a_bad_challenger_and_a_rollback(tmp_path):
     assert saga("rollback", out) == 2
     assert hashes(first) == stored
     assert pipelines.audit(first).passed
+
+
+@pytest.mark.parametrize(
+    ("pay", "jobs_lost", "failed"),
+    [(1, 0, []), (10 / 12, 0, ["wage_shift"]), (0.97, 0.03, []), (1, 0.15, ["employment_shift"])],
+    ids=["ordinary", "ten months' pay", "a recession", "a part of the file is empty"],
+)
+def test_an_odd_delivery_is_told_from_a_recession(pay, jobs_lost, failed):
+    world = World.draw("rough", 12, 20_000, seed=0, growth=0.02, yearly_sd=0.01)
+    earnings = world.earnings[world.born == 1980][:, :20]
+    earnings[:, -1] *= pay * (np.random.default_rng(0).random(len(earnings)) >= jobs_lost)
+    limits = {"wage_shift": 0.06, "employment_shift": 0.05}
+    checks = delivery_checks(histories_of(earnings, 20, 0), 2019, limits)
+    assert checks.check[~checks.passed].tolist() == failed
+
+
+def test_a_correction_takes_its_years_place_in_the_succession(tmp_path):
+    champions, home = Champions(), Layout(tmp_path)
+    for year, passed in ((2020, True), (2021, True), (2020, True), (2021, False)):
+        champions.enter(year, passed)
+    assert champions.succession == [2020]
+    assert [own.root.name for own in champions.folders(home)] == [
+        "2020",
+        "2020.2",
+        "2021",
+        "2021.2",
+    ]
+    assert champions.folder(home, "2021.1") == home.vintage(2021)
+    with pytest.raises(pipelines.InputError, match=r"The latest is 2021\.2"):
+        champions.folder(home, "2021.3")
+
+
+@pytest.mark.slow
+def test_a_short_delivery_is_held_accepted_corrected_and_served(tmp_path, capsys, monkeypatch):
+    panel, out = World.draw("gaussian", 9, 2_500, seed=0).panel(), tmp_path / "out"
+    (study := tmp_path / "study.toml").write_text(
+        '[data]\nfiles = ["panel_*.csv"]\n[sample]\nwindow = 4\n[split]\ntest = 0.3\n'
+        '[models]\nuse = ["ar1"]\nseeds = 1\n[lifetime]\npaths = 1\n[population]\nenabled = false\n'
+        "[calibration]\npaths = 40\n[refit]\nmax_crps_increase = 0.05\nmax_coverage_gap = 0.1"
+    )
+    deliver(tmp_path, panel, *range(2014, 2022))
+    assert pipelines.refit(study, out).champion == 2021
+    deliver(tmp_path, panel.assign(earnings=panel.earnings * 10 / 12), 2022)
+    assert saga("refit", study, "--out", out) == 0
+    said = capsys.readouterr().out
+    assert re.search(r"In 2022, the typical change in earnings .* 1[78]\.\d points below", said)
+    assert "2022 is held for review" in said
+    assert "Champion: 2021" in said
+
+    def in_dagster():
+        key = dg.AssetKey(["refits", "champion"])
+        with dg.DagsterInstance.from_config(str(out / "private/dagster")) as instance:
+            check = instance.get_latest_asset_check_evaluation_record(
+                dg.AssetCheckKey(key, "wage_shift")
+            )
+            event = instance.get_latest_materialization_event(key)
+        return check.evaluation.passed, event.asset_materialization.metadata["champion"].value
+
+    assert in_dagster() == (False, 2021)
+    assert saga("accept", out, "--year", 2021) == 2
+    assert pipelines.accept(out) == 2022
+    assert in_dagster() == (False, 2022)
+    assert pipelines.rollback(out) == 2021
+    assert in_dagster() == (False, 2021)
+
+    short = hashes(out / "private/vintages/2022")
+    deliver(tmp_path, panel, 2022)
+    corrected = pipelines.refit(study, out)
+    assert (corrected.passed, corrected.held, corrected.champion) == (True, False, 2022)
+    assert in_dagster() == (True, 2022)
+    assert pipelines.refit(study, out) == corrected
+    audit = pipelines.audit(out)
+    assert (audit.passed, list(audit.vintages)) == (True, ["2021", "2022", "2022.2"])
+    assert hashes(out / "private/vintages/2022") == short
+    histories = panel.query("year < 2022 and birth_year == 1980")
+    now, then = (
+        pipelines.forecast(out, histories, horizon=1, paths=5, vintage=own).paths
+        for own in (None, "2022.1")
+    )
+    assert then.earnings.mean() / now.earnings.mean() == pytest.approx(10 / 12, abs=0.03)
+
+    client = Tracking(out=str(out), experiment="study").client()
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", client.tracking_uri)
+    model = import_module("mlflow.pyfunc").load_model("models:/study.ar1@champion")
+    pd.testing.assert_frame_equal(model.predict(histories, {"horizon": 1, "paths": 5}), now)
+    assert "earnings" in model.metadata.signature.inputs.input_names()
+    assert not list((out / "private/mlflow").rglob("*.pkl"))
+    client.set_registered_model_alias("study.ar1", "champion", 1)
+    assert saga("status", out) == 0
+    assert "alias champion was moved to 2021" in capsys.readouterr().err

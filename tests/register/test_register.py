@@ -245,6 +245,17 @@ def test_lisa_as_it_is_delivered(tmp_path, losses, earnings):
     assert summary["partly_absent_features"]["sex"] == [2013]
 
 
+@pytest.mark.parametrize(
+    ("beside", "pattern"),
+    [([], "pay[[]1]_*.csv"), (["pay[1]_deaths.csv"], "pay[[]1]_[12][0-9][0-9][0-9].csv")],
+)
+def test_init_drafts_a_glob_that_will_find_next_years_file(tmp_path, beside, pattern):
+    files = [tmp_path / f"pay[1]_{year}.csv" for year in (2020, 2021)]
+    for file in (*files, *(tmp_path / name for name in beside)):
+        file.write_text("person_id,birth_year,earnings\n1,1980,100\n2,1981,200\n")
+    assert tomllib.loads(pipelines.draft(files, tmp_path))["data"]["files"] == [pattern]
+
+
 def test_init_drafts_a_study_that_check_accepts(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     panel = small_panel(200).rename(columns={"person_id": "PID", "earnings": "Wage"})

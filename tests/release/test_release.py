@@ -88,6 +88,19 @@ def test_a_stored_folder_passes_its_audit_and_rolls_back(work):
     assert client.get_model_version_by_alias("frozen.saga", "champion").tags["vintage"] == "2016"
 
 
+def test_the_audit_of_a_folder_covers_its_vintages(work):
+    out, vintages = work / "out", work / "out/private/vintages"
+    kept = hashes(vintages)
+    assert list(pipelines.audit(out).vintages) == ["2016", "2017"]
+    assert hashes(vintages) == kept
+    (vintages / "2016/export/tables/tax.csv").write_text("forged")
+    shutil.rmtree(vintages / "2017/export")
+    faults = pipelines.audit(out).faults
+    assert "Vintage 2016: export/tables/tax.csv was altered." in faults
+    assert "Vintage 2017: export/report.html was removed." in faults
+    assert not pipelines.audit(out, vintages / "2016/export/tables/tax.csv").passed
+
+
 def test_status_warns_that_training_is_due_after_an_upgrade(work, capsys):
     (work / "panel_2017.csv").unlink()  # it came after the main run
     assert saga("status", work / "out", "--study", work / "study.toml") == 0
