@@ -5,7 +5,7 @@ import pandas as pd
 from saga_core.disclosure.gate import Table
 from saga_core.study.settings import Study
 
-RULES = ("export.min_persons", "export.dominance", "export.p_percent")
+RULES = ("export.min_persons", "export.dominance", "export.p_percent", "export.noise")
 
 
 def safe_rows(study: Study, rows: pd.DataFrame, *labels: str) -> pd.DataFrame:

@@ -129,7 +129,9 @@ def _is_person_level(name: str, file: Path, min_persons: int) -> bool:
     """Also what has not passed the gate, and holds persons' own values or a thin cell."""
     if file.suffix == ".csv":  # outside tables/, a CSV file is a register
         return not name.startswith("tables/")
-    if name.startswith(("profiles/", "scaling.json", "trees.json", "reference.safetensors")):
+    if name.startswith(
+        ("profiles/", "scaling.json", "trees.json", "review.json", "reference.safetensors")
+    ):
         return True
     if file.suffix != ".parquet":
         return False

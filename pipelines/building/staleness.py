@@ -121,7 +121,10 @@ def upstream_fingerprints(
     while waiting:
         key, expected = waiting.popitem()
         if (record := records.get(key) or read_record(layout, key)) is None:
-            raise InputError(f"{step.key} needs {key}. Materialize that first.")
+            raise InputError(
+                f"{step.key} needs {key}. Materialize that first. If it is new in the study file, "
+                "click Reload definitions to see it."
+            )
         is_outdated = versions is not None and record["code_version"] != versions.get(key)
         if versions is not None and key not in records:
             is_outdated |= _has_edited_inputs(layout, record)

@@ -14,11 +14,12 @@ from pipelines.building.records import (
     input_hash,
     read_record,
 )
-from pipelines.stages import STAGES
-from saga_core.disclosure.publishing import MANIFEST, links_in
+from pipelines.commands.review import differencing, in_order_of_flow, write_page
+from saga_core.disclosure.history import MANIFEST
+from saga_core.disclosure.publishing import REVIEW, links_in
 from saga_core.support.errors import InputError, hint
 from saga_core.support.layout import Layout
-from saga_core.support.storage import files_in, read_json, read_table, replacing_file, sha256
+from saga_core.support.storage import files_in, read_json, sha256
 from saga_core.vintages.champions import Champions
 
 Record = dict[str, Any]
@@ -86,7 +87,7 @@ class _Auditor:
         """export/ is held against the private record. Its own manifest could be forged."""
         key = _export_key(self.layout)
         record, found = read_record(self.layout, key), files_in(self.layout.export)
-        made = record["outputs"] if record else {}
+        made = {n: own for n, own in (record or {}).get("outputs", {}).items() if n != REVIEW}
         try:
             tables = read_json(self.layout.asset(key) / MANIFEST)["tables"]
         except InputError:
@@ -126,28 +127,6 @@ def _private_file(auditor: _Auditor, name: str) -> dict[str, dict[str, Any]]:
     return {name: {"sha256": sha256(auditor.layout.root / name), "sources": [key], "hidden": None}}
 
 
-def _write_page(layout: Layout, result: Audit) -> None:
-    from saga_core.report.page import templates
-
-    flow = layout.asset("sample/persons") / "sample.parquet"
-    is_whole = "sample/persons" in result.assets and not any(
-        "sample/persons" in f for f in result.faults
-    )
-    page = (
-        templates()
-        .get_template("audit.html")
-        .render(
-            name=layout.root.name,
-            accepted=Champions.of(layout).accepted,
-            audit=result,
-            restrictions=read_table(flow).iloc[:, :4].to_numpy().tolist() if is_whole else [],
-            rules=(read_record(layout, _export_key(layout)) or {}).get("settings", {}),
-        )
-    )
-    with replacing_file(result.page) as draft:
-        draft.write_text(page, encoding="utf-8")
-
-
 def audit(out: str | Path, file: str | Path | None = None) -> Audit:
     """Audit every export of the folder, or one output, and write pages for the reviewer."""
     layout = Layout(Path(out).resolve())
@@ -185,15 +164,16 @@ def _audit(layout: Layout, home: Layout, name: str | None, vintages: dict[str, A
     expected = _expected_by(layout, export) if export else {}
     for key in dict.fromkeys(key for facts in files.values() for key in facts["sources"]):
         auditor.trace(key, expected.get(key))
-    order = [*STAGES[:-1], "studies", "tasks", STAGES[-1]]
-    assets = dict(
-        sorted(auditor.assets.items(), key=lambda item: order.index(item[0].split("/")[0]))
-    )
+    if layout == home and not name:
+        faults, notes = differencing(home)
+        auditor.faults += faults
+        auditor.notes += notes
+    assets = in_order_of_flow(auditor.assets)
     faults, notes = (list(dict.fromkeys(lines)) for lines in (auditor.faults, auditor.notes))
     faults += [f"Vintage {own}: {fault}" for own in vintages for fault in vintages[own].faults]
     page = home.private / ("audit.html" if layout == home else f"audit-{layout.root.name}.html")
     result = Audit(faults, notes, files, assets, page, vintages)
-    _write_page(layout, result)
+    write_page(layout, result, read_record(layout, _export_key(layout)))
     return result
 
 

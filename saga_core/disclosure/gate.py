@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from saga_core.disclosure.blurring import blurred
 from saga_core.study.operations import Export
 from saga_core.support.storage import read_json, read_table, write_json, write_table
 from saga_core.support.weighted import Concentration
@@ -14,8 +15,19 @@ from saga_core.support.weighted import Concentration
 # A row whose figures also stand elsewhere protects no other row by being hidden.
 KNOWN_ELSEWHERE = "known_elsewhere"
 GUESSABLE = "guessable"  # nor does a row whose amount is plainly zero
+DRAWN = "drawn"  # a row that holds no observed earnings needs no noise
+EXACT = "exact"  # nor does a total of the whole register, until another version of it is out
 # These are read by the rules, and never exported.
-EVIDENCE = (*Concentration.COLUMNS, KNOWN_ELSEWHERE, GUESSABLE)
+EVIDENCE = (*Concentration.COLUMNS, KNOWN_ELSEWHERE, GUESSABLE, DRAWN, EXACT)
+_COUNTS = ("population", "employed")
+_NO_AMOUNTS = (
+    *_COUNTS,
+    "employment",
+    "employment_low",
+    "employment_high",
+    "drawn_share",
+    "wage_level",
+)
 RULES = ("few_persons", "dominance", "p_percent", "secondary")
 _EXTREMES = {"min", "max", "minimum", "maximum", "p0", "p100"}
 
@@ -46,6 +58,7 @@ class Table:
     parts_of_total: tuple[str, ...] | None = None
     sources: tuple[str, ...] = ()  # the assets that it is read from
     hidden: dict[str, int] | None = None  # rows by rule, once it has passed the gate
+    review: dict[str, Any] | None = None  # what the gate saw, for the reviewer alone
 
     def save(self, folder: Path) -> None:
         write_table(folder / "table.parquet", self.rows)
@@ -56,7 +69,7 @@ class Table:
         return cls(rows=read_table(folder / "table.parquet"), **read_json(folder / "table.json"))
 
     def protected(self, rules: Export) -> Self:
-        """With the figures of unsafe rows emptied, and a column that marks those rows."""
+        """With the figures of unsafe rows emptied, amounts blurred, and columns that mark both."""
         rows = self.rows.reset_index(drop=True)
         names = [*rows.columns, *(rows.statistic if "statistic" in self.labels else [])]
         if extremes := [name for name in names if _EXTREMES & set(name.split("_"))]:
@@ -66,13 +79,46 @@ class Table:
         if not figures.empty:
             verdicts = self._verdicts(rows, rules)
         hidden = verdicts.any(axis=1)
+        broken = verdicts[hidden].idxmax(axis=1) if hidden.any() else pd.Series()
+        review = self._review(rows, broken)
+        if Concentration.COLUMNS[0] in rows:
+            rows = self._blurred(rows, list(figures), rules, verdicts.few_persons.any())
         whole = rows[figures].select_dtypes("integer").columns
         rows = rows.astype(dict.fromkeys(whole, "Int64"))
         rows[figures] = rows[figures].mask(hidden, axis=0)
         rows = rows.drop(columns=list(EVIDENCE), errors="ignore").assign(suppressed=hidden)
-        first_broken = verdicts[hidden].idxmax(axis=1) if hidden.any() else pd.Series()
-        counts = {rule: int((first_broken == rule).sum()) for rule in RULES}
-        return replace(self, rows=rows, hidden=counts)
+        counts = {rule: int((broken == rule).sum()) for rule in RULES}
+        return replace(self, rows=rows, hidden=counts, review=review)
+
+    def _review(self, rows: pd.DataFrame, broken: pd.Series) -> dict[str, Any]:
+        released = rows.drop(broken.index).reindex(columns=["persons", *Concentration.COLUMNS])
+        extremes = {
+            "smallest_cell": released.persons[released.persons > 0].min(),
+            "largest_dominance": released.iloc[:, 1:].sum(axis=1, min_count=1).max(),
+        }
+        labels = rows.loc[broken.index, list(self.labels)].to_numpy().tolist()
+        names = [", ".join(map(str, own)) for own in labels]
+        return {name: None if pd.isna(own) else float(own) for name, own in extremes.items()} | {
+            "hidden_rows": list(zip(names, broken, strict=True))
+        }
+
+    def _blurred(
+        self, rows: pd.DataFrame, figures: list[str], rules: Export, has_thin_rows: bool
+    ) -> pd.DataFrame:
+        is_drawn, is_exact = (rows.get(own, pd.Series(False, rows.index)) for own in (DRAWN, EXACT))
+        # The same persons stand in neighbouring years, whose counts would give away a thin one.
+        hides_counts = has_thin_rows and "year" in self.labels
+        chosen = (~is_exact | hides_counts) & (rows.persons > 0) & rules.noise
+        amounts = [own for own in rows[figures].select_dtypes("float") if own not in _NO_AMOUNTS]
+        reach, result = rows[Concentration.COLUMNS[0]].fillna(0) * ~is_drawn, rows.copy()
+        result.loc[chosen, amounts] = blurred(rows[chosen], amounts, reach[chosen])
+        if hides_counts:
+            step = rules.min_persons
+            result["persons"] = (rows.persons / step).round().astype(int) * step
+            for name in set(_COUNTS) & set(rows):
+                weighted = step * rows.population.sum() / rows.persons.sum()
+                result[name] = (rows[name] / weighted).round() * weighted
+        return result.assign(blurred=chosen)
 
     def _verdicts(self, rows: pd.DataFrame, rules: Export) -> pd.DataFrame:
         verdicts = primary_verdicts(rows, rules).assign(secondary=False)

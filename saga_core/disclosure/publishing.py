@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from saga_core.disclosure.gate import Table
+from saga_core.disclosure.history import MANIFEST
 from saga_core.disclosure.spreadsheets import appending_csv
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
 from saga_core.support.progress import log
 from saga_core.support.storage import files_in, read_json, replacing_folder, sha256, write_json
 
-MANIFEST = "manifest.json"
+REVIEW = "review.json"  # lies beside the export's files in private/, and is not one of them
 
 
 def write_manifest(folder: Path, about: dict[str, Any]) -> None:
@@ -30,9 +31,16 @@ def write_protected(folder: Path, tables: Mapping[str, Table]) -> dict[str, Any]
             raise ValueError(f"{name} has not passed the gate")
         with appending_csv(folder / "tables" / f"{name}.csv", digits=7) as append:
             append(table.rows)
-        about = {key: getattr(table, key) for key in ("title", "note", "sources", "hidden")}
+        about = {
+            key: getattr(table, key) for key in ("title", "note", "labels", "sources", "hidden")
+        }
         described[name] = about | {"rows": len(table.rows)}
     return {"saga_version": version("saga-earnings"), "tables": described}
+
+
+def write_review(folder: Path, tables: Mapping[str, Table]) -> None:
+    """After the manifest, which must not list it."""
+    write_json(folder / REVIEW, {"tables": {name: own.review for name, own in tables.items()}})
 
 
 def _foreign_files(export: Path) -> dict[str, Path]:

@@ -48,6 +48,8 @@ def read_cohort_sizes(study: Study, workplace: Path) -> pd.Series:
         "persons": Field(("persons", "size"), required=True),
     }
     table = read_side_file(study, study.population.cohort_sizes, fields, [], workplace)
+    if table.empty:
+        raise InputError(f"{study.path(study.population.cohort_sizes)} has no rows.")
     return table.set_index("birth_year").persons.sort_index()
 
 

@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from saga_core.disclosure.gate import Table
-from saga_core.disclosure.publishing import write_manifest, write_protected
+from saga_core.disclosure.history import archive
+from saga_core.disclosure.publishing import write_manifest, write_protected, write_review
 from saga_core.disclosure.release import release_panel, release_weights
 from saga_core.forecasters.catalog import path_models
 from saga_core.report.grids import grid
@@ -33,6 +34,7 @@ def export_tables(results: Results) -> dict[str, Table]:
 
 
 def write_export(results: Results, folder: Path) -> dict[str, Any]:
+    archive(results.layout)  # the one that this export replaces
     study, tables = results.study, export_tables(results)
     described = write_protected(folder, tables)
     (folder / "report.html").write_text(render(results, tables), encoding="utf-8")
@@ -45,6 +47,7 @@ def write_export(results: Results, folder: Path) -> dict[str, Any]:
     write_manifest(
         folder, about | {"rules": study.export.model_dump(exclude={"labels"})} | described
     )
+    write_review(folder, tables)
     hidden = sum(int(table.rows.suppressed.sum()) for table in tables.values())
     return {"tables": len(tables), "suppressed_rows": hidden}
 

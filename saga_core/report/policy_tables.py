@@ -70,6 +70,14 @@ def _incidence(source: Source, prefix: str, results: Results) -> list[Table]:
         "part of it."
     )
     value_year = results.summary("tax/statistics")["value_year"]
+    by_year = source.table(
+        f"{prefix}_revenue",
+        "Revenue by year",
+        f"{money} undiscounted, from those aged 20 to 64. {total}",
+        (*keys, "year"),
+        keys,
+        stored_as="revenue",
+    )
     return [
         source.table(
             f"{prefix}_incidence",
@@ -81,14 +89,7 @@ def _incidence(source: Source, prefix: str, results: Results) -> list[Table]:
             (*keys, "grouping"),
             stored_as="incidence",
         ),
-        source.table(
-            f"{prefix}_revenue",
-            "Revenue by year",
-            f"{money} undiscounted, from those aged 20 to 64. {total}",
-            (*keys, "year"),
-            keys,
-            stored_as="revenue",
-        ),
+        results.with_drawn_years_marked(by_year),
         source.table(
             f"{prefix}_progressivity",
             "Lifetime beside annual progressivity",

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from saga_core.disclosure.gate import KNOWN_ELSEWHERE, Table
+from saga_core.disclosure.blurring import rounded
+from saga_core.disclosure.gate import EXACT, KNOWN_ELSEWHERE, Table
+from saga_core.disclosure.history import releases
 from saga_core.population.roster import Outline
 from saga_core.population.sets import populations_of
 from saga_core.report.policy_tables import tax_money, with_zeros_marked
@@ -37,6 +39,20 @@ def _with_tax(years: Table, tax: Table) -> Table:
     )
     order = dict.fromkeys([*first.split(), *years.rows])
     return replace(years, rows=rows[list(order)], sources=years.sources + tax.sources)
+
+
+def _with_exact_totals(years: Table, results: Results) -> Table:
+    """The register's own totals go out as they are, unless an earlier export had them otherwise."""
+    rows = years.rows
+    is_exact = rows.drawn_share == 0
+    for release in releases(results.layout):
+        earlier = release.exact_rows(years.name)
+        if len(earlier):
+            earlier = earlier.rename(index=int).reindex(rows.year).set_axis(rows.index)
+            for name in {"earnings", "tax"} & {*earlier} & {*rows}:
+                is_exact &= earlier[name].isna() | np.isclose(rows[name], earlier[name], rtol=6e-7)
+    wages = rounded(rows.wage_level, 1e-4)
+    return replace(years, rows=rows.assign(**{EXACT: is_exact}, wage_level=wages))
 
 
 def _by_cohort(table: Table, outline: Outline) -> Table:
@@ -93,6 +109,8 @@ def _earnings_tables(results: Results) -> list[Table]:
         ("model", "statistic", "year"),
         stored_as="inequality",
     )
+    years, inequality = map(results.with_drawn_years_marked, (years, inequality))
+    years = _with_exact_totals(years, results)
     return [_by_cohort(coverage, outline), years, _by_cohort(lifetimes, outline), inequality]
 
 
@@ -116,7 +134,7 @@ def _tax_tables(results: Results) -> list[Table]:
         ("reform", "model"),
         stored_as="years",
     )
-    tables = [with_zeros_marked(by_year, "revenue_change")]
+    tables = [results.with_drawn_years_marked(with_zeros_marked(by_year, "revenue_change"))]
     for source, name, title in ((baseline, "tax", "Lifetime tax"), (reforms, "reform", "Who pays")):
         keys = (*filter(None, [source.column]), "model")
         incidence = source.table(
@@ -129,15 +147,14 @@ def _tax_tables(results: Results) -> list[Table]:
         )
         if len(incidence.rows):
             tables.append(_by_cohort(with_zeros_marked(incidence), outline))
-        tables.append(
-            source.table(
-                f"population_{name}_value",
-                "Present value of the revenue",
-                valued,
-                (*keys, *dates),
-                stored_as="present_value",
-            )
+        value = source.table(
+            f"population_{name}_value",
+            "Present value of the revenue",
+            valued,
+            (*keys, *dates),
+            stored_as="present_value",
         )
+        tables.append(results.with_drawn_years_marked(value, "first_year"))
     return tables
 
 

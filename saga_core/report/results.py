@@ -1,14 +1,14 @@
 """A finished run's assets, as the report reads them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from saga_core.disclosure.gate import Table
+from saga_core.disclosure.gate import DRAWN, Table
 from saga_core.register.prices import PriceLevel
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
@@ -65,6 +65,13 @@ class Results:
     def by_model(self, stage: str) -> Source:
         assets: dict[str, str] = {model: f"{stage}/{model}" for model in self.study.models.use}
         return Source(self.layout, assets, "model")
+
+    def with_drawn_years_marked(self, table: Table, label: str = "year") -> Table:
+        if table.rows.empty:
+            return table
+        last_year = self.summary("register/panel")["last_year"]
+        last_year = min(last_year, self.study.split.as_of or last_year)
+        return replace(table, rows=table.rows.assign(**{DRAWN: table.rows[label] > last_year}))
 
     @cached_property
     def prices(self) -> PriceLevel:

@@ -14,6 +14,9 @@ class Export(Section):
     """An amount is hidden if its two largest contributors make up more than this share."""
     p_percent: Rate = 0.1
     """Or if all the others add up to less than this share of the largest."""
+    noise: bool = True
+    """Amounts get noise and are rounded. Without that, the audit fails on two that differ by a few
+    persons."""
     release: list[Literal["weights", "calibration", "synthetic_panel"]] = []
     """What else of the first model to export. It leaves only if the privacy tests pass."""
     privacy_tests: bool = False

@@ -36,6 +36,11 @@ class Layout:
     def is_vintage(self) -> bool:
         return self.root.parts[-3:-1] == ("private", "vintages")
 
+    @property
+    def home(self) -> "Layout":
+        """The output folder that a vintage lies in."""
+        return Layout(self.root.parents[2]) if self.is_vintage else self
+
     def asset(self, key: str) -> Path:
         return self.elsewhere.get(key, self.private / key)
 

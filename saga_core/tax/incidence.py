@@ -92,7 +92,7 @@ class _Incidence:
         )
         return {
             "period": period,
-            "persons": self.by_group["all", "all"].persons,
+            **self.by_group["all", "all"].evidence(),
             **with_error("gini_before_tax", gross),
             **with_error("gini_after_tax", net),
             **with_error("redistribution", gross - net),

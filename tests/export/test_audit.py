@@ -24,6 +24,8 @@ def test_an_output_is_traced_to_the_register(copy, capsys):
         "deflate.sql",
         "AS earnings_real",
         "SR1",
+        "Accuracy by horizon",
+        'href="../export/tables/accuracy.csv"',
         "20260601",
         "torch",
         fit["mlflow_run_id"],

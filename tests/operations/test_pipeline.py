@@ -74,6 +74,11 @@ def test_the_export_is_listed_hashed_self_contained_and_anonymous(finished):
         .set_index("statistic")
     )
     assert lifetime.value.isna()[["p99", "median"]].tolist() == [True, False]
+    assert (
+        pd.read_csv(export / "tables/realism.csv")
+        .query("statistic == 'top_1_share'")
+        .suppressed.all()
+    )
 
 
 def test_mlflow_and_dagster_point_at_each_other(finished):

@@ -1,0 +1,88 @@
+"""What the audit tells a reviewer beyond hashes: whether the export is safe, and what is new."""
+
+import os
+from contextlib import suppress
+from graphlib import TopologicalSorter
+from itertools import combinations
+from typing import Any
+
+from pipelines.stages import STAGES
+from saga_core.disclosure.history import Release, pairs_between, pairs_within, releases
+from saga_core.disclosure.publishing import REVIEW
+from saga_core.support.errors import InputError
+from saga_core.support.layout import Layout
+from saga_core.support.storage import read_json, read_table, replacing_file
+from saga_core.vintages.champions import Champions
+
+Record = dict[str, Any]
+_FLOW = [*STAGES[:-1], "studies", "tasks", STAGES[-1]]
+
+
+def differencing(home: Layout) -> tuple[list[str], list[str]]:
+    """Faults and notes. Exports from before there was noise cannot be mended, so they are notes."""
+    found: dict[bool, list[str]] = {True: [], False: []}
+    try:
+        known = releases(home)
+        least = max((own.manifest["rules"]["min_persons"] for own in known), default=0)
+        for own in known:
+            found[own.could_blur] += map(str, pairs_within(own, least))
+        for first, second in combinations(known, 2):
+            pairs = pairs_between(first, second, least)
+            found[first.could_blur or second.could_blur] += map(str, pairs)
+    except (InputError, KeyError, ValueError):
+        found[True].append("An earlier export is damaged, so differencing could not be checked.")
+    return found[True], [f"{pair} Do not release both." for pair in found[False]]
+
+
+def in_order_of_flow(assets: dict[str, Record]) -> dict[str, Record]:
+    order = TopologicalSorter({key: own["upstream"] for key, own in assets.items()}).static_order()
+    keys = sorted(
+        (key for key in order if key in assets), key=lambda key: _FLOW.index(key.split("/")[0])
+    )
+    return {key: assets[key] for key in keys}
+
+
+def _changes(layout: Layout) -> dict[str, Any]:
+    """Since the export before this one, or for a vintage since the vintage before it."""
+    now = Release("", layout.asset("export/report"))
+    kind = "vintage" if layout.is_vintage else "export"
+    known = [own for own in releases(layout) if own.name.startswith(kind)]
+    place = max(number for number, own in enumerate(known) if own.hashes == now.hashes)
+    if not place:
+        return {}
+    before, after = known[place - 1].hashes, now.hashes
+    return {
+        "since": known[place - 1].name,
+        "New": [name for name in after if name not in before],
+        "Changed": [name for name in after if before.get(name, after[name]) != after[name]],
+        "Gone": [name for name in before if name not in after],
+    }
+
+
+def write_page(layout: Layout, audit: Any, export: Record | None) -> None:
+    from saga_core.report.page import templates
+
+    is_whole = "sample/persons" in audit.assets and not any(
+        "sample/persons" in fault for fault in audit.faults
+    )
+    flow, reviews, changes = layout.asset("sample/persons") / "sample.parquet", {}, {}
+    with suppress(InputError, KeyError, ValueError):  # the faults say what is missing
+        changes = _changes(layout)
+        reviews = read_json(layout.asset("export/report") / REVIEW)["tables"]
+    stages: dict[str, list[str]] = {}
+    for key in audit.assets:
+        stages.setdefault(key.split("/")[0], []).append(key)
+    page = templates().get_template("audit.html")
+    text = page.render(
+        name=layout.root.name,
+        audit=audit,
+        root=os.path.relpath(layout.root, audit.page.parent).replace(os.sep, "/"),
+        accepted=Champions.of(layout).accepted,
+        restrictions=read_table(flow).iloc[:, :4].to_numpy().tolist() if is_whole else [],
+        rules=(export or {}).get("settings", {}),
+        reviews={f"export/tables/{name}.csv": own for name, own in reviews.items()},
+        changes=changes,
+        stages=stages,
+    )
+    with replacing_file(audit.page) as draft:
+        draft.write_text(text, encoding="utf-8")

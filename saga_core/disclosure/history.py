@@ -1,0 +1,128 @@
+"""Every export that a folder and its vintages have had, and pairs that can be differenced."""
+
+import re
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from saga_core.support.layout import Layout
+from saga_core.support.storage import read_json, replacing_folder
+
+MANIFEST = "manifest.json"
+# An export without a column `blurred` has its amounts in these tables.
+_AMOUNTS = re.compile(r"realism|lifetime|tax|(tax|reform)_(incidence|revenue|progressivity)")
+
+
+@dataclass(frozen=True)
+class Release:
+    name: str
+    folder: Path
+
+    @cached_property
+    def manifest(self) -> dict[str, Any]:
+        return read_json(self.folder / MANIFEST)
+
+    @property
+    def hashes(self) -> dict[str, str]:
+        """By table."""
+        return {
+            name: self.manifest["files"][f"tables/{name}.csv"] for name in self.manifest["tables"]
+        }
+
+    @property
+    def could_blur(self) -> bool:
+        return "noise" in self.manifest.get("rules", {})
+
+    def exact_rows(self, table: str) -> pd.DataFrame:
+        """The amounts that went out without noise, indexed by their labels."""
+        about, file = self.manifest["tables"].get(table), self.folder / "tables" / f"{table}.csv"
+        if about is None or not file.is_file():
+            return pd.DataFrame()
+        rows = pd.read_csv(file, dtype=str)
+        if "persons" not in rows or not ("blurred" in rows or _AMOUNTS.fullmatch(table)):
+            return pd.DataFrame()
+        labels = about.get("labels") or list(rows.columns[: rows.columns.get_loc("persons")])
+        is_exact = (rows.suppressed == "False") & (rows.get("blurred", "False") == "False")
+        rows = rows[is_exact].fillna(dict.fromkeys(labels, "")).set_index(labels)
+        return rows.drop(columns=["suppressed", "blurred"], errors="ignore").astype(float)
+
+
+def _archived(home: Layout) -> list[Path]:
+    return sorted(own.parent for own in (home.private / "releases").glob(f"[0-9]*/{MANIFEST}"))
+
+
+def archive(layout: Layout) -> None:
+    """Keep the tables of the stored export, unless they are those that were kept last.
+
+    A vintage needs no copy, since it never changes.
+    """
+    source, earlier = layout.asset("export/report"), _archived(layout)
+    if layout.is_vintage or not (source / MANIFEST).exists():
+        return
+    if earlier and Release("", earlier[-1]).hashes == Release("", source).hashes:
+        return
+    number = int(earlier[-1].name) + 1 if earlier else 1
+    with replacing_folder(layout.private / "releases" / f"{number:04}") as draft:
+        shutil.copytree(source / "tables", draft / "tables")
+        shutil.copy2(source / MANIFEST, draft / MANIFEST)
+
+
+def releases(layout: Layout) -> list[Release]:
+    """Of the whole output folder, if `layout` is one of its vintages. Each kind is in its order."""
+    home = layout.home
+    found = [Release(f"export {int(own.name)}", own) for own in _archived(home)]
+    if (latest := home.asset("export/report") / MANIFEST).exists():
+        own = Release(f"export {len(found) + 1}", latest.parent)
+        found += [] if found and found[-1].hashes == own.hashes else [own]
+    vintages = sorted(home.private.glob(f"vintages/*/private/export/report/{MANIFEST}"))
+    return found + [Release(f"vintage {own.parts[-5]}", own.parent) for own in vintages]
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two exact cells whose persons may differ by a few."""
+
+    table: str
+    first: str
+    second: str
+    rows: int
+
+    def __str__(self) -> str:
+        return (
+            f"{self.table}.csv of {self.first} can be differenced against that of {self.second}, "
+            f"in {self.rows} of its rows."
+        )
+
+
+def _close_rows(first: pd.DataFrame, second: pd.DataFrame, min_persons: int) -> int:
+    if first.empty or second.empty or first.index.names != second.index.names:
+        return 0
+    first, second = first.align(second, join="inner")
+    differs = (first - second).drop(columns="persons").abs().gt(0).any(axis=1)
+    return int((differs & ((first.persons - second.persons).abs() < min_persons)).sum())
+
+
+def pairs_between(first: Release, second: Release, min_persons: int) -> Iterator[Pair]:
+    for table in first.hashes:
+        is_changed = first.hashes[table] != second.hashes.get(table)
+        if is_changed and (
+            rows := _close_rows(first.exact_rows(table), second.exact_rows(table), min_persons)
+        ):
+            yield Pair(table, first.name, second.name, rows)
+
+
+def pairs_within(release: Release, min_persons: int) -> Iterator[Pair]:
+    """Two reforms rest on the same persons, and may treat only a few of them differently."""
+    for table in release.hashes:
+        if "reform" not in (rows := release.exact_rows(table)).index.names:
+            continue
+        reforms = {name: own.droplevel("reform") for name, own in rows.groupby(level="reform")}
+        for first, second in combinations(reforms, 2):
+            if count := _close_rows(reforms[first], reforms[second], min_persons):
+                yield Pair(table, f"{release.name} ({first})", f"the reform {second}", count)

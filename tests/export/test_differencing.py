@@ -1,0 +1,94 @@
+"""No person's earnings come back by subtracting one published figure from another."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pipelines
+from benchmarks.worlds import World
+from saga_core.disclosure.gate import Table
+from saga_core.study.operations import Export
+from tests.helpers import study_of
+
+
+def published(amounts, figure=np.mean, **more):
+    largest = np.sort(amounts)[-2:][::-1] / amounts.sum()
+    row = {"cell": "a", "persons": len(amounts), "value": figure(amounts), **more}
+    rows = pd.DataFrame([row | {"largest_part": largest[0], "second_part": largest[1]}])
+    return Table("t", "", "", rows, ("cell",)).protected(Export()).rows.iloc[0]
+
+
+def test_one_more_person_in_a_mean_comes_back_no_more_often_than_by_chance():
+    random, hits, costs = np.random.default_rng(0), [], []
+    for _ in range(150):
+        earnings = random.lognormal(12.8, 0.6, 252)
+        later, earlier = published(earnings).value, published(earnings[1:]).value
+        hits.append(abs((252 * later - 251 * earlier) / earnings[0] - 1) < 0.1)
+        costs.append((later - earnings.mean()) / (earnings.std() / np.sqrt(252)))
+    assert np.mean(hits) < 0.05
+    assert abs(np.mean(costs)) < 0.07
+    assert np.std(costs) < 0.4  # in standard errors
+
+
+def test_the_person_between_two_thresholds_does_not_come_back():
+    random, hits = np.random.default_rng(0), []
+    for _ in range(100):
+        own, above = random.uniform(800e3, 810e3), 810e3 * (1 + random.pareto(3, 60))
+        low, high = (
+            published(0.05 * (np.r_[own, above] - threshold).clip(min=0), np.sum).value
+            for threshold in (800e3, 810e3)
+        )
+        hits.append(abs(800e3 + (low - high) / 0.05 - 60 * 10e3 - own) < 1_000)
+    assert np.mean(hits) < 0.03
+
+
+@given(st.floats(0.001, 1e12), st.floats(0.001, 0.9))
+def test_a_blurred_figure_stays_in_its_range_and_within_its_error(value, width):
+    ends = {"low": value * (1 - width), "high": value * (1 + width)}
+    row = published(np.arange(1.0, 21), lambda _: value, **ends)
+    assert row.low <= row.value <= row.high
+    assert abs(row.value / value - 1) <= 1.2 * width / 1.645
+    assert row.equals(published(np.arange(1.0, 21), lambda _: value, **ends))
+
+
+def test_a_thin_year_does_not_follow_from_its_neighbours():
+    def counts(first_cohort):
+        persons = [first_cohort, 200, 200, 200 - first_cohort]
+        rows = pd.DataFrame({"year": range(4), "persons": persons, "revenue": 1.5})
+        rows = rows.assign(largest_part=0.1, second_part=0.1)
+        return Table("t", "", "", rows, ("year",)).protected(Export()).rows.persons
+
+    assert counts(6).isna()[0]
+    assert counts(6).equals(counts(9))
+
+
+@pytest.mark.slow
+def test_the_audit_names_pairs_without_noise_and_finds_none_with_it(tmp_path):
+    panel = World.draw("gaussian", 8, 1_200, seed=0).panel()
+    for name, threshold in (("low", 300_000), ("high", 301_000)):
+        (tmp_path / f"{name}.toml").write_text(
+            f'from_year = 2015\n[components.top]\nkind = "tax"\nrate = 0.05\nabove = {threshold}'
+        )
+    tax = {"schedule": "se2022", "exchange_rate": 1, "reforms": ["low.toml", "high.toml"]}
+
+    def export(panel, noise):
+        settings = {"models": {"use": ["ar1"], "seeds": 1}, "export": {"noise": noise}}
+        out = pipelines.run(study_of(tmp_path, panel, tax=tax, **settings), tmp_path / "out").out
+        years = pd.read_csv(out / "export/tables/population_years.csv").set_index("year")
+        return pipelines.audit(out), years.loc[2022]
+
+    audit, first = export(panel, True)
+    assert audit.passed
+    assert first.earnings == pytest.approx(panel.earnings[panel.year == 2022].sum(), rel=1e-6)
+    fewer = panel[panel.person_id != 600]
+    audit, second = export(fewer, True)
+    own = panel.query("person_id == 600 and year == 2022").earnings.item()
+    assert audit.passed
+    assert (first.blurred, second.blurred) == (False, True)
+    assert first.earnings - second.earnings != pytest.approx(own, rel=0.1)
+    assert "Beside export 1" in audit.page.read_text("utf-8")
+    faults = "\n".join(export(fewer, False)[0].faults)
+    assert "population_years.csv of export 1 can be differenced against that of export 3" in faults
+    assert "population_reforms.csv of export 3 (high) can be differenced against" in faults
