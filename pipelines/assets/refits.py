@@ -10,11 +10,11 @@ import dagster as dg
 
 from pipelines.assets import judging, register
 from pipelines.assets.graph import steps_of
-from pipelines.building.as_asset import asset_key, working_in
+from pipelines.building.as_asset import Work, asset_key, working_in
 from pipelines.building.records import provenance, read_record
 from pipelines.building.update import bring_up_to_date
 from pipelines.tracking import registry
-from pipelines.tracking.store import Tracking, mlflow_url
+from pipelines.tracking.store import mlflow_url
 from saga_core.study.fields import YEAR_PATTERN
 from saga_core.study.settings import Study
 from saga_core.support.errors import InputError
@@ -52,8 +52,9 @@ def verdict_of(home: Layout, year: int) -> dict[str, Any]:
     return {"held": False, "failed": {}} | record.get("summary", {})
 
 
-def _fit_vintage(study: Study, home: Layout, year: int, tracking: Tracking, run_id: str) -> Layout:
-    champions = Champions.of(home)
+def _fit_vintage(work: Work, home: Layout, year: int, run_id: str) -> Layout:
+    study, champions = work.study, Champions.of(home)
+    assert study
     if not is_due(study, home, year):
         return champions.folder(home, year)
     if year not in champions.passed and year < (latest := max(champions.passed, default=0)):
@@ -63,15 +64,18 @@ def _fit_vintage(study: Study, home: Layout, year: int, tracking: Tracking, run_
     earlier = champions.folder(home, before) if before else home
     layout = replace(champions.next_folder(home, year), earlier=earlier)
     for step in steps_of(study, layout, judging.step(study, home, year)):
-        summary = bring_up_to_date(step, layout, tracking, run_id)["summary"]
+        summary = bring_up_to_date(step, layout, work.tracking, run_id, None, work.overrides)[
+            "summary"
+        ]
         if step.key == "register/rows" and not summary["first_year"] < year <= summary["last_year"]:
             span = f"{summary['first_year']}-{summary['last_year']}"
             raise InputError(f"There can be no vintage {year}: the data are of {span}.")
     return layout
 
 
-def _decide(study: Study, home: Layout, year: int, tracking: Tracking) -> None:
-    champions = Champions.of(home)
+def _decide(work: Work, home: Layout, year: int) -> None:
+    study, tracking, champions = work.study, work.tracking, Champions.of(home)
+    assert study
     layout = champions.next_folder(home, year)
     if not (read_record(layout, "export/report") and (record := read_record(layout, judging.KEY))):
         if year in champions.passed:
@@ -105,7 +109,7 @@ def _check_results(verdict: dict[str, Any]) -> Iterator[dg.AssetCheckResult]:
         )
 
 
-def refit_assets(study: Study, home: Layout) -> list[dg.AssetsDefinition]:
+def refit_assets(home: Layout, source: str) -> list[dg.AssetsDefinition]:
     years = dg.DynamicPartitionsDefinition(name=VINTAGES)
 
     checks = [
@@ -113,14 +117,19 @@ def refit_assets(study: Study, home: Layout) -> list[dg.AssetsDefinition]:
         for name, about in judging.CHECKS.items()
     ]
 
-    @dg.asset(key=asset_key("refits/vintage"), group_name="refits", partitions_def=years)
-    def vintage(context: dg.AssetExecutionContext, tracking: dg.ResourceParam[Tracking]) -> None:
+    @dg.asset(
+        key=asset_key("refits/vintage"),
+        deps=[asset_key(source)],
+        group_name="refits",
+        partitions_def=years,
+    )
+    def vintage(context: dg.AssetExecutionContext, study: dg.ResourceParam[Work]) -> None:
         """Every stage as of one year, in an output folder of its own."""
         with working_in(home, context):
             if not context.partition_key.isdecimal():
                 raise InputError("A vintage is named by its year.")
             year = int(context.partition_key)
-            layout = _fit_vintage(study, home, year, tracking, context.run.run_id)
+            layout = _fit_vintage(study, home, year, context.run.run_id)
         context.add_output_metadata({"report": dg.MetadataValue.path(layout.report)})
 
     @dg.asset(
@@ -130,10 +139,10 @@ def refit_assets(study: Study, home: Layout) -> list[dg.AssetsDefinition]:
         partitions_def=years,
         check_specs=checks,
     )
-    def champion(context: dg.AssetExecutionContext, tracking: dg.ResourceParam[Tracking]):  # type: ignore[no-untyped-def]
+    def champion(context: dg.AssetExecutionContext, study: dg.ResourceParam[Work]):  # type: ignore[no-untyped-def]
         """Enters the vintage in MLflow's registry, as champion if it passed its checks."""
         with working_in(home, context):
-            _decide(study, home, int(context.partition_key), tracking)
+            _decide(study, home, int(context.partition_key))
             shown = standing(home, int(context.partition_key))
         return dg.MaterializeResult(metadata=shown, check_results=list(_check_results(shown)))
 

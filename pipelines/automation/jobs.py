@@ -1,59 +1,101 @@
 """The assets, jobs, schedule and sensor of a study or of the tasks, as Dagster definitions."""
 
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
 import dagster as dg
 
 from pipelines.assets.experiments import experiment_steps
 from pipelines.assets.graph import steps_of, task_steps
 from pipelines.assets.refits import refit_assets
+from pipelines.automation import watching
 from pipelines.automation.triggers import delivery_sensor, yearly_schedule
-from pipelines.building.as_asset import as_asset, as_partitioned_asset
+from pipelines.building.as_asset import Refusal, Work, as_asset, as_partitioned_asset
 from pipelines.tracking.store import Tracking
+from saga_core.study.file import overridden
 from saga_core.study.settings import Study
+from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
 from saga_core.tasks.settings import Tasks
 
 MAIN_JOB, STUDIES_JOB, REFIT_JOB, TASKS_JOB = "main", "studies", "refit", "tasks"
 
 
+def _work(study: Study, layout: Layout, overrides: Mapping[str, Any]) -> Work:
+    def by_key(own: Study) -> dict[str, Any]:
+        return {step.key: step for step in (*steps_of(own, layout), *experiment_steps(own, layout))}
+
+    steps = by_key(wanted := overridden(study, overrides))
+    if overrides and (different := sorted(steps.keys() ^ by_key(study).keys())):
+        raise InputError(
+            f"The overrides would add or remove the asset {different[0]}. Make that change in the "
+            "study file, and click Reload definitions."
+        )
+    tracking = Tracking(str(layout.root), wanted.name, wanted.export.min_persons)
+    return Work(steps, tracking, wanted, overrides)
+
+
+def _study_resource(study: Study, layout: Layout) -> dg.ResourceDefinition:
+    about = "Settings for this run alone, by section, as in {export: {min_persons: 20}}."
+
+    @dg.resource(
+        config_schema={"overrides": dg.Field(dg.Permissive(), default_value={}, description=about)}
+    )
+    def resource(context: dg.InitResourceContext) -> Work:
+        try:
+            work = _work(study, layout, context.resource_config["overrides"])
+        except InputError as error:
+            raise Refusal(error) from None
+        # Before any step starts, so that Dagster knows which delivery the rows are read from.
+        if context.instance and not study.data.synthetic_persons:
+            with suppress(InputError):  # reading the rows will say what is wrong
+                seen = watching.observation(work.steps[watching.ROWS], layout)
+                context.instance.report_runless_asset_event(seen)
+        return work
+
+    return resource
+
+
 def definitions_for(study: Study, layout: Layout) -> dg.Definitions:
-    steps = steps_of(study, layout)
-    versions = {step.key: step.code_version for step in steps}
-    assets = [as_asset(step, layout, versions) for step in steps]
+    steps = {step.key: step for step in steps_of(study, layout)}
+    delivered = () if study.data.synthetic_persons else (watching.DELIVERY,)
+    sources = [watching.delivery_asset(steps[watching.ROWS], layout) for _ in delivered]
+    assets = [
+        as_asset(step, layout, delivered if key == watching.ROWS else ())
+        for key, step in steps.items()
+    ]
     studies = as_partitioned_asset(
         "studies/results",
         "The paper's ablations, robustness checks, placebos and analyses. Each is optional.",
         experiment_steps(study, layout),
         layout,
-        versions,
     )
-    refits = refit_assets(study, layout)
+    refits = refit_assets(layout, watching.DELIVERY if delivered else next(iter(steps)))
     refit = dg.define_asset_job(REFIT_JOB, refits, description="Fit and judge one vintage.")
     return dg.Definitions(
-        assets=[*assets, studies, *refits],
+        assets=[*sources, *assets, studies, *refits],
         schedules=[yearly_schedule(study, layout, refit)],
-        sensors=[delivery_sensor(study, layout, refit)],
+        sensors=[delivery_sensor(study, layout, refit), watching.status_sensor(study, layout)],
         jobs=[
             refit,
             dg.define_asset_job(MAIN_JOB, assets, description="From the register to the report."),
             dg.define_asset_job(STUDIES_JOB, [studies], description="One of the paper's studies."),
         ],
-        resources={
-            "tracking": Tracking(
-                out=str(layout.root), experiment=study.name, min_persons=study.export.min_persons
-            )
-        },
+        resources={"study": _study_resource(study, layout)},
         # Each step spreads over the cores by itself, and one process pays for imports once.
         executor=dg.in_process_executor,
     )
 
 
 def task_definitions(tasks: Tasks, layout: Layout) -> dg.Definitions:
-    assets = [as_asset(step, layout, {}) for step in task_steps(tasks, layout).values()]
+    steps = {step.key: step for step in task_steps(tasks, layout).values()}
+    assets = [as_asset(step, layout) for step in steps.values()]
     return dg.Definitions(
         assets=assets,
         jobs=[
             dg.define_asset_job(TASKS_JOB, assets, description="The Set-Sequence paper's tasks.")
         ],
-        resources={"tracking": Tracking(out=str(layout.root), experiment=TASKS_JOB)},
+        resources={"study": Work(steps, Tracking(str(layout.root), TASKS_JOB))},
         executor=dg.in_process_executor,
     )

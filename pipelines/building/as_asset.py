@@ -2,8 +2,9 @@
 
 import base64
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from fnmatch import fnmatch
 from typing import Any
 
@@ -13,12 +14,24 @@ from pipelines.building.home import folder_tag, locked
 from pipelines.building.step import Step
 from pipelines.building.update import bring_up_to_date
 from pipelines.tracking.store import Tracking, mlflow_url
+from saga_core.study.settings import Study
 from saga_core.support.contracts import Column, contract
 from saga_core.support.errors import ContractError, without_data
 from saga_core.support.layout import Layout
 from saga_core.support.progress import log
 
 _WARNINGS = "plausibility"
+UP_TO_DATE = "up_to_date"
+
+
+@dataclass(frozen=True)
+class Work:
+    """What one Dagster run builds. Its assets get it as the resource `study`."""
+
+    steps: Mapping[str, Step]
+    tracking: Tracking
+    study: Study | None = None  # tasks have none
+    overrides: Mapping[str, Any] = field(default_factory=dict)  # of the study file
 
 
 class Refusal(dg.Failure):
@@ -113,15 +126,14 @@ def _metadata(step: Step, layout: Layout, record: dict[str, Any]) -> dict[str, A
 
 
 def _materialize(
-    step: Step,
-    layout: Layout,
-    versions: dict[str, str],
-    context: dg.AssetExecutionContext,
-    tracking: Tracking,
+    key: str, layout: Layout, context: dg.AssetExecutionContext, work: Work
 ) -> Iterator[Any]:
+    step, versions = work.steps[key], {key: own.code_version for key, own in work.steps.items()}
     try:
         with working_in(layout, context):
-            record = bring_up_to_date(step, layout, tracking, context.run.run_id, versions)
+            record = bring_up_to_date(
+                step, layout, work.tracking, context.run.run_id, versions, work.overrides
+            )
             metadata = _metadata(step, layout, record)
     except Refusal as refusal:
         if isinstance(refusal.error, ContractError) and refusal.error.contract in step.contracts:
@@ -139,6 +151,10 @@ def _materialize(
                 check_name=_WARNINGS, passed=not warnings, severity=severity, description=text
             )
         )
+    if not context.has_partition_key:
+        checks.append(dg.AssetCheckResult(check_name=UP_TO_DATE, passed=True))
+    if overrides := record.get("overrides"):
+        metadata["overrides"] = overrides
     yield dg.MaterializeResult(
         metadata=metadata | {"rebuilt": record["dagster_run_id"] == context.run.run_id},
         data_version=dg.DataVersion(record["fingerprint"]),
@@ -147,7 +163,7 @@ def _materialize(
 
 
 def as_partitioned_asset(
-    key: str, about: str, steps: list[Step], layout: Layout, versions: dict[str, str]
+    key: str, about: str, steps: list[Step], layout: Layout
 ) -> dg.AssetsDefinition:
     """One asset whose partitions are `steps`, each named by the last part of its key."""
     by_partition = {step.key.rpartition("/")[2]: step for step in steps}
@@ -160,15 +176,13 @@ def as_partitioned_asset(
         code_version=steps[0].code_version,
         partitions_def=dg.StaticPartitionsDefinition(list(by_partition)),
     )
-    def materialize(context: dg.AssetExecutionContext, tracking: dg.ResourceParam[Tracking]):  # type: ignore[no-untyped-def]
-        yield from _materialize(
-            by_partition[context.partition_key], layout, versions, context, tracking
-        )
+    def materialize(context: dg.AssetExecutionContext, study: dg.ResourceParam[Work]):  # type: ignore[no-untyped-def]
+        yield from _materialize(by_partition[context.partition_key].key, layout, context, study)
 
     return materialize
 
 
-def as_asset(step: Step, layout: Layout, versions: dict[str, str]) -> dg.AssetsDefinition:
+def as_asset(step: Step, layout: Layout, sources: tuple[str, ...] = ()) -> dg.AssetsDefinition:
     key = asset_key(step.key)
     checks = [
         dg.AssetCheckSpec(
@@ -179,6 +193,7 @@ def as_asset(step: Step, layout: Layout, versions: dict[str, str]) -> dg.AssetsD
         )
         for name in step.contracts
     ]
+    checks.append(dg.AssetCheckSpec(UP_TO_DATE, asset=key, description="As `saga status` says."))
     if step.warns:
         checks.append(
             dg.AssetCheckSpec(_WARNINGS, asset=key, description="What looks odd, but may be meant.")
@@ -187,13 +202,13 @@ def as_asset(step: Step, layout: Layout, versions: dict[str, str]) -> dg.AssetsD
     @dg.asset(
         key=key,
         description=step.about,
-        deps=[asset_key(upstream) for upstream in step.upstream + step.follows],
+        deps=[asset_key(upstream) for upstream in step.upstream + step.follows + sources],
         group_name=step.stage,
         code_version=step.code_version,
         check_specs=checks,
         metadata=_columns(step),
     )
-    def materialize(context: dg.AssetExecutionContext, tracking: dg.ResourceParam[Tracking]):  # type: ignore[no-untyped-def]
-        yield from _materialize(step, layout, versions, context, tracking)
+    def materialize(context: dg.AssetExecutionContext, study: dg.ResourceParam[Work]):  # type: ignore[no-untyped-def]
+        yield from _materialize(step.key, layout, context, study)
 
     return materialize

@@ -43,6 +43,7 @@ def bring_up_to_date(
     tracking: Tracking,
     dagster_run_id: str,
     versions: Mapping[str, str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """The step's record, which is the old one if nothing that it depends on has changed."""
     started, folder = time.perf_counter(), layout.asset(step.key)
@@ -60,6 +61,7 @@ def bring_up_to_date(
                 "summary": {name: _plain(value) for name, value in summary.items()},
                 "outputs": describe_outputs(draft, tracking.min_persons),
                 "sql": _earlier_sql(step, layout) | sql,
+                "overrides": dict(overrides or {}),
                 "dagster_run_id": dagster_run_id,
                 "mlflow_run_id": run.run_id,
                 "mlflow_experiment_id": run.experiment_id,

@@ -57,7 +57,7 @@ class _Forecasts:
     def predict(self, histories: pd.DataFrame, params: dict[str, Any] | None = None) -> Any:
         from saga_core.serving.forecast import forecast
 
-        options = _DEFAULTS | (params or {})
+        options: dict[str, Any] = _DEFAULTS | (params or {})
         return forecast(self.folder, histories, model=self.model, intervals=False, **options).paths
 
 

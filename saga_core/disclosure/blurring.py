@@ -13,7 +13,7 @@ from saga_core.support.arrays import Floats
 from saga_core.support.randomness import uniform
 
 _ERRORS_IN_A_RANGE = 2 * 1.645
-_STEPS_IN_AN_ERROR = 3
+_STEPS_IN_AN_ERROR, _LEAST_NOISE = 3, 0.4
 _ERRORS = ("_se", "_mc_se")
 
 
@@ -31,9 +31,10 @@ def _stated_error(rows: pd.DataFrame, name: str) -> pd.Series:
 
 
 def _lots(values: pd.Series, persons: pd.Series) -> Floats:
-    """From -1 to 1."""
+    """From -1 to 1, and never near 0, which would leave an amount as it is."""
     cells = (f"{count} {value:.5e}".encode() for count, value in zip(persons, values, strict=True))
-    return 2 * uniform(0, "blur", np.array([zlib.crc32(cell) for cell in cells], np.uint64)) - 1
+    lots = 2 * uniform(0, "blur", np.array([zlib.crc32(cell) for cell in cells], np.uint64)) - 1
+    return np.sign(lots) * _LEAST_NOISE + (1 - _LEAST_NOISE) * lots
 
 
 def rounded(values: pd.Series, precision: pd.Series | float) -> pd.Series:
@@ -42,11 +43,14 @@ def rounded(values: pd.Series, precision: pd.Series | float) -> pd.Series:
     return ((values / step).round() * step).fillna(values)
 
 
-def blurred(rows: pd.DataFrame, figures: list[str], reach: pd.Series) -> pd.DataFrame:
+def blurred(
+    rows: pd.DataFrame, figures: list[str], reach: pd.Series, is_sampled: bool
+) -> pd.DataFrame:
     """`figures` with noise of up to the share `reach`, and no more digits than their error allows.
 
     A range moves with its figure. Where no error is given, it is taken to be one in the root of
-    the persons.
+    the persons. If `is_sampled`, a stated error is no less than what one person can change, so a
+    figure that is less concentrated than its row needs no more noise than that.
     """
     result, ends = rows[figures].copy(), {end for own in figures for end in _ends_of(rows, own)}
     for name in figures:
@@ -54,7 +58,7 @@ def blurred(rows: pd.DataFrame, figures: list[str], reach: pd.Series) -> pd.Data
             result[name] = rounded(rows[name], rows[name] / 10)
         elif name not in ends:
             stated = _stated_error(rows, name)
-            own_reach = np.fmin(reach, stated)
+            own_reach = np.fmin(reach, stated) if is_sampled else reach
             factor = 1 + own_reach * _lots(rows[name], rows.persons)
             error = np.fmax(stated.fillna(rows.persons**-0.5), own_reach).clip(upper=1)
             precision = rows[name].abs() * error / _STEPS_IN_AN_ERROR

@@ -111,7 +111,8 @@ class Table:
         chosen = (~is_exact | hides_counts) & (rows.persons > 0) & rules.noise
         amounts = [own for own in rows[figures].select_dtypes("float") if own not in _NO_AMOUNTS]
         reach, result = rows[Concentration.COLUMNS[0]].fillna(0) * ~is_drawn, rows.copy()
-        result.loc[chosen, amounts] = blurred(rows[chosen], amounts, reach[chosen])
+        is_sampled = "year" not in self.labels  # a year's total may have no error at all
+        result.loc[chosen, amounts] = blurred(rows[chosen], amounts, reach[chosen], is_sampled)
         if hides_counts:
             step = rules.min_persons
             result["persons"] = (rows.persons / step).round().astype(int) * step

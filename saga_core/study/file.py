@@ -131,6 +131,16 @@ def changed(study: Study, changes: Mapping[str, Any]) -> Study:
     return Study.model_validate({**merged(study.model_dump(), changes), "folder": study.folder})
 
 
+def overridden(study: Study, overrides: Mapping[str, Any]) -> Study:
+    """As `changed`, for what a user has typed."""
+    if not overrides:
+        return study
+    content = merged(study.model_dump(exclude={"folder"}, exclude_none=True), overrides)
+    if "real_wage_growth" in (own := overrides.get("lifetime") or {}) and "own_trend" not in own:
+        content["lifetime"]["own_trend"] = False
+    return make_study(content, study.folder, "The run's overrides")
+
+
 def _keys_in(kind: Any) -> set[str]:
     """Those of a model, and of every model inside it."""
     if isinstance(kind, type) and issubclass(kind, Section):

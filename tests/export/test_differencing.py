@@ -29,7 +29,7 @@ def test_one_more_person_in_a_mean_comes_back_no_more_often_than_by_chance():
         costs.append((later - earnings.mean()) / (earnings.std() / np.sqrt(252)))
     assert np.mean(hits) < 0.05
     assert abs(np.mean(costs)) < 0.07
-    assert np.std(costs) < 0.4  # in standard errors
+    assert np.std(costs) < 0.5  # in standard errors
 
 
 def test_the_person_between_two_thresholds_does_not_come_back():
@@ -51,6 +51,13 @@ def test_a_blurred_figure_stays_in_its_range_and_within_its_error(value, width):
     assert row.low <= row.value <= row.high
     assert abs(row.value / value - 1) <= 1.2 * width / 1.645
     assert row.equals(published(np.arange(1.0, 21), lambda _: value, **ends))
+
+
+def test_a_total_without_error_gets_noise_all_the_same():
+    ends = {"low": 1e6 - 1e-9, "high": 1e6 + 1e-9, "largest_part": 0.01, "second_part": 0.01}
+    rows = pd.DataFrame({"year": range(40), "persons": range(500, 540), "value": 1e6, **ends})
+    moved = Table("t", "", "", rows, ("year",)).protected(Export()).rows.value - 1e6
+    assert moved.abs().between(3_500, 10_500).all()
 
 
 def test_a_thin_year_does_not_follow_from_its_neighbours():

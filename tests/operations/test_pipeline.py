@@ -11,7 +11,7 @@ import pytest
 
 import pipelines
 from pipelines.automation.jobs import definitions_for
-from pipelines.automation.launching import execute
+from pipelines.automation.launching import execute, instance_of
 from pipelines.definitions import definitions
 from pipelines.stages import STAGES
 from pipelines.tracking.store import Tracking
@@ -270,6 +270,52 @@ def test_a_models_scores_stand_beside_the_settings_of_its_fit(finished):
     shown = {"training.steps": "20", "training.learning_rate": "0.003", "network.width": "32"}
     assert shown.items() <= run.data.params.items()
     assert "null" not in run.data.params.values()
+
+
+def test_dagster_and_status_agree_after_the_register_is_edited(copy):
+    layout, rows = Layout(copy / "out"), dg.AssetKey(["register", "rows"])
+    loaded = definitions_for(pipelines.load_study(copy / "study.toml"), layout)
+    with instance_of(layout) as instance:
+
+        def outdated():
+            sensor = loaded.resolve_sensor_def("outdated_assets")
+            seen, *checks = sensor(dg.build_sensor_context(instance=instance)).asset_events
+            read = instance.get_latest_materialization_event(rows).asset_materialization.tags
+            is_new = (
+                seen.tags["dagster/data_version"]
+                != read["dagster/input_data_version/register/delivery"]
+            )
+            return is_new, [own.asset_key.to_user_string() for own in checks if not own.passed]
+
+        assert outdated() == (False, [])
+        (copy / "panel.csv").write_text((copy / "panel.csv").read_text().rsplit("\n", 2)[0])
+        due = [own.key for own in pipelines.status(layout.root).assets if not own.up_to_date]
+        assert outdated() == (True, due)
+        assert "export/report" in due
+
+
+@pytest.mark.slow
+def test_a_run_can_override_settings_and_the_lineage_says_so(copy):
+    layout = Layout(copy / "out")
+    job = definitions_for(pipelines.load_study(copy / "study.toml"), layout).resolve_job_def("main")
+
+    def launch(**overrides):
+        config = {"resources": {"study": {"config": {"overrides": overrides}}}}
+        result = job.execute_in_process(config, raise_on_error=False)
+        return "".join(
+            str(event.event_specific_data)
+            for event in result.all_events
+            if "FAIL" in event.event_type_value
+        )
+
+    assert "unknown key" in launch(export={"min_person": 30})
+    assert "add or remove the asset" in launch(tax={"reforms": []})
+    assert launch(export={"min_persons": 30}) == ""
+    assert read_json(layout.export / "manifest.json")["rules"]["min_persons"] == 30
+    assert pd.read_csv(layout.export / "tables/lifetime.csv").persons.min() >= 30
+    audit = pipelines.audit(layout.root)
+    assert audit.assets["export/report"]["overrides"] == {"export": {"min_persons": 30}}
+    assert not pipelines.status(layout.root).up_to_date
 
 
 def test_a_new_input_file_reruns_only_its_descendants(copy):
