@@ -15,7 +15,10 @@ from saga_core.support.layout import Layout
 def definitions() -> dg.Definitions:
     layout = Layout(Path(os.environ.get("SAGA_OUT", "out/demo")).resolve())
     if file := os.environ.get("SAGA_STUDY"):
-        return definitions_for(load_study(file), layout)
-    if "SAGA_OUT" in os.environ and layout.study_settings.exists():
-        return definitions_for(remembered_study(layout), layout)
-    return definitions_for(load_study(demo_study_file()), layout)
+        study = load_study(file)
+    elif "SAGA_OUT" in os.environ and layout.study_settings.exists():
+        study = remembered_study(layout)
+    else:
+        study = load_study(demo_study_file())
+    # `dagster dev` sets that, and `saga ui` runs it.
+    return definitions_for(study, layout, for_a_ui=bool(os.environ.get("DAGSTER_IS_DEV_CLI")))

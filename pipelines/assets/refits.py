@@ -11,10 +11,11 @@ import dagster as dg
 from pipelines.assets import judging, register
 from pipelines.assets.graph import steps_of
 from pipelines.building.as_asset import Work, asset_key, working_in
+from pipelines.building.partitioned import Partitioned
 from pipelines.building.records import provenance, read_record
 from pipelines.building.update import bring_up_to_date
 from pipelines.tracking import registry
-from pipelines.tracking.store import mlflow_url
+from pipelines.tracking.store import Tracking, mlflow_url
 from saga_core.study.fields import YEAR_PATTERN
 from saga_core.study.settings import Study
 from saga_core.support.errors import InputError
@@ -98,6 +99,32 @@ def standing(home: Layout, year: int) -> dict[str, Any]:
     return verdict | link | {"champion": champions.champion, "vintage": layout.root.name}
 
 
+def install(champions: Champions, home: Layout, tracking: Tracking) -> dg.AssetMaterialization:
+    """Store a champion that a user chose, and tell MLflow. The result tells Dagster."""
+    year = champions.champion
+    assert year
+    registry.crown(tracking, year)
+    champions.save(home)
+    return dg.AssetMaterialization(
+        asset_key(CHAMPION), "Chosen by a user.", standing(home, year), str(year)
+    )
+
+
+def champion_job(home: Layout, tracking: Tracking) -> dg.JobDefinition:
+    @dg.op(config_schema={"year": dg.Field(int, description="Any finished vintage.")})
+    def choose(context: dg.OpExecutionContext) -> None:
+        with working_in(home, context):
+            champions = Champions.of(home)
+            champions.roll_back(context.op_config["year"])
+            context.log_event(install(champions, home, tracking))
+
+    @dg.job(name="champion", description="Make a vintage the champion, as `saga rollback --to`.")
+    def job() -> None:
+        choose()
+
+    return job
+
+
 def _check_results(verdict: dict[str, Any]) -> Iterator[dg.AssetCheckResult]:
     for name in judging.CHECKS:
         passed = "Passed." if name in verdict else "There was nothing earlier to compare with."
@@ -109,41 +136,43 @@ def _check_results(verdict: dict[str, Any]) -> Iterator[dg.AssetCheckResult]:
         )
 
 
-def refit_assets(home: Layout, source: str) -> list[dg.AssetsDefinition]:
+def refit_assets(home: Layout, source: str) -> list[Partitioned]:
     years = dg.DynamicPartitionsDefinition(name=VINTAGES)
 
-    checks = [
-        dg.AssetCheckSpec(name, asset=asset_key(CHAMPION), description=about)
-        for name, about in judging.CHECKS.items()
-    ]
+    def spec(key: str, parent: str, about: str) -> dg.AssetSpec:
+        return dg.AssetSpec(
+            asset_key(key),
+            deps=[asset_key(parent)],
+            description=about,
+            group_name="refits",
+            partitions_def=years,
+        )
 
-    @dg.asset(
-        key=asset_key("refits/vintage"),
-        deps=[asset_key(source)],
-        group_name="refits",
-        partitions_def=years,
-    )
-    def vintage(context: dg.AssetExecutionContext, study: dg.ResourceParam[Work]) -> None:
-        """Every stage as of one year, in an output folder of its own."""
+    def vintage(context: Any, work: Work) -> dg.MaterializeResult[Any]:
         with working_in(home, context):
             if not context.partition_key.isdecimal():
                 raise InputError("A vintage is named by its year.")
-            year = int(context.partition_key)
-            layout = _fit_vintage(study, home, year, context.run.run_id)
-        context.add_output_metadata({"report": dg.MetadataValue.path(layout.report)})
+            layout = _fit_vintage(work, home, int(context.partition_key), context.run.run_id)
+        return dg.MaterializeResult(metadata={"report": dg.MetadataValue.path(layout.report)})
 
-    @dg.asset(
-        key=asset_key(CHAMPION),
-        deps=[vintage],
-        group_name="refits",
-        partitions_def=years,
-        check_specs=checks,
-    )
-    def champion(context: dg.AssetExecutionContext, study: dg.ResourceParam[Work]):  # type: ignore[no-untyped-def]
-        """Enters the vintage in MLflow's registry, as champion if it passed its checks."""
+    def champion(context: Any, work: Work) -> dg.MaterializeResult[Any]:
         with working_in(home, context):
-            _decide(study, home, int(context.partition_key))
+            _decide(work, home, int(context.partition_key))
             shown = standing(home, int(context.partition_key))
         return dg.MaterializeResult(metadata=shown, check_results=list(_check_results(shown)))
 
-    return [vintage, champion]
+    def latest_verdicts() -> list[dg.AssetCheckResult]:
+        if not (finished := Champions.of(home).passed):
+            raise dg.Failure("There is no vintage yet. The job refit makes one.")
+        return list(_check_results(standing(home, max(finished))))
+
+    checks = tuple(
+        dg.AssetCheckSpec(name, asset=asset_key(CHAMPION), description=about)
+        for name, about in judging.CHECKS.items()
+    )
+    fitted = "Every stage as of one year, in an output folder of its own. The job refit builds it."
+    entered = "The vintage in MLflow's registry, as champion if it passed its checks."
+    return [
+        Partitioned(spec("refits/vintage", source, fitted), vintage),
+        Partitioned(spec(CHAMPION, "refits/vintage", entered), champion, checks, latest_verdicts),
+    ]

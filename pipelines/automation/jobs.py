@@ -8,10 +8,11 @@ import dagster as dg
 
 from pipelines.assets.experiments import experiment_steps
 from pipelines.assets.graph import steps_of, task_steps
-from pipelines.assets.refits import refit_assets
+from pipelines.assets.refits import champion_job, refit_assets
 from pipelines.automation import watching
 from pipelines.automation.triggers import delivery_sensor, yearly_schedule
-from pipelines.building.as_asset import Refusal, Work, as_asset, as_partitioned_asset
+from pipelines.building.as_asset import Refusal, Work, as_asset
+from pipelines.building.partitioned import of_steps, with_job
 from pipelines.tracking.store import Tracking
 from saga_core.study.file import overridden
 from saga_core.study.settings import Study
@@ -57,7 +58,7 @@ def _study_resource(study: Study, layout: Layout) -> dg.ResourceDefinition:
     return resource
 
 
-def definitions_for(study: Study, layout: Layout) -> dg.Definitions:
+def definitions_for(study: Study, layout: Layout, for_a_ui: bool = False) -> dg.Definitions:
     steps = {step.key: step for step in steps_of(study, layout)}
     delivered = () if study.data.synthetic_persons else (watching.DELIVERY,)
     sources = [watching.delivery_asset(steps[watching.ROWS], layout) for _ in delivered]
@@ -65,22 +66,24 @@ def definitions_for(study: Study, layout: Layout) -> dg.Definitions:
         as_asset(step, layout, delivered if key == watching.ROWS else ())
         for key, step in steps.items()
     ]
-    studies = as_partitioned_asset(
+    results = of_steps(
         "studies/results",
-        "The paper's ablations, robustness checks, placebos and analyses. Each is optional.",
+        "The paper's ablations, checks, placebos and analyses. The job studies runs one.",
         experiment_steps(study, layout),
         layout,
     )
-    refits = refit_assets(layout, watching.DELIVERY if delivered else next(iter(steps)))
-    refit = dg.define_asset_job(REFIT_JOB, refits, description="Fit and judge one vintage.")
+    study_job, studies = with_job(STUDIES_JOB, "One of the paper's studies.", [results], for_a_ui)
+    yearly = refit_assets(layout, watching.DELIVERY if delivered else next(iter(steps)))
+    refit, refits = with_job(REFIT_JOB, "Fit and judge one vintage.", yearly, for_a_ui)
     return dg.Definitions(
-        assets=[*sources, *assets, studies, *refits],
+        assets=[*sources, *assets, *studies, *refits],
         schedules=[yearly_schedule(study, layout, refit)],
         sensors=[delivery_sensor(study, layout, refit), watching.status_sensor(study, layout)],
         jobs=[
             refit,
             dg.define_asset_job(MAIN_JOB, assets, description="From the register to the report."),
-            dg.define_asset_job(STUDIES_JOB, [studies], description="One of the paper's studies."),
+            study_job,
+            champion_job(layout, Tracking(str(layout.root), study.name)),
         ],
         resources={"study": _study_resource(study, layout)},
         # Each step spreads over the cores by itself, and one process pays for imports once.

@@ -37,7 +37,7 @@ def delivery_asset(rows: Step, layout: Layout) -> dg.SourceAsset:
         return dg.DataVersion(_version(rows, layout))
 
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
-        return dg.observable_source_asset(delivery, key=asset_key(DELIVERY), group_name="register")
+        return dg.observable_source_asset(key=asset_key(DELIVERY), group_name="register")(delivery)
 
 
 def status_sensor(loaded: Study, layout: Layout) -> dg.SensorDefinition:

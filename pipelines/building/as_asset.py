@@ -79,7 +79,9 @@ def _columns(step: Step) -> dict[str, Any]:
 
 
 @contextmanager
-def working_in(layout: Layout, context: dg.AssetExecutionContext) -> Iterator[None]:
+def working_in(
+    layout: Layout, context: dg.AssetExecutionContext | dg.OpExecutionContext
+) -> Iterator[None]:
     """Hold the folder's lock, relay progress to the run's log, and let no value out in an error."""
 
     class Relay(logging.Handler):
@@ -125,7 +127,7 @@ def _metadata(step: Step, layout: Layout, record: dict[str, Any]) -> dict[str, A
     return metadata
 
 
-def _materialize(
+def results_of(
     key: str, layout: Layout, context: dg.AssetExecutionContext, work: Work
 ) -> Iterator[Any]:
     step, versions = work.steps[key], {key: own.code_version for key, own in work.steps.items()}
@@ -162,26 +164,6 @@ def _materialize(
     )
 
 
-def as_partitioned_asset(
-    key: str, about: str, steps: list[Step], layout: Layout
-) -> dg.AssetsDefinition:
-    """One asset whose partitions are `steps`, each named by the last part of its key."""
-    by_partition = {step.key.rpartition("/")[2]: step for step in steps}
-
-    @dg.asset(
-        key=asset_key(key),
-        description=about,
-        deps=[asset_key(upstream) for upstream in steps[0].upstream],
-        group_name=key.split("/")[0],
-        code_version=steps[0].code_version,
-        partitions_def=dg.StaticPartitionsDefinition(list(by_partition)),
-    )
-    def materialize(context: dg.AssetExecutionContext, study: dg.ResourceParam[Work]):  # type: ignore[no-untyped-def]
-        yield from _materialize(by_partition[context.partition_key].key, layout, context, study)
-
-    return materialize
-
-
 def as_asset(step: Step, layout: Layout, sources: tuple[str, ...] = ()) -> dg.AssetsDefinition:
     key = asset_key(step.key)
     checks = [
@@ -209,6 +191,6 @@ def as_asset(step: Step, layout: Layout, sources: tuple[str, ...] = ()) -> dg.As
         metadata=_columns(step),
     )
     def materialize(context: dg.AssetExecutionContext, study: dg.ResourceParam[Work]):  # type: ignore[no-untyped-def]
-        yield from _materialize(step.key, layout, context, study)
+        yield from results_of(step.key, layout, context, study)
 
     return materialize

@@ -3,14 +3,11 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import dagster as dg
-
-from pipelines.assets.refits import CHAMPION, VINTAGES, is_due, standing, verdict_of
+from pipelines.assets.refits import VINTAGES, install, is_due, verdict_of
 from pipelines.automation.jobs import REFIT_JOB, definitions_for
 from pipelines.automation.launching import execute, instance_of
-from pipelines.building.as_asset import asset_key
 from pipelines.building.home import locked, remember_study, remembered_study
-from pipelines.tracking.registry import aliased_champions, crown
+from pipelines.tracking.registry import aliased_champions
 from pipelines.tracking.store import Tracking
 from saga_core.study.file import as_study
 from saga_core.study.settings import Study
@@ -52,17 +49,10 @@ def refit(study: Study | str | Path, out: str | Path, *, year: int | None = None
 
 
 def _install(champions: Champions, layout: Layout) -> int:
-    """Tell MLflow and Dagster too."""
-    year = champions.champion
-    assert year
-    crown(Tracking(out=str(layout.root), experiment=remembered_study(layout).name), year)
-    champions.save(layout)
-    event = dg.AssetMaterialization(
-        asset_key(CHAMPION), "Chosen by a command.", standing(layout, year), str(year)
-    )
+    event = install(champions, layout, Tracking(str(layout.root), remembered_study(layout).name))
     with instance_of(layout) as instance:
         instance.report_runless_asset_event(event)
-    return year
+    return champions.succession[-1]
 
 
 def accept(out: str | Path, *, year: int | None = None) -> int:

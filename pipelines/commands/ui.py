@@ -13,7 +13,7 @@ import psutil
 
 from pipelines.automation.launching import instance_of
 from pipelines.building.home import dagster_home, locked, remembered_study
-from pipelines.tracking.store import OFFLINE, Tracking, store_uri
+from pipelines.tracking.store import OFFLINE, TRAINING_VIEW, Tracking, store_uri, team_server
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
 from saga_core.support.progress import log
@@ -50,13 +50,21 @@ def _stop(server: psutil.Popen) -> None:
                 process.kill()
 
 
+def _runs_page(layout: Layout) -> str:
+    """Of the newest experiment in the folder's own store, which this creates."""
+    client = Tracking(str(layout.root), "").client()
+    if team_server():
+        return f"experiments?{TRAINING_VIEW}"
+    return f"experiments/{client.search_experiments()[0].experiment_id}/runs?{TRAINING_VIEW}"
+
+
 def serve(out: Path, dagster_port: int | None, mlflow_port: int | None) -> None:
     """Run both servers until interrupted."""
     layout = Layout(out.resolve())
     module = "pipelines.tasks" if layout.task_settings.exists() else "pipelines.definitions"
     if module == "pipelines.definitions":
         remembered_study(layout)  # a fault in the study file shows here, and not in a log
-    Tracking(out=str(layout.root), experiment="").client()  # creates the store
+    runs_page = _runs_page(layout)
     ports = {"Dagster": _choose_port(dagster_port, 3000), "MLflow": _choose_port(mlflow_port, 5000)}
     home = dagster_home(layout)
     with suppress(InputError), locked(layout), instance_of(layout, before_serving=True):
@@ -102,6 +110,7 @@ def serve(out: Path, dagster_port: int | None, mlflow_port: int | None) -> None:
             if waiting and all(map(_is_listening, waiting.values())):
                 for name, port in waiting.items():
                     print(f"{name}: http://{HOST}:{port}", flush=True)
+                print(f"Runs: http://{HOST}:{ports['MLflow']}/#/{runs_page}", flush=True)
                 log.info("Press Ctrl+C to stop.")
                 waiting = {}
             time.sleep(0.5)

@@ -18,7 +18,8 @@ OFFLINE = {
     "DO_NOT_TRACK": "true",
 }
 DAGSTER_PORT, MLFLOW_PORT = 3000, 5000
-_KIND = "custom_model_development"  # opens MLflow's view of training runs
+_KIND = "custom_model_development"
+TRAINING_VIEW = "workflowType=machine_learning"  # a new browser starts in the view of traces
 
 
 def team_server() -> str | None:
@@ -39,7 +40,8 @@ def address(service: str, port: int) -> str:
 def mlflow_url(record: dict[str, Any]) -> str:
     server = (team_server() or address("MLFLOW", MLFLOW_PORT)).rstrip("/")
     server = re.sub(r"//[^/]*@", "//", server)  # without a password
-    return f"{server}/#/experiments/{record['mlflow_experiment_id']}/runs/{record['mlflow_run_id']}"
+    run = f"{record['mlflow_experiment_id']}/runs/{record['mlflow_run_id']}"
+    return f"{server}/#/experiments/{run}?{TRAINING_VIEW}"
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,11 @@ from scipy import stats
 
 import pipelines
 from pipelines.assets.experiments import STUDIES
+from pipelines.automation.jobs import definitions_for
 from saga_core.experiments import conformal, interpretation
 from saga_core.forecasters.neural import NeuralForecaster
 from saga_core.study.file import changed
+from saga_core.support.layout import Layout
 from tests.helpers import FEATURES, small_panel, study_of
 from tests.training.test_network import random_network
 
@@ -94,6 +96,9 @@ def test_every_study_runs_or_says_why_not(tmp_path):
     assert rows.lifetime_mean[["R5a", "R5b", "R5c"]].is_monotonic_decreasing
     assert rows.gain_over_gkos.filter(like="R").notna().all()
     assert pipelines.run_studies(study, tmp_path / "out").materialized == []
+    in_the_ui = definitions_for(study, Layout(tmp_path / "out"), for_a_ui=True)
+    result = in_the_ui.resolve_job_def("studies").execute_in_process(partition_key="A1")
+    assert [own.partition for own in result.get_asset_materialization_events()] == ["A1"]
 
     pipelines.run(changed(study, {"training": {"steps": 2}}), tmp_path / "out")
     assert not (tables / "variations.csv").exists()  # they were of the earlier fit

@@ -262,6 +262,14 @@ def test_the_report_is_not_materialized_on_a_register_that_was_edited(copy):
         execute(loaded, layout, "main", asset_selection=[report])
 
 
+def test_a_reform_that_the_ui_has_not_loaded_gets_advice_that_works(copy):
+    (copy / "study.toml").write_text(STUDY.replace('"top_tax"', '"top_tax", "no_work_credit"'))
+    layout, report = Layout(copy / "out"), dg.AssetKey(["export", "report"])
+    loaded = definitions_for(pipelines.load_study(copy / "study.toml"), layout)
+    with pytest.raises(pipelines.InputError, match=r"no_work_credit.*Reload definitions"):
+        execute(loaded, layout, "main", asset_selection=[report])
+
+
 def test_a_models_scores_stand_beside_the_settings_of_its_fit(finished):
     layout = Layout(finished / "out")
     client = Tracking(out=str(layout.root), experiment="").client()
@@ -288,6 +296,7 @@ def test_dagster_and_status_agree_after_the_register_is_edited(copy):
             return is_new, [own.asset_key.to_user_string() for own in checks if not own.passed]
 
         assert outdated() == (False, [])
+        assert loaded.resolve_asset_graph().get(dg.AssetKey(["register", "delivery"])).is_observable
         (copy / "panel.csv").write_text((copy / "panel.csv").read_text().rsplit("\n", 2)[0])
         due = [own.key for own in pipelines.status(layout.root).assets if not own.up_to_date]
         assert outdated() == (True, due)

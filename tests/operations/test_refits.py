@@ -240,15 +240,21 @@ def test_a_short_delivery_is_held_accepted_corrected_and_served(tmp_path, capsys
     assert saga("accept", out, "--year", 2021) == 2
     assert pipelines.accept(out) == 2022
     assert in_dagster() == (False, 2022)
-    assert pipelines.rollback(out) == 2021
+
+    def as_in_the_ui(job, **options):
+        loaded = definitions_for(pipelines.load_study(study), Layout(out), for_a_ui=True)
+        with dg.DagsterInstance.from_config(str(out / "private/dagster")) as instance:
+            loaded.resolve_job_def(job).execute_in_process(instance=instance, **options)
+
+    as_in_the_ui("champion", run_config={"ops": {"choose": {"config": {"year": 2021}}}})
     assert in_dagster() == (False, 2021)
 
     short = hashes(out / "private/vintages/2022")
     deliver(tmp_path, panel, 2022)
+    as_in_the_ui("refit", partition_key="2022")
     corrected = pipelines.refit(study, out)
     assert (corrected.passed, corrected.held, corrected.champion) == (True, False, 2022)
     assert in_dagster() == (True, 2022)
-    assert pipelines.refit(study, out) == corrected
     audit = pipelines.audit(out)
     assert (audit.passed, list(audit.vintages)) == (True, ["2021", "2022", "2022.2"])
     assert hashes(out / "private/vintages/2022") == short

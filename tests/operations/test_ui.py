@@ -1,11 +1,15 @@
 """`saga ui` in a browser."""
 
+import time
+from functools import partial
+
+import dagster as dg
 import psutil
 import pytest
 
 import pipelines
 from pipelines.tracking.store import Tracking
-from tests.helpers import STUDY, served, small_panel
+from tests.helpers import STUDY, served, small_panel, until
 
 pytestmark = pytest.mark.slow
 
@@ -20,7 +24,7 @@ def test_clicking_materializes_what_the_command_line_left(tmp_path, page, monkey
     with served(out) as (ui, dagster, mlflow):
         page.goto(f"{dagster}/runs")
         page.get_by_text("Success", exact=True).first.wait_for()  # the command line's run
-        page.goto(f"{dagster}/locations/pipelines.definitions/jobs/main")
+        page.goto(f"{dagster}/asset-groups/")  # the lineage page
         page.get_by_role("button", name="Materialize all").click()
         page.get_by_text("Launched run").wait_for()
         page.goto(f"{dagster}/runs")
@@ -31,6 +35,17 @@ def test_clicking_materializes_what_the_command_line_left(tmp_path, page, monkey
         page.get_by_text("From histories.earnings_real").first.wait_for()
         page.get_by_text("Show Markdown").click()
         assert page.get_by_alt_text("evaluation/saga").evaluate("img => img.naturalWidth") > 0
+
+        (tmp_path / "panel.csv").write_text((tmp_path / "panel.csv").read_text().rsplit("\n", 2)[0])
+        with dg.DagsterInstance.from_config(str(out / "private/dagster")) as instance:
+            check = dg.AssetCheckKey(dg.AssetKey(["export", "report"]), "up_to_date")
+            latest = partial(instance.get_latest_asset_check_evaluation_record, check)
+            until(lambda: time.sleep(1) or not latest().evaluation.passed, 180)
+        page.goto(f"{dagster}/assets/register/rows")
+        page.get_by_text("Unsynced").first.wait_for()
+        dagster_requests = [*requests]
+        page.goto(ui.stdout.readline().split()[1])
+        page.get_by_text("export/report").first.wait_for()
 
         monkeypatch.setenv("SAGA_MLFLOW_URI", mlflow)  # as a team's server
         client = Tracking(out=str(out), experiment="").client()
@@ -47,4 +62,6 @@ def test_clicking_materializes_what_the_command_line_left(tmp_path, page, monkey
     assert ui.returncode == 0
     assert set(listening) == {"127.0.0.1"}
     assert [p for p in family if p.is_running() and p.status() != psutil.STATUS_ZOMBIE] == []
-    assert [url for url in requests if url.startswith("http") and not url.startswith(dagster)] == []
+    assert [
+        url for url in dagster_requests if url.startswith("http") and not url.startswith(dagster)
+    ] == []
