@@ -40,9 +40,7 @@ def _work(study: Study, layout: Layout, overrides: Mapping[str, Any]) -> Work:
 def _study_resource(study: Study, layout: Layout) -> dg.ResourceDefinition:
     about = "Settings for this run alone, by section, as in {export: {min_persons: 20}}."
 
-    @dg.resource(
-        config_schema={"overrides": dg.Field(dg.Permissive(), default_value={}, description=about)}
-    )
+    @dg.resource(config_schema={"overrides": dg.Field(dict, default_value={}, description=about)})
     def resource(context: dg.InitResourceContext) -> Work:
         try:
             work = _work(study, layout, context.resource_config["overrides"])

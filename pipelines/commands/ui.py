@@ -50,7 +50,7 @@ def _stop(server: psutil.Popen) -> None:
                 process.kill()
 
 
-def _runs_page(layout: Layout) -> str:
+def runs_page(layout: Layout) -> str:
     """Of the newest experiment in the folder's own store, which this creates."""
     client = Tracking(str(layout.root), "").client()
     if team_server():
@@ -64,7 +64,7 @@ def serve(out: Path, dagster_port: int | None, mlflow_port: int | None) -> None:
     module = "pipelines.tasks" if layout.task_settings.exists() else "pipelines.definitions"
     if module == "pipelines.definitions":
         remembered_study(layout)  # a fault in the study file shows here, and not in a log
-    runs_page = _runs_page(layout)
+    runs = runs_page(layout)
     ports = {"Dagster": _choose_port(dagster_port, 3000), "MLflow": _choose_port(mlflow_port, 5000)}
     home = dagster_home(layout)
     with suppress(InputError), locked(layout), instance_of(layout, before_serving=True):
@@ -110,7 +110,7 @@ def serve(out: Path, dagster_port: int | None, mlflow_port: int | None) -> None:
             if waiting and all(map(_is_listening, waiting.values())):
                 for name, port in waiting.items():
                     print(f"{name}: http://{HOST}:{port}", flush=True)
-                print(f"Runs: http://{HOST}:{ports['MLflow']}/#/{runs_page}", flush=True)
+                log.info("MLflow's runs: http://%s:%d/#/%s", HOST, ports["MLflow"], runs)
                 log.info("Press Ctrl+C to stop.")
                 waiting = {}
             time.sleep(0.5)

@@ -10,6 +10,7 @@ from tests.helpers import FEATURES, build, small_panel, study_of
 
 def assessed(folder, panel, **settings):
     export = {"release": ["weights", "calibration", "synthetic_panel"], "synthetic_persons": 2_000}
+    settings["population"] = {"enabled": False}
     study = study_of(
         folder, panel, features=FEATURES, models={"seeds": 1}, export=export, **settings
     )

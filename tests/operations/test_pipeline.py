@@ -327,6 +327,7 @@ def test_a_run_can_override_settings_and_the_lineage_says_so(copy):
     assert not pipelines.status(layout.root).up_to_date
 
 
+@pytest.mark.slow
 def test_a_new_input_file_reruns_only_its_descendants(copy):
     rows = "".join(f"{age},0.01\n" for age in range(20, 65))
     (copy / "deaths.csv").write_text("age,death_risk\n" + rows)

@@ -124,6 +124,7 @@ def test_three_deliveries_a_bad_challenger_and_a_rollback(tmp_path):
         models={"seeds": 1},
         training={"steps": 150, "half_life": 10},
         lifetime={"paths": 1},
+        population={"enabled": False},
         refit={"warm_start": True},
     )
     deliver(tmp_path, panel, *range(1988, 1999))

@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 from pipelines import load_study
+from saga_core.nn.training import plan
+from saga_core.nn.training.schedule import default_schedule
 from tests.helpers import ROOT, build, saga, small_panel
 
 
@@ -46,6 +48,7 @@ def test_the_wagepan_example_keeps_all_545_men(tmp_path):
 def test_the_commands_on_a_page_work(page, tmp_path, monkeypatch):
     """A TOML block that starts with a file's name is saved under it."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(plan, "default_schedule", lambda *own: default_schedule(*own).lasting(20))
     small_panel(400, years=14).to_csv("panel.csv", index=False)
     blocks, commands = (
         re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL),
