@@ -56,6 +56,9 @@ def blurred(
     for name in figures:
         if name.endswith(_ERRORS):
             result[name] = rounded(rows[name], rows[name] / 10)
+        elif name.endswith("_error"):  # a ratio of two amounts, less 1
+            ratios = rows[["persons"]].assign(ratio=1 + rows[name])
+            result[name] = (blurred(ratios, ["ratio"], reach, is_sampled).ratio - 1).round(9)
         elif name not in ends:
             stated = _stated_error(rows, name)
             own_reach = np.fmin(reach, stated) if is_sampled else reach

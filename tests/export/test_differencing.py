@@ -99,3 +99,11 @@ def test_the_audit_names_pairs_without_noise_and_finds_none_with_it(tmp_path):
     faults = "\n".join(export(fewer, False)[0].faults)
     assert "population_years.csv of export 1 can be differenced against that of export 3" in faults
     assert "population_reforms.csv of export 3 (high) can be differenced against" in faults
+
+
+def test_a_small_relative_error_is_no_way_around_the_noise():
+    errors = [
+        published(np.arange(1.0, 201), projected_error=1e-5 * own).projected_error
+        for own in range(1, 20)
+    ]
+    assert 0.003 < np.abs(errors).mean() < 0.015
