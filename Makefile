@@ -1,12 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint install
+.PHONY: demo test test-slow lint install oracle
 
 demo: install
 	$(BIN)/saga demo
 
-test: install
+test: install oracle
 	$(BIN)/pytest -n 2 --dist loadgroup
 
 test-slow: install
@@ -23,6 +23,11 @@ install: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
-	# The tests' disclosure oracle needs an older pandas, so it lies apart.
+	touch $@
+
+# The tests' disclosure oracle needs an older pandas, so it lies apart.
+oracle: .venv/oracle
+
+.venv/oracle: .venv/installed
 	$(BIN)/python -m pip install --quiet --upgrade --no-warn-conflicts --target .venv/acro "acro>=1.0,<2" "python-dateutil<3"
 	touch $@
