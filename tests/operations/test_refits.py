@@ -110,6 +110,10 @@ def test_the_sensor_and_the_schedule_wait_for_a_whole_new_year(tmp_path):
     assert tick(study) == "1992"
     schedule = definitions_for(study, Layout(tmp_path / "out")).resolve_schedule_def("yearly_refit")
     assert schedule(dg.build_schedule_context(instance)).partition_key == "1992"
+    in_the_ui = definitions_for(study, Layout(tmp_path / "out"), for_a_ui=True)
+    context = dg.build_sensor_context(instance_ref=instance.get_ref(), definitions=in_the_ui)
+    (request,) = in_the_ui.resolve_sensor_def("new_delivery").evaluate_tick(context).run_requests
+    assert request.tags["dagster/partition"] == "1992"
 
 
 @pytest.mark.slow
