@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pipelines
 from benchmarks.measure import cost_of
-from pipelines.assets.stored import open_sample
 from saga_core.nn.runtime.device import tuned_for
 from saga_core.nn.training.batches import training_batches
 from saga_core.nn.training.loop import train
 from saga_core.nn.training.plan import new_network, plan_for
+from saga_core.sample.shards import open_sample
 from saga_core.study.file import make_study
 from saga_core.support.layout import Layout
 

@@ -18,13 +18,13 @@ import torch
 
 import pipelines
 from benchmarks.decoders import Gpt2, PlainCache, Recomputing
-from pipelines.assets.stored import open_sample
 from saga_core.forecasters.neural import SequenceForecaster
 from saga_core.nn.design import PAPER_ARCHITECTURE, SAGA, default_architecture
 from saga_core.nn.network import Network
 from saga_core.nn.runtime.device import tuned_for
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
+from saga_core.sample.shards import open_sample
 from saga_core.study.file import make_study
 from saga_core.support.layout import Layout
 

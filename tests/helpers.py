@@ -16,9 +16,9 @@ import pytest
 
 from benchmarks.building import build_only
 from pipelines.assets.graph import steps_of
-from pipelines.assets.stored import open_sample
 from pipelines.cli import main
 from saga_core.sample.histories import Histories
+from saga_core.sample.shards import open_sample
 from saga_core.study.file import make_study, merged
 from saga_core.support.layout import Layout
 from saga_core.support.storage import files_in, sha256

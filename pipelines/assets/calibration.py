@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from pipelines.assets.stored import MODEL_CODE, open_sample
+from pipelines.assets.stored import MODEL_CODE
 from pipelines.building.step import Step, Summary, declared
 from saga_core.conformal.calibrate import calibrate
 from saga_core.forecasters.store import load_model
+from saga_core.sample.shards import open_sample
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from pipelines.assets import previews
-from pipelines.assets.stored import MODEL_CODE, open_sample
+from pipelines.assets.stored import MODEL_CODE
 from pipelines.building.step import Step, Summary, declared
 from saga_core.conformal.calibrate import calibration_of
 from saga_core.disclosure.privacy import assess_privacy
@@ -15,6 +15,7 @@ from saga_core.forecasters.base import PathForecaster
 from saga_core.forecasters.catalog import path_models
 from saga_core.forecasters.store import load_model
 from saga_core.sample.groups import reported_groups
+from saga_core.sample.shards import open_sample
 from saga_core.study.scoring import Evaluation
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from pipelines.assets.headlines import RULES
-from pipelines.assets.stored import DATA, MODEL_CODE, open_sample
+from pipelines.assets.stored import DATA, MODEL_CODE
 from pipelines.assets.variants import VARIED_MODULES, build_variant
 from pipelines.building.records import read_record
 from pipelines.building.step import Step, Summary, declared
@@ -16,6 +16,7 @@ from saga_core.disclosure.gate import Table
 from saga_core.experiments import outcomes
 from saga_core.experiments.variations import VARIATIONS, Setting
 from saga_core.forecasters.store import load_model
+from saga_core.sample.shards import open_sample
 from saga_core.study.file import changed
 from saga_core.study.settings import Study
 from saga_core.support.errors import InputError, SetupError, hint

@@ -7,19 +7,23 @@ from pathlib import Path
 
 from pipelines.assets import previews
 from pipelines.assets.headlines import RULES, headlines
-from pipelines.assets.stored import MODEL_CODE, open_sample, open_whereabouts, side_files
+from pipelines.assets.stored import (
+    MODEL_CODE,
+    open_outlook,
+    open_whereabouts,
+    side_files,
+)
 from pipelines.building.step import Step, Summary, declared
 from saga_core.forecasters.base import PathForecaster
 from saga_core.forecasters.catalog import completer_of, path_models
-from saga_core.forecasters.completion import Completer
-from saga_core.forecasters.store import load_model
+from saga_core.forecasters.store import load_completer, load_model
 from saga_core.lifetime.alignment import align
 from saga_core.lifetime.assumptions import read_projections
 from saga_core.lifetime.lives import lives_folders, lives_of
 from saga_core.lifetime.shapes import fan_table, person_distributions
 from saga_core.lifetime.simulation import Assembly, simulate_lives
 from saga_core.lifetime.statistics import lifetime_tables
-from saga_core.sample.outlook import Outlook
+from saga_core.sample.shards import open_sample
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 from saga_core.support.storage import appending, write_tables
@@ -31,16 +35,15 @@ def _simulate(name: str, layout: Layout, study: Study, folder: Path) -> Summary:
     forecaster = load_model(layout.asset(f"training/{name}")).forecaster
     assert isinstance(forecaster, PathForecaster)
     sample, work = open_sample(layout, forecaster.scaling), layout.work(f"lifetime/{name}")
-    completer = load_model(layout.asset(f"training/completion_{completer_of(name)}")).forecaster
-    assert isinstance(completer, Completer)
-    outlook = Outlook.load(layout.asset("sample/outlook")).flat()
+    completer = load_completer(layout, completer_of(name))
+    outlook = open_outlook(layout).flat()
     assembly = Assembly(forecaster.scaling, completer, outlook, study.seed)
     whereabouts = open_whereabouts(study, layout)
     return simulate_lives(forecaster, assembly, whereabouts, study, sample, folder, work)
 
 
 def _align(source: Path, layout: Layout, study: Study, folder: Path) -> Summary:
-    years = range(Outlook.load(layout.asset("sample/outlook")).last_year + 1, MAXYEAR)
+    years = range(open_outlook(layout).last_year + 1, MAXYEAR)
     return align(source, read_projections(study, folder), years, study.seed, folder)
 
 

@@ -7,11 +7,17 @@ from pathlib import Path
 import pandas as pd
 
 from pipelines.assets.headlines import RULES, safe_rows
-from pipelines.assets.stored import MODEL_CODE, open_everyone, open_whereabouts, side_files
+from pipelines.assets.stored import (
+    MODEL_CODE,
+    OUTCOMES,
+    ROSTER,
+    open_outlook,
+    open_whereabouts,
+    side_files,
+)
 from pipelines.building.step import Step, Summary, declared
 from saga_core.forecasters.catalog import completers
-from saga_core.forecasters.completion import Completer
-from saga_core.forecasters.store import load_model
+from saga_core.forecasters.store import load_completer
 from saga_core.lifetime.alignment import align
 from saga_core.lifetime.assumptions import read_projections
 from saga_core.population.backtest import backtest_table, write_outcomes
@@ -20,27 +26,25 @@ from saga_core.population.roster import Outline, write_roster
 from saga_core.population.sets import by_model, populations_of
 from saga_core.population.simulation import draw_population
 from saga_core.population.years import EARNINGS, yearly_tables
-from saga_core.sample.outlook import Outlook
+from saga_core.sample.shards import open_everyone
 from saga_core.study.lives import Population
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 from saga_core.support.storage import read_json, write_json, write_tables
 
-ROSTER, OUTCOMES = "population/persons", "population/backtest"
 _CODE = (*MODEL_CODE, "lifetime", "population", "disclosure")
 _CONTRACTS = ("population_lives", "population_persons")
 
 
 def _roster(layout: Layout, study: Study, folder: Path) -> Summary:
-    outlook = Outlook.load(layout.asset("sample/outlook"))
+    outlook = open_outlook(layout)
     is_weighted = read_json(layout.asset("register/rows") / "summary.json")["weighted"]
     whereabouts = open_whereabouts(study, layout)
     return write_roster(study, open_everyone(layout), outlook, whereabouts, is_weighted, folder)
 
 
 def _draw(name: str, layout: Layout, study: Study, folder: Path) -> Summary:
-    completer = load_model(layout.asset(f"training/completion_{name}")).forecaster
-    assert isinstance(completer, Completer)
+    completer = load_completer(layout, name)
     everyone, work = open_everyone(layout, completer.scaling), layout.work(f"population/{name}")
     return draw_population(completer, study, everyone, layout.asset(ROSTER), folder, work)
 

@@ -7,13 +7,13 @@ from pathlib import Path
 import pandas as pd
 
 from pipelines.assets.headlines import RULES, safe_rows
-from pipelines.assets.stored import MODEL_CODE, open_everyone
+from pipelines.assets.stored import MODEL_CODE, OUTCOMES, ROSTER, open_outlook, value_year
 from pipelines.building.step import Step, Summary, declared
 from saga_core.population.backtest import backtest_table
-from saga_core.population.roster import Outline
 from saga_core.population.sets import by_model, populations_of
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.groups import policy_groups
+from saga_core.sample.shards import open_everyone
 from saga_core.study.lives import Tax
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
@@ -22,14 +22,13 @@ from saga_core.tax.files import load_reform
 from saga_core.tax.policy import Policy, reform_names, tax_files
 from saga_core.tax.population import Levy, incidence_table, revenue_tables
 
-_ROSTER, _OUTCOMES = "population/persons", "population/backtest"
 _CODE = (*MODEL_CODE, "lifetime", "population", "tax", "disclosure")
 _SCHEDULE = Tax.keys_but("tax", "reforms", "groups")
 _SHOWN = ("tax.groups", "data.preset", "lifetime.discount_rate", "population.value_year", *RULES)
 
 
 def _levy(reform: str | None, layout: Layout, study: Study) -> Levy:
-    outlook = Outline.load(layout.asset(_ROSTER)).outlook
+    outlook = open_outlook(layout)
     baseline = Policy.of_study(study, PriceLevel.load(layout.asset("register/panel")), outlook)
     changes = load_reform(reform, study.folder) if reform else None
     reformed = baseline.after(changes, outlook.last_year) if changes else None
@@ -39,7 +38,7 @@ def _levy(reform: str | None, layout: Layout, study: Study) -> Levy:
 def _tax(
     reform: str | None, names: list[str], layout: Layout, study: Study, folder: Path
 ) -> Summary:
-    roster, scaling = layout.asset(_ROSTER), open_everyone(layout).scaling
+    roster, scaling = layout.asset(ROSTER), open_everyone(layout).scaling
     levy, rate, codes = (
         _levy(reform, layout, study),
         study.lifetime.discount_rate,
@@ -47,11 +46,11 @@ def _tax(
     )
     groups = {n: [*codes[n], "unknown"] for n in policy_groups(study, scaling) if n in codes}
     groups = {name: list(dict.fromkeys(own)) for name, own in groups.items()}
-    value_year = study.population.value_year or Outline.load(roster).outlook.last_year + 1
+    year = value_year(study, layout)
 
     def tables_of(name: str) -> dict[str, pd.DataFrame]:
         stored = (roster, layout.asset(f"population/{name}"), levy, rate)
-        return revenue_tables(*stored, value_year) | {"incidence": incidence_table(*stored, groups)}
+        return revenue_tables(*stored, year) | {"incidence": incidence_table(*stored, groups)}
 
     tables = by_model(names, tables_of)
     write_tables(folder, tables)
@@ -61,11 +60,13 @@ def _tax(
 
 
 def _backtest(names: list[str], layout: Layout, study: Study, folder: Path) -> Summary:
+    reforms = {"": None, **reform_names(study)}
+    levies = {reform: _levy(given, layout, study) for reform, given in reforms.items()}
+
     def tables_of(name: str) -> dict[str, pd.DataFrame]:
-        stored = [layout.asset(key) for key in (_ROSTER, f"population/{name}", _OUTCOMES)]
+        stored = [layout.asset(key) for key in (ROSTER, f"population/{name}", OUTCOMES)]
         tables = []
-        for reform, given in {"": None, **reform_names(study)}.items():
-            levy = _levy(given, layout, study)
+        for reform, levy in levies.items():
             table = backtest_table(stored[0], stored[1], stored[2], {levy.name: levy})
             tables.append(table.assign(reform=reform))
         return {"backtest": pd.concat(tables)}
@@ -83,7 +84,7 @@ def _all_tax_files(study: Study) -> list[Path]:
 def steps(study: Study, layout: Layout) -> Iterator[Step]:
     if not ((names := populations_of(study)) and study.tax.schedule):
         return
-    upstream = (_ROSTER, *(f"population/{name}" for name in names))
+    upstream = (ROSTER, *(f"population/{name}" for name in names))
     levies = {"tax/population": None} | {
         f"tax/population_reform_{name}": given for name, given in reform_names(study).items()
     }
@@ -106,7 +107,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             "Projected tax and reform revenue beside those on the earnings that came.",
             partial(_backtest, names, layout),
             declared(study, *_SCHEDULE, "tax.reforms"),
-            upstream=(*upstream, _OUTCOMES),
+            upstream=(*upstream, OUTCOMES),
             facts={"order": names},
             code=_CODE,
             inputs=partial(_all_tax_files, study),

@@ -47,10 +47,13 @@ def is_due(study: Study, home: Layout, year: int) -> bool:
     return year not in Champions.of(home).passed or _was_corrected(study, home, year)
 
 
-def verdict_of(home: Layout, year: int) -> dict[str, Any]:
+def _verdict_in(record: dict[str, Any] | None) -> dict[str, Any]:
     """A vintage of an earlier release has no reasons."""
-    record = read_record(Champions.of(home).folder(home, year), judging.KEY) or {}
-    return {"held": False, "failed": {}} | record.get("summary", {})
+    return {"held": False, "failed": {}} | (record or {}).get("summary", {})
+
+
+def verdict_of(home: Layout, year: int) -> dict[str, Any]:
+    return _verdict_in(read_record(Champions.of(home).folder(home, year), judging.KEY))
 
 
 def _fit_vintage(work: Work, home: Layout, year: int, run_id: str) -> Layout:
@@ -84,7 +87,8 @@ def _decide(work: Work, home: Layout, year: int) -> None:
         raise InputError(f"Materialize refits/vintage for {year} first.")
     champions.enter(year, passed := record["summary"]["passed"])
     for name in study.models.use:
-        registry.register(tracking, study, name, layout, passed)
+        if read_record(layout, f"training/{name}"):  # the study may have gained one since
+            registry.register(tracking, study, name, layout, passed)
     registry.crown(tracking, champions.champion)
     champions.save(home)
     log.info("The vintage %d %s its checks.", year, "passed" if passed else "failed")
@@ -92,11 +96,13 @@ def _decide(work: Work, home: Layout, year: int) -> None:
 
 def standing(home: Layout, year: int) -> dict[str, Any]:
     """What the UI shows of a vintage, and who is champion now."""
-    champions, verdict = Champions.of(home), verdict_of(home, year)
+    champions = Champions.of(home)
     layout = champions.folder(home, year)
     record = read_record(layout, judging.KEY)
     link = {"mlflow": dg.MetadataValue.url(mlflow_url(record))} if record else {}
-    return verdict | link | {"champion": champions.champion, "vintage": layout.root.name}
+    return (
+        _verdict_in(record) | link | {"champion": champions.champion, "vintage": layout.root.name}
+    )
 
 
 def install(champions: Champions, home: Layout, tracking: Tracking) -> dg.AssetMaterialization:

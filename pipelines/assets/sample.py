@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from pipelines.assets.stored import COLUMNS, SAMPLE_CODE, open_everyone
+from pipelines.assets.stored import COLUMNS, SAMPLE_CODE
 from pipelines.building.step import Step, Summary, declared
 from saga_core.sample.outlook import fit_outlook
 from saga_core.sample.persons import select_persons
-from saga_core.sample.shards import fit_scaling, write_everyone, write_histories
+from saga_core.sample.shards import fit_scaling, open_everyone, write_everyone, write_histories
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 

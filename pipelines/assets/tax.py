@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from pipelines.assets.headlines import RULES, headlines, safe_rows
-from pipelines.assets.stored import MODEL_CODE, open_sample
+from pipelines.assets.stored import MODEL_CODE, open_outlook, value_year
 from pipelines.building.step import Step, Summary, declared
 from saga_core.forecasters.catalog import path_models
 from saga_core.lifetime.lives import lives_folders, lives_of
@@ -15,6 +15,7 @@ from saga_core.population.sets import by_model
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.groups import policy_groups
 from saga_core.sample.outlook import Outlook
+from saga_core.sample.shards import open_sample
 from saga_core.study.lives import Tax
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
@@ -40,22 +41,18 @@ def require_exchange_rate(study: Study, panel: Path) -> None:
 
 
 def _outlook(layout: Layout) -> Outlook:
-    return Outlook.load(layout.asset("sample/outlook")).flat()
+    return open_outlook(layout).flat()
 
 
 def _baseline(layout: Layout, study: Study) -> Policy:
     return Policy.of_study(study, PriceLevel.load(layout.asset("register/panel")), _outlook(layout))
 
 
-def _value_year(layout: Layout, study: Study) -> int:
-    return study.population.value_year or _outlook(layout).last_year + 1
-
-
 def _incidence(
     taxed: list[str], layout: Layout, study: Study, before: Policy, after: Policy
 ) -> dict[str, pd.DataFrame]:
     groups, rate = policy_groups(study, open_sample(layout).scaling), study.lifetime.discount_rate
-    valuation = Valuation(rate, _value_year(layout, study))
+    valuation = Valuation(rate, value_year(study, layout))
     return by_model(
         taxed,
         lambda name: incidence_tables(
@@ -71,7 +68,7 @@ def _statistics(taxed: list[str], layout: Layout, study: Study, folder: Path) ->
     about = policy.calculator.schedule.model_dump(include={"title", "about", "currency", "year"})
     write_json(
         folder / "summary.json",
-        about | {"exchange_rate": policy.exchange_rate, "value_year": _value_year(layout, study)},
+        about | {"exchange_rate": policy.exchange_rate, "value_year": value_year(study, layout)},
     )
     return headlines(study, table, "mean_tax", "mean_tax_rate")
 

@@ -5,12 +5,13 @@ from functools import partial
 from pathlib import Path
 
 from pipelines.assets import previews
-from pipelines.assets.stored import DATA, MODEL_CODE, open_everyone, open_sample
+from pipelines.assets.stored import DATA, MODEL_CODE
 from pipelines.building.step import Step, Summary, declared
 from saga_core.forecasters.base import Start
 from saga_core.forecasters.catalog import CATALOG, completers
 from saga_core.forecasters.store import fit_model
 from saga_core.register.prices import PriceLevel
+from saga_core.sample.shards import open_everyone, open_sample
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 

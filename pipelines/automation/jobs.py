@@ -59,7 +59,7 @@ def _study_resource(study: Study, layout: Layout) -> dg.ResourceDefinition:
 def definitions_for(study: Study, layout: Layout, for_a_ui: bool = False) -> dg.Definitions:
     steps = {step.key: step for step in steps_of(study, layout)}
     delivered = () if study.data.synthetic_persons else (watching.DELIVERY,)
-    sources = [watching.delivery_asset(steps[watching.ROWS], layout) for _ in delivered]
+    sources = [watching.delivery_asset(steps[watching.ROWS], layout)] if delivered else []
     assets = [
         as_asset(step, layout, delivered if key == watching.ROWS else ())
         for key, step in steps.items()

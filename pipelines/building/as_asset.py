@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from fnmatch import fnmatch
+from functools import cached_property
 from typing import Any
 
 import dagster as dg
@@ -32,6 +33,10 @@ class Work:
     tracking: Tracking
     study: Study | None = None  # tasks have none
     overrides: Mapping[str, Any] = field(default_factory=dict)  # of the study file
+
+    @cached_property
+    def versions(self) -> dict[str, str]:
+        return {key: step.code_version for key, step in self.steps.items()}
 
 
 class Refusal(dg.Failure):
@@ -130,11 +135,11 @@ def _metadata(step: Step, layout: Layout, record: dict[str, Any]) -> dict[str, A
 def results_of(
     key: str, layout: Layout, context: dg.AssetExecutionContext, work: Work
 ) -> Iterator[Any]:
-    step, versions = work.steps[key], {key: own.code_version for key, own in work.steps.items()}
+    step = work.steps[key]
     try:
         with working_in(layout, context):
             record = bring_up_to_date(
-                step, layout, work.tracking, context.run.run_id, versions, work.overrides
+                step, layout, work.tracking, context.run.run_id, work.versions, work.overrides
             )
             metadata = _metadata(step, layout, record)
     except Refusal as refusal:

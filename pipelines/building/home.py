@@ -55,9 +55,13 @@ def dagster_home(layout: Layout) -> Path:
     return home
 
 
+def folder_digest(layout: Layout) -> str:
+    """Tells this folder's runs from the others in a team's stores."""
+    return digest(str(layout.root.resolve()))[:16]
+
+
 def folder_tag(layout: Layout) -> dict[str, str]:
-    """Tells this folder's runs from the others in a team's Dagster store."""
-    return {"saga/folder": digest(str(layout.root.resolve()))[:16]}
+    return {"saga/folder": folder_digest(layout)}
 
 
 def shares_dagster_store(layout: Layout) -> bool:

@@ -41,6 +41,16 @@ def read_record(layout: Layout, key: str) -> dict[str, Any] | None:
         return None
 
 
+def ancestors(layout: Layout, record: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The stored records of all that an asset was made from."""
+    found, waiting = dict[str, dict[str, Any]](), [*record["upstream"]]
+    while waiting:
+        if (key := waiting.pop()) not in found and (own := read_record(layout, key)):
+            found[key] = own
+            waiting += own["upstream"]
+    return found
+
+
 def input_hash(layout: Layout, file: Path) -> str:
     """A register is large, so a file is read again only if its size or times have changed."""
     status, memo = file.stat(), layout.private / "hashes" / f"{digest(str(file.resolve()))}.json"

@@ -7,6 +7,7 @@ from typing import Any
 
 from pipelines.building.records import (
     RECORD,
+    ancestors,
     contents_of,
     damaged_outputs,
     fingerprint,
@@ -179,12 +180,9 @@ def _audit(layout: Layout, home: Layout, name: str | None, vintages: dict[str, A
 
 def _expected_by(layout: Layout, record: Record) -> dict[str, str]:
     """The fingerprints that an asset's ancestors had when it was made."""
-    expected, waiting = {}, [record]
-    while waiting:
-        for key, own in waiting.pop()["upstream"].items():
-            if key not in expected:
-                expected[key] = own
-                waiting += filter(None, [read_record(layout, key)])
+    expected: dict[str, str] = {}
+    for own in (record, *ancestors(layout, record).values()):
+        expected = own["upstream"] | expected
     return expected
 
 

@@ -48,8 +48,8 @@ def refit(study: Study | str | Path, out: str | Path, *, year: int | None = None
     return Refit(year, champions.passed[year], champions.champion, vintage.report, is_held, reasons)
 
 
-def _install(champions: Champions, layout: Layout) -> int:
-    event = install(champions, layout, Tracking(str(layout.root), remembered_study(layout).name))
+def _install(champions: Champions, layout: Layout, study: Study) -> int:
+    event = install(champions, layout, Tracking(str(layout.root), study.name))
     with instance_of(layout) as instance:
         instance.report_runless_asset_event(event)
     return champions.succession[-1]
@@ -58,7 +58,7 @@ def _install(champions: Champions, layout: Layout) -> int:
 def accept(out: str | Path, *, year: int | None = None) -> int:
     """Let a held delivery through, by default the latest. Returns the champion's year."""
     layout = Layout(Path(out).resolve())
-    remembered_study(layout)  # refuses a folder that is none of ours
+    study = remembered_study(layout)
     with locked(layout):
         if not (champions := Champions.of(layout)).passed:
             raise InputError(f"{layout.root} has no vintage. `saga refit` makes one.")
@@ -69,17 +69,17 @@ def accept(out: str | Path, *, year: int | None = None) -> int:
                 "it the champion whatever its checks say."
             )
         champions.accept(layout, year)
-        return _install(champions, layout)
+        return _install(champions, layout, study)
 
 
 def rollback(out: str | Path, *, to: int | None = None) -> int:
     """Make the previous champion, or the vintage `to`, the champion. Returns its year."""
     layout = Layout(Path(out).resolve())
-    remembered_study(layout)
+    study = remembered_study(layout)
     with locked(layout):
         champions = Champions.of(layout)
         champions.roll_back(to)
-        return _install(champions, layout)
+        return _install(champions, layout, study)
 
 
 def warn_of_a_moved_alias(out: str | Path) -> None:

@@ -20,18 +20,18 @@ _FLOW = [*STAGES[:-1], "studies", "tasks", STAGES[-1]]
 
 def differencing(home: Layout) -> tuple[list[str], list[str]]:
     """Faults and notes. Exports from before there was noise cannot be mended, so they are notes."""
-    found: dict[bool, list[str]] = {True: [], False: []}
+    faults, notes = list[str](), list[str]()
     try:
         known = releases(home)
         least = max((own.manifest["rules"]["min_persons"] for own in known), default=0)
         for own in known:
-            found[own.could_blur] += map(str, pairs_within(own, least))
+            (faults if own.could_blur else notes).extend(map(str, pairs_within(own, least)))
         for first, second in combinations(known, 2):
-            pairs = pairs_between(first, second, least)
-            found[first.could_blur or second.could_blur] += map(str, pairs)
+            pairs = map(str, pairs_between(first, second, least))
+            (faults if first.could_blur or second.could_blur else notes).extend(pairs)
     except (InputError, KeyError, ValueError):
-        found[True].append("An earlier export is damaged, so differencing could not be checked.")
-    return found[True], [f"{pair} Do not release both." for pair in found[False]]
+        faults.append("An earlier export is damaged, so differencing could not be checked.")
+    return faults, [f"{pair} Do not release both." for pair in notes]
 
 
 def in_order_of_flow(assets: dict[str, Record]) -> dict[str, Record]:

@@ -3,18 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from pipelines.building.records import read_record
+from pipelines.building.records import ancestors
 from saga_core.support.layout import Layout
 from saga_core.support.storage import read_table
-
-
-def _ancestors(layout: Layout, record: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    found, waiting = dict[str, dict[str, Any]](), [*record["upstream"]]
-    while waiting:
-        if (key := waiting.pop()) not in found and (own := read_record(layout, key)):
-            found[key] = own
-            waiting += own["upstream"]
-    return found
 
 
 def _chosen_by_the_fit(folder: Path) -> dict[str, Any]:
@@ -27,10 +18,10 @@ def _chosen_by_the_fit(folder: Path) -> dict[str, Any]:
 
 def parameters(layout: Layout, record: dict[str, Any], draft: Path) -> dict[str, Any]:
     """So a model's scores stand beside the settings of its fit. What is unset is left out."""
-    ancestors, settings = _ancestors(layout, record), dict[str, Any]()
-    for own in (*ancestors.values(), record):
+    earlier, settings = ancestors(layout, record), dict[str, Any]()
+    for own in (*earlier.values(), record):
         settings |= own["settings"]
-    fits = [layout.asset(key) for key in ancestors if key.startswith("training/")]
+    fits = [layout.asset(key) for key in earlier if key.startswith("training/")]
     chosen = _chosen_by_the_fit(fits[0] if len(fits) == 1 else draft)
     for key in settings:
         section, _, name = key.partition(".")

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pipelines.building.home import folder_digest
 from pipelines.building.records import RECORD
 from pipelines.building.step import Step
 from pipelines.tracking.store import DAGSTER_PORT, Tracking, address
 from saga_core.support.layout import Layout
-from saga_core.support.storage import digest, read_table
+from saga_core.support.storage import read_table
 
 _METRIC_TABLES = {"accuracy": ("crps", "mae", "rmse", "pinball"), "coverage": ("coverage", "width")}
 
@@ -97,7 +98,7 @@ def tracked_run(
         "dagster.run_id": dagster_run_id,
         "dagster.asset": step.key,
         "code_version": step.code_version,
-        "folder": digest(str(layout.root))[:16],
+        "folder": folder_digest(layout),
         "mlflow.note.content": f"{step.about} [Open the Dagster run]({link})",
     }
     experiment = tracking.experiment_id(client)

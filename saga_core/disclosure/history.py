@@ -3,7 +3,7 @@
 import re
 import shutil
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
 from pathlib import Path
@@ -23,12 +23,13 @@ _AMOUNTS = re.compile(r"realism|lifetime|tax|(tax|reform)_(incidence|revenue|pro
 class Release:
     name: str
     folder: Path
+    _read: dict[str, pd.DataFrame] = field(default_factory=dict, compare=False)
 
     @cached_property
     def manifest(self) -> dict[str, Any]:
         return read_json(self.folder / MANIFEST)
 
-    @property
+    @cached_property
     def hashes(self) -> dict[str, str]:
         """By table."""
         return {
@@ -41,6 +42,11 @@ class Release:
 
     def exact_rows(self, table: str) -> pd.DataFrame:
         """The amounts that went out without noise, indexed by their labels."""
+        if table not in self._read:
+            self._read[table] = self._exact_rows(table)
+        return self._read[table]
+
+    def _exact_rows(self, table: str) -> pd.DataFrame:
         about, file = self.manifest["tables"].get(table), self.folder / "tables" / f"{table}.csv"
         if about is None or not file.is_file():
             return pd.DataFrame()

@@ -12,7 +12,7 @@ from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import Sample
 from saga_core.study.settings import Study
-from saga_core.support.arrays import Floats, log_earnings
+from saga_core.support.arrays import Floats, Ints, log_earnings
 from saga_core.support.randomness import PathNoise
 
 
@@ -65,6 +65,11 @@ class Forecaster(ABC):
     def draw_member(self, member: int, past: Histories, horizon: int, noise: PathNoise) -> Floats:
         """As `draw`, for the paths in `noise`."""
 
+    def turns(self, paths: int) -> list[tuple[int, Ints]]:
+        """Each member that gets any of so many paths, and which."""
+        members = range(min(self.members, paths))
+        return [(member, np.arange(member, paths, self.members)) for member in members]
+
     def draw(self, histories: Histories, horizon: int, paths: int, seed: int) -> Floats:
         """[persons, paths, horizon] real earnings, given each history up to its origin.
 
@@ -72,8 +77,7 @@ class Forecaster(ABC):
         """
         past = histories.past()
         draws = np.empty((len(past), paths, horizon))
-        for member in range(min(self.members, paths)):
-            own = np.arange(member, paths, self.members)
+        for member, own in self.turns(paths):
             noise = PathNoise(seed, past.person_key, past.origin_year, own)
             draws[:, own] = self.draw_member(member, past, horizon, noise)
         return draws

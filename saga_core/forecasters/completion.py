@@ -33,8 +33,7 @@ class Completer(Forecaster):
         wages = outlook.beyond(self.scaling.wage_level, careers.years)
         flat = replace(careers, earnings=careers.earnings / wages)
         lives = np.full((len(careers), paths, max(careers.width, 65 - youngest)), np.nan)
-        for member in range(min(self.members, paths)):
-            own = np.arange(member, paths, self.members)
+        for member, own in self.turns(paths):
             noise = PathNoise(seed, careers.person_key, careers.first_year, own)
             drawn = self.fill_member(member, flat, noise) * wages[:, None]
             lives[:, own, : careers.width] = np.where(

@@ -7,10 +7,12 @@ from typing import Any
 
 from saga_core.forecasters.base import AFRESH, Forecaster, Start
 from saga_core.forecasters.catalog import CATALOG
+from saga_core.forecasters.completion import Completer
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import Sample
 from saga_core.study.settings import Study
+from saga_core.support.layout import Layout
 from saga_core.support.settings import flattened
 from saga_core.support.storage import (
     damaged,
@@ -86,3 +88,9 @@ def load_model(folder: Path) -> Model:
         PriceLevel.load(folder),
         stored.get("follows_outlook", False),
     )
+
+
+def load_completer(layout: Layout, name: str) -> Completer:
+    completer = load_model(layout.asset(f"training/completion_{name}")).forecaster
+    assert isinstance(completer, Completer)
+    return completer

@@ -64,12 +64,7 @@ def absent_grid(roster: pd.DataFrame) -> Bools:
 
 
 def observed_on_life(histories: Histories) -> Floats:
-    bare = replace(
-        histories,
-        continuous=histories.continuous[..., :0],
-        categorical=histories.categorical[..., :0],
-    )
-    return bare.on_ages(LIFE[0], LIFE[-1]).earnings
+    return histories.without_features().on_ages(LIFE[0], LIFE[-1]).earnings
 
 
 def identities(histories: Histories, observed: Floats, gross_up: float) -> pd.DataFrame:

@@ -117,6 +117,11 @@ class Histories:
         origin = last_known(~np.isnan(grids["earnings"]))[:, -1]
         return replace(self, first_year=self.birth_year + first, origin=origin, **grids)
 
+    def without_features(self) -> Self:
+        return replace(
+            self, continuous=self.continuous[..., :0], categorical=self.categorical[..., :0]
+        )
+
     def recoded(self, old: Codebook, new: Codebook) -> Self:
         """For a model that numbers the same features' codes in another way."""
         categorical = np.zeros_like(self.categorical)

@@ -4,7 +4,6 @@ The log wage level is taken to be a random walk with drift. It is common to ever
 uncertainty does not average out over persons.
 """
 
-from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Self
@@ -123,12 +122,8 @@ def _sampling_variance(persons: Histories) -> float:
 
 
 def fit_outlook(everyone: Sample, settings: Lifetime) -> Outlook:
-    persons = Histories.concatenate(
-        [
-            replace(own, continuous=own.continuous[..., :0], categorical=own.categorical[..., :0])
-            for own in islice(everyone.shards("train"), _SHARDS)
-        ]
-    )
+    shards = islice(everyone.shards("train"), _SHARDS)
+    persons = Histories.concatenate([own.without_features() for own in shards])
     years = supported(persons.years[persons.observed])
     level = Yearly(years=years, values=everyone.scaling.wage_level.at(np.array(years)).tolist())
     (changes, checked, spans), trend = _changes(level), _trend(level)

@@ -163,9 +163,9 @@ class Scaling(BaseModel):
     def fit(cls, training: Histories, codebook: Codebook) -> Self:
         years, ages, observed = training.years, training.ages, training.observed
         positive = training.earnings > 0
-        logs = np.log(training.earnings[positive])
         wage_level = wage_level_of(training)
-        relative = np.sort(logs - wage_level.at(years[positive]))
+        logs = np.log(training.earnings[positive]) - wage_level.at(years[positive])
+        relative = np.sort(logs)
         scores = NormalScores.fit(relative).with_pareto_top()
         # Both ends of the range rest on ten observations, so that no one outlier sets them.
         lowest = min(relative[:10].mean(), scores.values[0]) - np.log(3)
@@ -173,7 +173,6 @@ class Scaling(BaseModel):
         features = np.moveaxis(training.continuous[observed], 1, 0)
         is_outcome = observed & (np.arange(training.width) > 0)
         ahead = np.arange(training.width) - training.origin[:, None]
-        own_scores = scores.score(logs - wage_level.at(years[positive]))
         return cls(
             codebook=codebook,
             feature_scores=[NormalScores.fit(values) for values in features],
@@ -189,7 +188,7 @@ class Scaling(BaseModel):
             quintile_edges=np.quantile(
                 conditioning_earnings(training), [0.2, 0.4, 0.6, 0.8]
             ).tolist(),
-            age_profile=_smooth_profile(own_scores, ages[positive]),
+            age_profile=_smooth_profile(scores.score(logs), ages[positive]),
         )
 
     def ceiling(self, years: Ints) -> Floats:

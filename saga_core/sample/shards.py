@@ -14,6 +14,7 @@ from saga_core.study.data import Features
 from saga_core.study.settings import Study
 from saga_core.support.database import Database, database
 from saga_core.support.errors import InputError
+from saga_core.support.layout import Layout
 from saga_core.support.storage import read_arrow, read_json, write_json
 
 CALIBRATION = ("calibration", "calibration_older")
@@ -127,3 +128,13 @@ class Sample:
         for split in splits:
             for number in range(self.shard_count(split)):
                 yield self.shard(split, number)
+
+
+def open_everyone(layout: Layout, scaling: Scaling | None = None) -> Sample:
+    folder = layout.asset("sample/everyone")
+    return Sample(folder, scaling or Scaling.load(folder))
+
+
+def open_sample(layout: Layout, scaling: Scaling | None = None) -> Sample:
+    scaling = scaling or Scaling.load(layout.asset("sample/scaling"))
+    return Sample(layout.asset("sample/histories"), scaling)

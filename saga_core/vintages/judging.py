@@ -16,7 +16,7 @@ from saga_core.forecasters.store import load_model
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
-from saga_core.sample.shards import TEST, Sample
+from saga_core.sample.shards import TEST, open_everyone, open_sample
 from saga_core.study.settings import Study
 from saga_core.support import weighted
 from saga_core.support.arrays import Floats, Ints, log_earnings
@@ -98,7 +98,7 @@ def _scored(
         origin_year,
     )
     drawing = Drawing(model.forecaster, calibration.paths, study.seed, study.compute)
-    sample = Sample(newest.asset("sample/histories"), scaling)
+    sample = open_sample(newest, scaling)
     parts = list(drawing.over(sample, TEST, observed_horizons, trial, trial.select))
     if not parts:
         return pd.DataFrame()
@@ -159,12 +159,11 @@ def _checks(study: Study, ours: pd.DataFrame, theirs: pd.DataFrame | None) -> pd
 
 
 def _delivery(study: Study, newest: Layout, since: int) -> pd.DataFrame:
-    folder = newest.asset("sample/everyone")
     limits = {
         "wage_shift": study.refit.max_wage_shift,
         "employment_shift": study.refit.max_employment_shift,
     }
-    return delivery_checks(Sample(folder, Scaling.load(folder)).shard("train", 0), since, limits)
+    return delivery_checks(open_everyone(newest).shard("train", 0), since, limits)
 
 
 def judge(study: Study, home: Layout, year: int, folder: Path) -> dict[str, Any]:
@@ -187,9 +186,7 @@ def judge(study: Study, home: Layout, year: int, folder: Path) -> dict[str, Any]
     }
     summary |= dict(zip(checks.check, checks.value, strict=True))
     if earlier:
-        sample = Sample(
-            newest.asset("sample/histories"), Scaling.load(newest.asset("sample/scaling"))
-        )
+        sample = open_sample(newest)
         tables["drift"] = drift_table(
             sample.shard("train", 0), sample.scaling.codebook, earlier[-1], year
         )

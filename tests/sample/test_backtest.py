@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from pipelines.assets.stored import open_sample
+from saga_core.sample.shards import open_sample
 from saga_core.support.storage import read_json
 from tests.helpers import FEATURES, build, small_panel, study_of
 
