@@ -22,6 +22,7 @@ from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
 from saga_core.support.progress import log
 from saga_core.vintages.champions import Champions
+from saga_core.vintages.deliveries import latest_complete_year
 from saga_core.vintages.settings import vintage_study
 
 VINTAGES, CHAMPION = "vintage", "refits/champion"
@@ -154,17 +155,24 @@ def refit_assets(home: Layout, source: str) -> list[Partitioned]:
             partitions_def=years,
         )
 
-    def vintage(context: Any, work: Work) -> dg.MaterializeResult[Any]:
+    def latest_year(context: Any, work: Work) -> str:
+        assert work.study
         with working_in(home, context):
-            if not context.partition_key.isdecimal():
+            year = str(latest_complete_year(work.study, home.private))
+        context.instance.add_dynamic_partitions(VINTAGES, [year])
+        return year
+
+    def vintage(context: Any, work: Work, year: str) -> dg.MaterializeResult[Any]:
+        with working_in(home, context):
+            if not year.isdecimal():
                 raise InputError("A vintage is named by its year.")
-            layout = _fit_vintage(work, home, int(context.partition_key), context.run.run_id)
+            layout = _fit_vintage(work, home, int(year), context.run.run_id)
         return dg.MaterializeResult(metadata={"report": dg.MetadataValue.path(layout.report)})
 
-    def champion(context: Any, work: Work) -> dg.MaterializeResult[Any]:
+    def champion(context: Any, work: Work, year: str) -> dg.MaterializeResult[Any]:
         with working_in(home, context):
-            _decide(work, home, int(context.partition_key))
-            shown = standing(home, int(context.partition_key))
+            _decide(work, home, int(year))
+            shown = standing(home, int(year))
         return dg.MaterializeResult(metadata=shown, check_results=list(_check_results(shown)))
 
     def latest_verdicts() -> list[dg.AssetCheckResult]:
@@ -179,6 +187,12 @@ def refit_assets(home: Layout, source: str) -> list[Partitioned]:
     fitted = "Every stage as of one year, in an output folder of its own. The job refit builds it."
     entered = "The vintage in MLflow's registry, as champion if it passed its checks."
     return [
-        Partitioned(spec("refits/vintage", source, fitted), vintage),
-        Partitioned(spec(CHAMPION, "refits/vintage", entered), champion, checks, latest_verdicts),
+        Partitioned(spec("refits/vintage", source, fitted), vintage, default=latest_year),
+        Partitioned(
+            spec(CHAMPION, "refits/vintage", entered),
+            champion,
+            checks,
+            latest_verdicts,
+            latest_year,
+        ),
     ]

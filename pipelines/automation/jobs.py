@@ -72,7 +72,8 @@ def definitions_for(study: Study, layout: Layout, for_a_ui: bool = False) -> dg.
     )
     study_job, studies = with_job(STUDIES_JOB, "One of the paper's studies.", [results], for_a_ui)
     yearly = refit_assets(layout, watching.DELIVERY if delivered else next(iter(steps)))
-    refit, refits = with_job(REFIT_JOB, "Fit and judge one vintage.", yearly, for_a_ui)
+    about = "Fit and judge one vintage. Without a partition, it is the latest complete year's."
+    refit, refits = with_job(REFIT_JOB, about, yearly, for_a_ui)
     return dg.Definitions(
         assets=[*sources, *assets, *studies, *refits],
         schedules=[yearly_schedule(study, layout, refit)],

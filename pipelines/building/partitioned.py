@@ -18,16 +18,24 @@ from saga_core.support.layout import Layout
 @dataclass(frozen=True)
 class Partitioned:
     spec: dg.AssetSpec
-    build: Callable[[Any, Work], dg.MaterializeResult[Any]]  # from a context with a partition
+    build: Callable[[Any, Work, str], dg.MaterializeResult[Any]]  # from a context and a partition
     checks: tuple[dg.AssetCheckSpec, ...] = ()
     latest_verdicts: Callable[[], list[dg.AssetCheckResult]] = list
+    default: Callable[[Any, Work], str] | None = None  # for a run that names no partition
+
+    def _partition(self, context: Any, work: Work) -> str:
+        if context.has_partition_key:
+            return context.partition_key
+        if self.default is None:
+            raise dg.Failure("Choose a partition at the top of the Launchpad.")
+        return self.default(context, work)
 
     def as_asset(self) -> dg.AssetsDefinition:
         name = self.spec.key.to_python_identifier()
 
         @dg.multi_asset(name=name, specs=[self.spec], check_specs=self.checks)
         def materialize(context: dg.AssetExecutionContext, study: dg.ResourceParam[Work]):  # type: ignore[no-untyped-def]
-            yield self.build(context, study)
+            yield self.build(context, study, self._partition(context, study))
 
         return materialize
 
@@ -36,8 +44,9 @@ class Partitioned:
 
         @dg.op(name=key.to_python_identifier(), ins={"after": dg.In(dg.Nothing)})
         def report(context: dg.OpExecutionContext, study: dg.ResourceParam[Work]) -> Iterator[Any]:
-            result = self.build(context, study)
-            yield dg.AssetMaterialization(key, None, result.metadata, context.partition_key)
+            partition = self._partition(context, study)
+            result = self.build(context, study, partition)
+            yield dg.AssetMaterialization(key, None, result.metadata, partition)
             for own in result.check_results:
                 yield dg.AssetCheckEvaluation(
                     key, str(own.check_name), own.passed, own.metadata, description=own.description
@@ -85,8 +94,8 @@ def of_steps(key: str, about: str, steps: list[Step], layout: Layout) -> Partiti
         partitions_def=dg.StaticPartitionsDefinition(list(keys)),
     )
 
-    def build(context: Any, work: Work) -> dg.MaterializeResult[Any]:
-        (result,) = results_of(keys[context.partition_key], layout, context, work)
+    def build(context: Any, work: Work, name: str) -> dg.MaterializeResult[Any]:
+        (result,) = results_of(keys[name], layout, context, work)
         return result
 
     return Partitioned(spec, build)

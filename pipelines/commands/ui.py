@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, suppress
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import psutil
@@ -85,6 +86,8 @@ def serve(out: Path, dagster_port: int | None, mlflow_port: int | None) -> None:
         "Dagster": ["dagster", "dev", "--module-name", module],
         "MLflow": ["mlflow", "server", "--backend-store-uri", store_uri(layout), "--workers", "1"],
     }
+    if entry_points(group="mlflow.app", name="saga"):  # an older editable install lacks it
+        commands["MLflow"] += ["--app-name", "saga"]
     for ending in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         signal.signal(ending, signal.default_int_handler)
     with ExitStack() as stack, suppress(KeyboardInterrupt):

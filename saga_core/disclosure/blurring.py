@@ -1,7 +1,7 @@
 """Noise and rounding, so that subtracting one amount from another gives no person's own.
 
-An amount moves by up to its largest contributor's part. The noise is keyed to the cell's persons
-and their sum, so a cell that is published again gets the same, and cannot be averaged out.
+An amount moves by up to its largest contributor's part. The noise is keyed to the persons in the
+cell, so a cell that is published again gets the same, and cannot be averaged out.
 """
 
 import zlib
@@ -11,10 +11,10 @@ import pandas as pd
 
 from saga_core.support.arrays import Floats
 from saga_core.support.randomness import uniform
+from saga_core.support.weighted import Concentration
 
 _ERRORS_IN_A_RANGE = 2 * 1.645
 _STEPS_IN_AN_ERROR, _LEAST_NOISE = 3, 0.4
-_ERRORS = ("_se", "_mc_se")
 
 
 def _ends_of(rows: pd.DataFrame, name: str) -> list[str]:
@@ -30,9 +30,14 @@ def _stated_error(rows: pd.DataFrame, name: str) -> pd.Series:
     return error.where(error > 0) / rows[name].abs()
 
 
-def _lots(values: pd.Series, persons: pd.Series) -> Floats:
-    """From -1 to 1, and never near 0, which would leave an amount as it is."""
-    cells = (f"{count} {value:.5e}".encode() for count, value in zip(persons, values, strict=True))
+def _lots(rows: pd.DataFrame, name: str) -> Floats:
+    """From -1 to 1, and never near 0, which would leave an amount as it is.
+
+    A cell's persons are known by their number and by the parts of the two largest. Those parts
+    change with any person or amount in the cell, but not with prices, and no reader has them.
+    """
+    keys = rows.reindex(columns=["statistic", "persons", *Concentration.COLUMNS]).to_numpy()
+    cells = ("{} {} {:.0f} {:.8e} {:.8e}".format(name, *key).encode() for key in keys)
     lots = 2 * uniform(0, "blur", np.array([zlib.crc32(cell) for cell in cells], np.uint64)) - 1
     return np.sign(lots) * _LEAST_NOISE + (1 - _LEAST_NOISE) * lots
 
@@ -54,15 +59,16 @@ def blurred(
     """
     result, ends = rows[figures].copy(), {end for own in figures for end in _ends_of(rows, own)}
     for name in figures:
-        if name.endswith(_ERRORS):
+        if name.endswith("_se"):
             result[name] = rounded(rows[name], rows[name] / 10)
         elif name.endswith("_error"):  # a ratio of two amounts, less 1
-            ratios = rows[["persons"]].assign(ratio=1 + rows[name])
-            result[name] = (blurred(ratios, ["ratio"], reach, is_sampled).ratio - 1).round(9)
+            ratio = f"{name}_ratio"
+            ratios = rows.assign(**{ratio: 1 + rows[name]})
+            result[name] = (blurred(ratios, [ratio], reach, is_sampled)[ratio] - 1).round(9)
         elif name not in ends:
             stated = _stated_error(rows, name)
             own_reach = np.fmin(reach, stated) if is_sampled else reach
-            factor = 1 + own_reach * _lots(rows[name], rows.persons)
+            factor = 1 + own_reach * _lots(rows, name)
             error = np.fmax(stated.fillna(rows.persons**-0.5), own_reach).clip(upper=1)
             precision = rows[name].abs() * error / _STEPS_IN_AN_ERROR
             for column in (name, *_ends_of(rows, name)):

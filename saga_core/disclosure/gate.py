@@ -19,15 +19,6 @@ DRAWN = "drawn"  # a row that holds no observed earnings needs no noise
 EXACT = "exact"  # nor does a total of the whole register, until another version of it is out
 # These are read by the rules, and never exported.
 EVIDENCE = (*Concentration.COLUMNS, KNOWN_ELSEWHERE, GUESSABLE, DRAWN, EXACT)
-_COUNTS = ("population", "employed")
-_NO_AMOUNTS = (
-    *_COUNTS,
-    "employment",
-    "employment_low",
-    "employment_high",
-    "drawn_share",
-    "wage_level",
-)
 RULES = ("few_persons", "dominance", "p_percent", "secondary")
 _EXTREMES = {"min", "max", "minimum", "maximum", "p0", "p100"}
 
@@ -57,6 +48,9 @@ class Table:
     # Rows that agree in these labels add up to a total that a reader may know.
     parts_of_total: tuple[str, ...] | None = None
     sources: tuple[str, ...] = ()  # the assets that it is read from
+    # In a table of amounts, these figures need no noise: weighted numbers of persons, and others.
+    counts: tuple[str, ...] = ()
+    no_amounts: tuple[str, ...] = ()
     hidden: dict[str, int] | None = None  # rows by rule, once it has passed the gate
     review: dict[str, Any] | None = None  # what the gate saw, for the reviewer alone
 
@@ -77,7 +71,7 @@ class Table:
         figures = rows.columns.difference([*self.labels, *EVIDENCE])
         verdicts = pd.DataFrame(False, rows.index, list(RULES))
         if not figures.empty:
-            verdicts = self._verdicts(rows, rules)
+            verdicts = self._verdicts(rows, list(figures), rules)
         hidden = verdicts.any(axis=1)
         broken = verdicts[hidden].idxmax(axis=1) if hidden.any() else pd.Series()
         review = self._review(rows, broken)
@@ -109,23 +103,25 @@ class Table:
         # The same persons stand in neighbouring years, whose counts would give away a thin one.
         hides_counts = has_thin_rows and "year" in self.labels
         chosen = (~is_exact | hides_counts) & (rows.persons > 0) & rules.noise
-        amounts = [own for own in rows[figures].select_dtypes("float") if own not in _NO_AMOUNTS]
+        floats = rows[figures].select_dtypes("float")
+        amounts = [own for own in floats if own not in (*self.counts, *self.no_amounts)]
         reach, result = rows[Concentration.COLUMNS[0]].fillna(0) * ~is_drawn, rows.copy()
         is_sampled = "year" not in self.labels  # a year's total may have no error at all
         result.loc[chosen, amounts] = blurred(rows[chosen], amounts, reach[chosen], is_sampled)
         if hides_counts:
             step = rules.min_persons
             result["persons"] = (rows.persons / step).round().astype(int) * step
-            for name in set(_COUNTS) & set(rows):
-                weighted = step * rows.population.sum() / rows.persons.sum()
+            for name in self.counts:
+                weighted = step * rows[self.counts[0]].sum() / rows.persons.sum()
                 result[name] = (rows[name] / weighted).round() * weighted
         return result.assign(blurred=chosen)
 
-    def _verdicts(self, rows: pd.DataFrame, rules: Export) -> pd.DataFrame:
+    def _verdicts(self, rows: pd.DataFrame, figures: list[str], rules: Export) -> pd.DataFrame:
         verdicts = primary_verdicts(rows, rules).assign(secondary=False)
         if self.parts_of_total is None:
             return verdicts
-        verdicts[rows.persons == 0] = False
+        has_no_figure = (rows[figures].isna() | rows[figures].eq(0)).all(axis=1)
+        verdicts[has_no_figure] = False  # an empty part tells nothing
         known, guessable = (
             rows.get(name, pd.Series(False, rows.index)) for name in (KNOWN_ELSEWHERE, GUESSABLE)
         )

@@ -74,7 +74,7 @@ class Realism:
             simulated = self.cells[horizon, "simulated"].statistics(self.has_paths)
             for name, value in cell.statistics(True).items():
                 top = {"top_10_share": 0.1, "top_1_share": 0.01}.get(name, 1)
-                persons = max(int(cell.persons * top), 1)  # the gate lets an empty cell pass
+                persons = int(cell.persons * top)
                 parts = cell.concentration.parts(value if top < 1 else 1.0)
                 rows.append((horizon, name, persons, value, simulated[name], *parts))
         columns = ["horizon", "statistic", "persons", "observed", "simulated"]

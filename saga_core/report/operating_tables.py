@@ -63,6 +63,8 @@ def privacy_tables(results: Results) -> list[Table]:
             ("grouping", "age"),
         ),
     ]
+    made_up = tables[-1].rows.filter(regex="^synthetic_")
+    tables[-1] = replace(tables[-1], no_amounts=("zero_share", *made_up))
     if "calibration" in released(results):
         note = "In log points, added to each end of a raw interval. Persons are those beyond it."
         labels = ("cell", "horizon", "level", "calibrated")

@@ -80,6 +80,8 @@ def _earnings_tables(results: Results) -> list[Table]:
         ("model", "year"),
         stored_as="years",
     )
+    shares = ("employment", "employment_low", "employment_high", "drawn_share", "wage_level")
+    years = replace(years, counts=("population", "employed"), no_amounts=shares)
     if study.tax.schedule:
         years = _with_tax(years, results.of("tax/population").table("years", "", "", ()))
     coverage = table(

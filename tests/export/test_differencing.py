@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import pipelines
 from benchmarks.worlds import World
 from saga_core.disclosure.gate import Table
+from saga_core.disclosure.synthesis import compared_moments
 from saga_core.study.operations import Export
 from tests.helpers import study_of
 
@@ -51,6 +52,30 @@ def test_a_blurred_figure_stays_in_its_range_and_within_its_error(value, width):
     assert row.low <= row.value <= row.high
     assert abs(row.value / value - 1) <= 1.2 * width / 1.645
     assert row.equals(published(np.arange(1.0, 21), lambda _: value, **ends))
+
+
+def test_other_prices_give_no_new_look_at_a_cell():
+    earnings = np.random.default_rng(0).lognormal(12.8, 0.6, 40)
+    ends = {"low": 0.0, "high": 0.0}  # so that the error is not stated, and nothing caps the noise
+    looks = [published(earnings * own, **ends).value / own for own in np.linspace(1, 2, 50)]
+    assert abs(np.mean(looks) - earnings.mean()) > 0.4 * earnings.max() / 40
+
+
+def test_the_moments_beside_a_synthetic_panel_give_nobody_away():
+    random, hits = np.random.default_rng(0), []
+
+    def mean_log(rows):
+        moments = compared_moments(rows, rows)
+        table = Table("t", "", "", moments, ("grouping", "group", "age"))
+        return table.protected(Export()).rows["mean"].item()
+
+    for _ in range(30):
+        rows = pd.DataFrame(
+            {"year": 2000, "birth_year": 1970, "earnings": random.lognormal(12, 0.6, 20)}
+        )
+        guess = np.exp(20 * mean_log(rows) - 19 * mean_log(rows[1:]))
+        hits.append(abs(guess / rows.earnings[0] - 1) < 0.1)
+    assert np.mean(hits) < 0.15
 
 
 def test_a_total_without_error_gets_noise_all_the_same():
@@ -103,7 +128,52 @@ def test_the_audit_names_pairs_without_noise_and_finds_none_with_it(tmp_path):
 
 def test_a_small_relative_error_is_no_way_around_the_noise():
     errors = [
-        published(np.arange(1.0, 201), projected_error=1e-5 * own).projected_error
+        published(np.arange(1.0, 201) + own, projected_error=1e-5 * own).projected_error
         for own in range(1, 20)
     ]
     assert 0.003 < np.abs(errors).mean() < 0.015
+
+
+@pytest.mark.slow
+def test_two_vintages_and_neighbouring_years_give_nobody_away(tmp_path):
+    """The attacks run on whole exports. On the exact figures in private/ they must succeed."""
+    born = np.r_[np.full(8, 1975), np.full(350, 1976), np.full(4, 1977)]
+    first_year = np.r_[np.full(358, 2014), 2015:2019]  # so each late one enters one horizon in 2022
+    panel = pd.DataFrame(
+        [(own, year, born[own]) for own in range(362) for year in range(first_year[own], 2023)],
+        columns=["person_id", "year", "birth_year"],
+    )
+    panel["earnings"] = np.random.default_rng(0).lognormal(12.8, 0.6, len(panel))
+    settings = {"models": {"use": ["ar1"], "seeds": 1}, "population": {"enabled": False}}
+    tax = {"schedule": "se2022", "exchange_rate": 1}
+    study = study_of(tmp_path, panel, split={"test": 0.7}, tax=tax, **settings)
+    vintages = [pipelines.refit(study, tmp_path / "out", year=year) for year in (2021, 2022)]
+    first, second = (own.report.parents[1] for own in vintages)
+    assert pipelines.audit(tmp_path / "out").passed
+
+    def newcomers(read, file):
+        """The earnings of whoever is in a mean of the second vintage alone."""
+        before, after = (
+            read(own / file).query("statistic == 'mean'").set_index("horizon")
+            for own in (first, second)
+        )
+        difference = after.persons * after.observed - before.persons * before.observed
+        return difference[after.persons - before.persons == 1]
+
+    truth = newcomers(pd.read_parquet, "private/evaluation/ar1/realism.parquet")
+    late = panel.query("person_id >= 358 and year == 2022").earnings
+    assert len(truth) > 1
+    assert set(truth.round(2)) <= set(late.round(2))
+    guesses = newcomers(pd.read_csv, "export/tables/realism.csv")
+    assert (abs(guesses / truth - 1) > 0.1).all()
+
+    def oldest_cohort(rows):
+        persons = rows.set_index("year").persons
+        return persons[1975 + 64] - persons[1975 + 65]
+
+    exact = pd.read_parquet(second / "private/tax/statistics/revenue.parquet")
+    exported = pd.read_csv(second / "export/tables/tax_revenue.csv")
+    assert exported.suppressed[0]
+    assert oldest_cohort(exact) == exact.persons[0]
+    assert oldest_cohort(exported) != exact.persons[0]
+    assert set(exported.persons.dropna() % 10) == {0}

@@ -19,7 +19,8 @@ from saga_core.support.weighted import Concentration
 
 
 def protected(persons, parts_of_total=None):
-    rows = pd.DataFrame({"group": range(len(persons)), "persons": persons, "mean": 1.5})
+    rows = pd.DataFrame({"group": range(len(persons)), "persons": persons})
+    rows["mean"] = np.where(rows.persons > 0, 1.5, np.nan)
     return Table("t", "", "", rows, ("group",), parts_of_total).protected(Export()).rows
 
 
@@ -35,6 +36,11 @@ def test_no_small_cell_follows_from_the_total(persons):
     remainder = sum(persons) + 50 - rows.persons.sum()
     assert remainder == 0 or (remainder >= 10 and rows.suppressed.sum() >= 2)
     assert rows.suppressed.any() == any(0 < count < 10 for count in persons)
+
+
+def test_a_top_share_of_less_than_one_person_is_no_empty_part():
+    rows = pd.DataFrame({"group": [0, 1], "persons": [0, 50], "share": 0.1})
+    assert Table("t", "", "", rows, ("group",), ()).protected(Export()).rows.suppressed[0]
 
 
 def test_text_cannot_become_a_formula():

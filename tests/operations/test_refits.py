@@ -256,7 +256,16 @@ def test_a_short_delivery_is_held_accepted_corrected_and_served(tmp_path, capsys
 
     short = hashes(out / "private/vintages/2022")
     deliver(tmp_path, panel, 2022)
-    as_in_the_ui("refit", partition_key="2022")
+    settled = changed(pipelines.load_study(study), {"refit": {"settle_minutes": 0}})
+
+    def sensed():
+        sensor = definitions_for(settled, Layout(out)).resolve_sensor_def("new_delivery")
+        result = sensor(dg.build_sensor_context(instance=dg.DagsterInstance.ephemeral()))
+        return getattr(result, "partition_key", None)
+
+    assert sensed() == "2022"
+    as_in_the_ui("refit")  # without a partition
+    assert sensed() is None
     corrected = pipelines.refit(study, out)
     assert (corrected.passed, corrected.held, corrected.champion) == (True, False, 2022)
     assert in_dagster() == (True, 2022)

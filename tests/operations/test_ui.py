@@ -8,9 +8,7 @@ import psutil
 import pytest
 
 import pipelines
-from pipelines.commands.ui import runs_page
 from pipelines.tracking.store import Tracking
-from saga_core.support.layout import Layout
 from tests.helpers import STUDY, served, small_panel, until
 
 pytestmark = pytest.mark.slow
@@ -46,7 +44,8 @@ def test_clicking_materializes_what_the_command_line_left(tmp_path, page, monkey
         page.goto(f"{dagster}/assets/register/rows")
         page.get_by_text("Unsynced").first.wait_for()
         dagster_requests = [*requests]
-        page.goto(f"{mlflow}/#/{runs_page(Layout(out))}")
+        page.goto(f"{mlflow}/#/experiments")
+        page.get_by_role("link", name="<b>quick</b>").click()
         page.get_by_text("export/report").first.wait_for()
 
         monkeypatch.setenv("SAGA_MLFLOW_URI", mlflow)  # as a team's server
