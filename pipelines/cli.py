@@ -1,9 +1,11 @@
 """The `saga` command. Each subcommand imports what it needs only when it runs."""
 
 import argparse
+import errno
 import io
 import json
 import logging
+import os
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
@@ -15,6 +17,14 @@ from saga_core.support.errors import InputError, refuse, without_data
 from saga_core.support.progress import log
 
 Command = Callable[[argparse.Namespace], None]
+_COLUMN_FLAGS = {
+    "person_id": ("--id", "--person-id"),
+    "year": ("--year",),
+    "birth_year": ("--birth-year",),
+    "age": ("--age",),
+    "earnings": ("--earnings",),
+    "weight": ("--weight",),
+}
 
 
 def _announce(run: "pipelines.Run") -> None:
@@ -32,7 +42,8 @@ def _init(options: argparse.Namespace) -> None:
     is_taken = target.exists() and target.stat().st_size > 0
     if is_taken and options.out:
         raise InputError(f"{target} exists. Name another file.")
-    text = pipelines.draft(options.files, target.parent)
+    columns = {role: name for role in _COLUMN_FLAGS if (name := getattr(options, role))}
+    text = pipelines.draft(options.files, target.parent, columns=columns)
     print(text, end="", flush=True)
     if is_taken:
         log.warning("%s was left as it is.", target)
@@ -172,7 +183,9 @@ def parser() -> argparse.ArgumentParser:
     add("--out", type=Path, default=Path("out/demo"), metavar="DIR", help="default: out/demo")
 
     add = command("init", _init, "draft a study file from your data")
-    add("files", nargs="+", metavar="FILE", help="the register's files")
+    add("files", nargs="+", metavar="FILE", help="the register's files or folders")
+    for role, flags in _COLUMN_FLAGS.items():
+        add(*flags, dest=role, metavar="COLUMN", help="default: guessed")
     add("--out", type=Path, metavar="STUDY", help="default: study.toml, unless that exists")
 
     add = command("check", _check, "read and validate a study's data, without training")
@@ -271,6 +284,12 @@ def parser() -> argparse.ArgumentParser:
     return root
 
 
+def _output_is_closed(error: Exception) -> bool:
+    """As when it is piped to `head`. Windows calls that an invalid argument."""
+    is_invalid = isinstance(error, OSError) and error.errno == errno.EINVAL and not error.filename
+    return isinstance(error, BrokenPipeError) or (is_invalid and os.name == "nt")
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows console may lack a path's letters
@@ -281,7 +300,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log.setLevel(logging.INFO)
     try:
         options.action(options)
+        sys.stdout.flush()
     except Exception as error:
+        if _output_is_closed(error):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or leaving fails too
+            print("The output was closed before all of it was written.", file=sys.stderr)
+            return 141
         told = without_data(error, getattr(options, "out", None) or "the results")
         print(f"Error: {told}", file=sys.stderr)
         return 2 if isinstance(told, InputError) else 1

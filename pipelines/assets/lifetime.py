@@ -8,6 +8,7 @@ from pathlib import Path
 from pipelines.assets import previews
 from pipelines.assets.headlines import RULES, headlines
 from pipelines.assets.stored import (
+    ENCODINGS,
     MODEL_CODE,
     open_outlook,
     open_whereabouts,
@@ -62,7 +63,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         return
     first = f"lifetime/{models[0]}"
     drawing = [f"lifetime.{key}" for key in ("paths", "monte_carlo_error", "life_table")]
-    drawing += ["population.absence", "split.as_of"]
+    drawing += ["population.absence", "split.as_of", *ENCODINGS]
     for name in models:
         yield Step(
             f"lifetime/{name}",
@@ -84,7 +85,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             f"{first}_aligned",
             "The same lives, aligned to outside projections of employment and mean earnings.",
             partial(_align, layout.asset(first), layout),
-            declared(study, "seed", "lifetime.projections"),
+            declared(study, "seed", "lifetime.projections", *ENCODINGS),
             upstream=(first,),
             code=_CODE,
             inputs=partial(side_files, study, projections),

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pipelines.assets.headlines import RULES, safe_rows
 from pipelines.assets.stored import (
+    ENCODINGS,
     MODEL_CODE,
     OUTCOMES,
     ROSTER,
@@ -89,7 +90,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         ROSTER,
         "Who is there in each year, who gets whole lives, and how many are still to come.",
         partial(_roster, layout),
-        declared(study, "seed", "split.as_of", *known),
+        declared(study, "seed", "split.as_of", *known, *ENCODINGS),
         upstream=("register/rows", "register/events", "sample/everyone", "sample/outlook"),
         code=_CODE,
         inputs=partial(side_files, study, study.population.cohort_sizes),
@@ -100,7 +101,12 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             "Whole lives for everyone in the register, and for entrants and immigrants.",
             partial(_draw, name, layout),
             declared(
-                study, "seed", "features.categorical", "lifetime.life_table", "population.paths"
+                study,
+                "seed",
+                "features.categorical",
+                "lifetime.life_table",
+                "population.paths",
+                *ENCODINGS,
             ),
             upstream=(ROSTER, f"training/completion_{name}"),
             code=_CODE,
@@ -113,7 +119,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             f"population/{names[0]}",
             "The same lives, aligned to outside projections of employment and mean earnings.",
             partial(_align, layout.asset(first), layout),
-            declared(study, "seed", "lifetime.projections"),
+            declared(study, "seed", "lifetime.projections", *ENCODINGS),
             upstream=(ROSTER, first),
             code=_CODE,
             inputs=partial(side_files, study, study.lifetime.projections),

@@ -1,6 +1,5 @@
 """Yearly refits: a partition for each vintage, and the choice of a champion."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +15,7 @@ from pipelines.building.records import provenance, read_record
 from pipelines.building.update import bring_up_to_date
 from pipelines.tracking import registry
 from pipelines.tracking.store import Tracking, mlflow_url
-from saga_core.study.fields import YEAR_PATTERN
+from saga_core.register.formats.finding import titles_of, years_in
 from saga_core.study.settings import Study
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
@@ -37,7 +36,7 @@ def _was_corrected(study: Study, home: Layout, year: int) -> bool:
         return {
             entry["sha256"]
             for entry in record["inputs"]
-            if min(map(int, re.findall(YEAR_PATTERN, Path(entry["path"]).name)), default=0) <= year
+            if min(years_in(titles_of(Path(entry["path"]))[:-1]), default=0) <= year
         }
 
     return bool(old and contents(old) != contents(provenance(step, home, {})))

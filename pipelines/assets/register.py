@@ -55,7 +55,7 @@ def _events(layout: Layout, study: Study, folder: Path) -> Summary:
 
 
 def _panel(layout: Layout, study: Study, folder: Path) -> Summary:
-    return build_panel(study, layout.asset(_ROWS), folder)
+    return build_panel(study, layout.asset(_ROWS), layout.asset("register/events"), folder)
 
 
 def steps(study: Study, layout: Layout) -> Iterator[Step]:
@@ -92,12 +92,13 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         checks_itself=True,
         warns=True,
     )
+    adds_rows = study.data.absent_rows != "missing"
     yield Step(
         "register/panel",
         "The canonical panel, deflated to the base year's prices.",
         partial(_panel, layout),
-        declared(study, *_READING),
-        upstream=(_ROWS,),
+        declared(study, *_READING, *["features.constant"] * adds_rows),
+        upstream=(_ROWS, "register/events") if adds_rows else (_ROWS,),
         code=_CODE,
         inputs=lambda: [file for file in [index_file(study)] if file],
         contracts=("panel",),

@@ -13,6 +13,7 @@ from saga_core.support.layout import Layout
 # How the register is read. `synthetic` is only a label on the report.
 DATA = Data.keys_but("data", "synthetic")
 COLUMNS = Features.keys_but("features", "constant", "hidden")
+ENCODINGS = ("data.encoding", "data.encodings")  # of side files too
 
 ROSTER, OUTCOMES = "population/persons", "population/backtest"
 

@@ -1,5 +1,6 @@
 """What starts a refit: the yearly schedule, and the sensor for new deliveries."""
 
+import json
 from datetime import date
 from typing import Any
 
@@ -8,10 +9,10 @@ import dagster as dg
 from pipelines.assets.refits import VINTAGES, is_due
 from pipelines.building.home import prepare
 from saga_core.study.settings import Study
-from saga_core.support.errors import without_data
+from saga_core.support.errors import InputError, without_data
 from saga_core.support.layout import Layout
 from saga_core.vintages.champions import Champions
-from saga_core.vintages.deliveries import latest_complete_year, settled_state
+from saga_core.vintages.deliveries import Sighting, latest_complete_year, sighting
 
 
 def _request(
@@ -44,12 +45,19 @@ def delivery_sensor(study: Study, home: Layout, job: Any) -> dg.SensorDefinition
         """Refits when the register has come to rest, and a year is new or corrected."""
         if study.data.synthetic_persons:
             return dg.SkipReason("A synthetic register gets no deliveries.")
-        if (state := settled_state(study)) is None:
-            return dg.SkipReason("A file has just changed, and may still be arriving.")
-        state += f"-{date.today()}"  # so that a refit that failed is tried again the next day
-        if state == context.cursor:
+        # A cursor of the first release is no JSON.
+        last = json.loads(context.cursor) if context.cursor and context.cursor[0] == "{" else {}
+        try:
+            seen = sighting(study, Sighting(**last))
+        except InputError as error:
+            return dg.SkipReason(str(error))
+        # With the day, a refit that failed is tried again, and a table's contents are compared.
+        state = f"{seen.mark}-{date.today()}" if seen.is_settled(study) else None
+        context.update_cursor(json.dumps(seen.model_dump() | {"handled": state}))
+        if state is None:
+            return dg.SkipReason("The register has just changed, and may still be arriving.")
+        if state == last.get("handled"):
             return dg.SkipReason("The register has not changed.")
-        context.update_cursor(state)
         return _request(study, home, context.instance, state)
 
     return new_delivery

@@ -13,7 +13,8 @@ from typing import Any
 import pyarrow.parquet as pq
 
 from pipelines.building.step import Step
-from saga_core.support.errors import InputError
+from saga_core.register.formats.finding import partition_of
+from saga_core.support.errors import HeldError, InputError
 from saga_core.support.layout import Layout
 from saga_core.support.storage import digest, files_in, read_json, read_table, sha256, write_json
 from saga_core.support.weighted import Concentration
@@ -60,7 +61,7 @@ def input_hash(layout: Layout, file: Path) -> str:
             return known["sha256"]
     hashed = sha256(file)
     if time.time() - status.st_ctime > 2:  # a coarse clock could hide a change just now
-        with suppress(PermissionError):  # a reviewer may only be allowed to read
+        with suppress(PermissionError, HeldError):  # a reviewer may only be allowed to read
             write_json(memo, {"stamp": stamp, "sha256": hashed})
     return hashed
 
@@ -71,9 +72,13 @@ def is_as_recorded(layout: Layout, key: str, file: Path) -> bool:
     return bool(entry) and file.is_file() and sha256(file) == entry["sha256"]
 
 
+def input_name(entry: dict[str, str]) -> str:
+    return entry.get("partition", "") + Path(entry["path"]).name
+
+
 def fingerprint(record: dict[str, Any]) -> str:
     # A file's name may hold its year. Its folder does not count, so a study can be moved.
-    files = [(Path(file["path"]).name, file["sha256"]) for file in record["inputs"]]
+    files = [(input_name(file), file["sha256"]) for file in record["inputs"]]
     return digest(
         [record[key] for key in ("asset", "code_version", "settings", "upstream")] + files
     )
@@ -94,6 +99,8 @@ def relative_to_output(layout: Layout, file: Path) -> str:
 
 def _file_entry(layout: Layout, file: Path) -> dict[str, str]:
     entry = {"path": str(file.resolve()), "sha256": input_hash(layout, file)}
+    if folders := partition_of(file):  # they hold some of its columns
+        entry["partition"] = "".join(f"{key}={text}/" for key, text in folders.items())
     return entry | {"from_output": relative_to_output(layout, file)}
 
 

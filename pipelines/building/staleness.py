@@ -10,6 +10,7 @@ from pipelines.building.records import (
     damaged_outputs,
     input_file,
     input_hash,
+    input_name,
     provenance,
     read_record,
 )
@@ -40,7 +41,7 @@ def _changed_settings(step: Step, old: Record) -> Iterable[Reason]:
 def _changed_inputs(old: Record, new: Record) -> Iterable[Reason]:
     def name(entry: dict[str, str]) -> str:
         path = Path(entry["path"])
-        return "/".join(path.parts[-3:-1]) if path.name == "asset.json" else path.name
+        return "/".join(path.parts[-3:-1]) if path.name == "asset.json" else input_name(entry)
 
     before, now = ({(name(e), e["sha256"]) for e in own["inputs"]} for own in (old, new))
     gone, added = ({name for name, _ in files} for files in (before - now, now - before))

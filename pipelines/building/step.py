@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from pipelines.building.source import source_version
 from saga_core.register.opening import DatabaseInput
+from saga_core.support.compute import within_limits
 from saga_core.support.contracts import require_contract
 from saga_core.support.layout import Layout
 from saga_core.support.settings import Section
@@ -49,6 +50,7 @@ class Step:
     def built(self, layout: Layout, fingerprint: str) -> Iterator[tuple[Path, Summary]]:
         """A checked draft and its headline numbers. Earlier results stay whole until it is done."""
         with (
+            within_limits(self.given.compute),  # type: ignore[attr-defined]
             resuming(layout.work(self.key), fingerprint),
             replacing_folder(layout.asset(self.key)) as draft,
         ):

@@ -1,14 +1,17 @@
 """Bringing one step up to date: built in a draft folder, checked, swapped in, and tracked."""
 
 import math
+import shutil
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pipelines.building.records import (
     RECORD,
+    damaged_outputs,
     describe_outputs,
     provenance,
     read_record,
@@ -22,7 +25,7 @@ from saga_core.disclosure.publishing import publish
 from saga_core.support.database import recording_sql
 from saga_core.support.layout import Layout
 from saga_core.support.progress import duration, log
-from saga_core.support.storage import write_json
+from saga_core.support.storage import draft_of, read_json, swap_in, write_json
 
 
 def _plain(value: Any) -> Any:
@@ -35,6 +38,23 @@ def _earlier_sql(step: Step, layout: Layout) -> dict[str, list[str]]:
     """Parts that are taken over from an earlier reading were made by that reading's queries."""
     records = [read_record(own, step.key) for own in (layout, layout.earlier) if own]
     return next((r["sql"] for r in records if r and r["code_version"] == step.code_version), {})
+
+
+def _finish_a_held_draft(step: Step, layout: Layout, record: dict[str, Any]) -> bool:
+    """Take up what an earlier run finished, but could not move into its place."""
+    folder = layout.asset(step.key)
+    draft = draft_of(folder)
+    kept = read_record(replace(layout, elsewhere={step.key: draft}), step.key)
+    if not kept or any(kept[key] != record[key] for key in ("fingerprint", "upstream_contents")):
+        return False
+    if damaged_outputs(draft, kept):
+        return False
+    log.info("%s was finished by an earlier run.", step.key)
+    swap_in(draft, folder)
+    shutil.rmtree(layout.work(step.key), ignore_errors=True)
+    if step.is_published:
+        publish(folder, layout)
+    return True
 
 
 def bring_up_to_date(
@@ -52,6 +72,8 @@ def bring_up_to_date(
     reasons = reasons_to_build(step, layout, old, record)
     if old and not reasons:
         return old
+    if _finish_a_held_draft(step, layout, record):
+        return read_json(folder / RECORD)
     for reason in (reason for reason in reasons if reason.kind == "damage"):
         log.warning("%s, and is made again.", reason.text)
     log.info("%s ...", step.key)

@@ -1,26 +1,34 @@
 """`saga init` and `saga check`: the two steps before a first run. Neither loads Dagster."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from saga_core.lifetime.assumptions import LifeTable, read_projections
 from saga_core.population.newcomers import read_cohort_sizes
 from saga_core.register.checking import Check, check_study
 from saga_core.register.drafting import draft_study
-from saga_core.register.formats.finding import find_files
 from saga_core.sample.histories import AGES
 from saga_core.study.file import as_study
 from saga_core.study.settings import Study
+from saga_core.support.compute import within_limits
 from saga_core.support.errors import InputError
 from saga_core.tax.policy import baseline, exchange_rate, tax_files
 
 
-def draft(files: Sequence[str | Path], folder: str | Path = ".") -> str:
-    """The text of a study file for `files`, with paths that start at `folder`."""
+def draft(
+    files: Sequence[str | Path],
+    folder: str | Path = ".",
+    *,
+    columns: Mapping[str, str] | None = None,
+) -> str:
+    """The text of a study file for `files`, with paths that start at `folder`.
+
+    `columns` names those that should not be guessed, as in `{"person_id": "idcode"}`.
+    """
     if not Path(folder).is_dir():
         raise InputError(f"{folder} is no folder.")
-    return draft_study(find_files(Path(), [str(file) for file in files]), Path(folder))
+    return draft_study([str(file) for file in files], Path(folder), columns or {})
 
 
 def check(study: Study | str | Path) -> Check:
@@ -34,7 +42,8 @@ def check(study: Study | str | Path) -> Check:
         if study.lifetime.projections:
             read_projections(study, Path(scratch))
         read_cohort_sizes(study, Path(scratch))
-    result, prices = check_study(study)
+    with within_limits(study.compute):
+        result, prices = check_study(study)
     if study.tax.schedule:
         exchange_rate(study, baseline(study), prices)
     return result
@@ -46,6 +55,7 @@ def describe(result: Check) -> str:
         "Years": f"{result.first_year}-{result.last_year}",
         "Rows read": f"{result.rows_read:,}",
         **{f"  dropped: {reason}": f"{count:,}" for reason, count in result.rows_dropped.items()},
+        **({"  added: no earnings": f"{result.rows_added:,}"} if result.rows_added else {}),
         "Rows kept": f"{result.rows:,}",
         "Mean earnings": f"{result.earnings_total / result.rows:,.0f} {result.money}",
         "Zero earnings": f"{result.zero_share:.1%} of the rows",

@@ -25,7 +25,7 @@ def _input_columns(study: Study) -> list[str]:
     """MLflow drops all others, so these are the names that the study knows and its files have."""
     names = [name for field in register_fields(study).values() for name in field.names]
     for source in [] if study.data.synthetic_persons else open_register(study).sources:
-        names += [source.table.header[position] for position in source.positions]
+        names += [source.header[position] for position in source.positions]
     return list(dict.fromkeys(names))
 
 

@@ -13,6 +13,7 @@ from pipelines.building.home import folder_digest
 from pipelines.building.records import RECORD
 from pipelines.building.step import Step
 from pipelines.tracking.store import DAGSTER_PORT, Tracking, address
+from saga_core.support.errors import HeldError
 from saga_core.support.layout import Layout
 from saga_core.support.storage import read_table
 
@@ -113,5 +114,8 @@ def tracked_run(
         run.log_parameters(step.settings)
         yield run
         status = "FINISHED"
+    except HeldError as error:  # the next run takes up the draft, which names this run
+        status = "FINISHED" if error.draft and error.draft.is_dir() else status
+        raise
     finally:
         client.set_terminated(run_id, status)

@@ -4,8 +4,9 @@ import logging
 import os
 import re
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
+from urllib.parse import quote
 
 from saga_core.support.layout import Layout
 from saga_core.support.storage import digest
@@ -31,6 +32,12 @@ def store_uri(layout: Layout) -> str:
     folder = (layout.private / "mlflow").resolve()
     folder.mkdir(parents=True, exist_ok=True)
     return f"sqlite:///{folder.as_posix()}/mlflow.db"
+
+
+def artifact_uri(folder: PurePath) -> str:
+    """MLflow refuses file://server/share for a network drive, but takes //server/share."""
+    path = folder.as_posix()
+    return quote(path) if path.startswith("//") else folder.as_uri()
 
 
 def address(service: str, port: int) -> str:
@@ -65,7 +72,9 @@ class Tracking:
         if team_server():
             found = client.get_experiment_by_name(self.experiment)
             return str(found.experiment_id if found else client.create_experiment(self.experiment))
-        artifacts = (Layout(Path(self.out)).private / "mlflow" / "artifacts").resolve().as_uri()
+        artifacts = artifact_uri(
+            (Layout(Path(self.out)).private / "mlflow" / "artifacts").resolve()
+        )
         # An experiment remembers its folder. In a moved copy it would write into the original.
         name = self.experiment
         while found := client.get_experiment_by_name(name):

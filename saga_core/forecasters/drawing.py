@@ -13,8 +13,9 @@ from saga_core.sample.histories import Histories
 from saga_core.sample.outlook import Outlook
 from saga_core.sample.shards import Sample
 from saga_core.support.arrays import Floats, Ints
+from saga_core.support.compute import Compute
 from saga_core.support.progress import Progress
-from saga_core.support.workers import Compute, run_all
+from saga_core.support.workers import run_all
 
 Digest = TypeVar("Digest")
 

@@ -24,6 +24,7 @@ from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import Sample
 from saga_core.study.settings import Study
 from saga_core.support.arrays import Floats
+from saga_core.support.compute import limits
 from saga_core.support.randomness import PathNoise
 from saga_core.support.storage import read_json, write_json
 from saga_core.support.workers import run_all
@@ -31,6 +32,8 @@ from saga_core.support.workers import run_all
 
 def paths_at_a_time(network: Network) -> int:
     """Enough to make light of each operation's overhead. The paper's size needs 0.7 MB a path."""
+    if size := limits().block_size:
+        return size
     if network.device.type == "cuda":
         return 8_192
     return 4_096 if is_small(network.size, network.device) else 1_024

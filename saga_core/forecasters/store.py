@@ -76,8 +76,9 @@ def load_model(folder: Path) -> Model:
         if not (folder / name).is_file() or sha256(folder / name) != hashed:
             raise damaged(folder / name)
     study = Study.model_validate({**stored["study"], "folder": Path(stored["folder"])})
-    # A setting that the fit did not store must not pass for its default.
-    study = study.keeping("folder", *flattened(stored["study"]))
+    # A setting that the fit did not store must not pass for its default. A newer key of these two
+    # sections may, since its default is how the fit was made.
+    study = study.keeping("folder", "data", "compute", *flattened(stored["study"]))
     kind = CATALOG[stored["name"]].forecaster(stored.get("completing", False))
     forecaster = kind.load(folder, Scaling.load(folder), study)
     return Model(

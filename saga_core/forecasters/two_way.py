@@ -25,7 +25,7 @@ class TwoWayCompleter(NeuralForecaster, Completer):
         careers, noise = careers[order], noise.select(order, slice(None))
         lives = np.empty((len(careers), len(noise.paths), careers.width))
         with tuned_for(network.size, network.device):
-            for persons, paths in noise.blocks(paths_at_a_time(network) // 4):
+            for persons, paths in noise.blocks(max(paths_at_a_time(network) // 4, 1)):
                 lives[order[persons], paths] = fill(
                     network, careers[persons], noise.select(persons, paths)
                 )

@@ -5,12 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from saga_core.register.source import side_table
-from saga_core.study.data import Data
+from saga_core.register.cells import read_whole
+from saga_core.register.source import side_file
 from saga_core.study.fields import Field
 from saga_core.study.settings import Study
 from saga_core.support.arrays import Floats
-from saga_core.support.database import database
 from saga_core.support.errors import InputError, refuse
 
 
@@ -18,14 +17,8 @@ def read_side_file(
     study: Study, name: str, fields: dict[str, Field], shares: list[str], workplace: Path
 ) -> pd.DataFrame:
     """The columns that the file has. Those that are required or text are its key."""
-    source = side_table(study, name, fields, Data(files=[name]))
-    with database(workplace) as db:
-        refuse(
-            source.header_faults()
-            or source.write(db, "register/read_table", db.scratch / "table.parquet")
-        )
-        db.view_delivered("given", [db.scratch / "table.parquet"])
-        table = db.connection.view("given").to_arrow_table().to_pandas().set_index("file_row")
+    source = side_file(study, name, fields)
+    table = read_whole(source, workplace)
     table = table[[column for column in fields if source.name_of(column)]]
     key = [
         column for column in table if column == next(iter(fields)) or fields[column].kind == "id"

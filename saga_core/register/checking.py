@@ -31,6 +31,7 @@ class Check:
     absent_features: list[str]
     partly_absent_features: dict[str, list[int]]
     warnings: list[str]
+    rows_added: int = 0  # years without earnings, under [data] absent_rows
 
 
 def check_study(study: Study) -> tuple[Check, PriceLevel]:
@@ -59,7 +60,7 @@ def check_study(study: Study) -> tuple[Check, PriceLevel]:
         except InputError as error:
             faults.append(str(error))
         refuse(faults)
-        kept = build_panel(study, rows, panel)
+        kept = build_panel(study, rows, events, panel)
         require_contract("panel", panel)
         prices = PriceLevel.load(panel)
     absent = {key: read[key] for key in ("absent_features", "partly_absent_features")}

@@ -4,16 +4,15 @@ import re
 
 import pandas as pd
 
-from saga_core.register.source import MISSING_WORDS, missing_codes
+from saga_core.register.missing import EMPTY_WORDS, UNKNOWN
 from saga_core.study.fields import Coding
-from saga_core.study.settings import Study
 
 
-def clean_code(text: str, coding: Coding, missing: list[str]) -> str | None:
+def clean_code(text: str, coding: Coding) -> str | None:
     # Tools that hold a column with gaps as floats write 7 as 7.0.
     code = re.sub(r"^(-?\d+)[.,]0+$", r"\1", text.strip())
     code = code.lower() if code.lower() in ("true", "false") else code
-    if code in MISSING_WORDS or code in missing or set(code) == {"*"}:
+    if code in EMPTY_WORDS or re.fullmatch(UNKNOWN, code) or set(code) == {"*"}:
         return None
     if coding.digits and "*" in code:
         return None
@@ -24,14 +23,10 @@ def clean_code(text: str, coding: Coding, missing: list[str]) -> str | None:
     return f"{coding.classification}:{code}" if coding.classification else code
 
 
-def cleaned(study: Study, found: pd.DataFrame, codings: list[Coding]) -> pd.DataFrame:
+def cleaned(found: pd.DataFrame, codings: list[Coding]) -> pd.DataFrame:
     """`found` has a `feature` number and a `text`. This adds the `code`."""
-    missing = [
-        missing_codes(study.data, study.features.column(name))
-        for name in study.features.categorical
-    ]
     pairs = list(zip(found.feature, found.text, strict=True))
-    codes = {(n, text): clean_code(text, codings[n], missing[n]) for n, text in set(pairs)}
+    codes = {(n, text): clean_code(text, codings[n]) for n, text in set(pairs)}
     return found.assign(code=pd.Series([codes[pair] for pair in pairs], found.index, dtype="str"))
 
 

@@ -5,124 +5,139 @@ import json
 import os
 import re
 import tempfile
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
+from saga_core.register.cells import CellReader
 from saga_core.register.formats.finding import find_files
+from saga_core.register.guessing import USUAL_NAMES, Guesser
 from saga_core.register.source import Source, sources_of
-from saga_core.study import lisa
 from saga_core.study.data import MAX_FEATURES, Data
 from saga_core.study.fields import YEAR_PATTERN, Field
-from saga_core.support.database import database
-from saga_core.support.errors import InputError, refuse
+from saga_core.support.database import Database, database
+from saga_core.support.errors import InputError, hint, refuse
 
-_GUESSES = {
-    "person_id": Field(
-        (
-            "person_id",
-            "personid",
-            "pid",
-            "id",
-            "nr",
-            "person",
-            "caseid",
-            "respondent_id",
-            *lisa.FIELDS["person_id"].names,
-        ),
-        "id",
-        prefixed=True,
-    ),
-    "year": Field(("year", "yr", "ar", "år", "syear", "jahr"), "year"),
-    "birth_year": Field(
-        (
-            "birth_year",
-            "birthyear",
-            "year_of_birth",
-            "yob",
-            "born",
-            "cohort",
-            "fodelsear",
-            "födelseår",
-        ),
-        "year",
-    ),
-    "age": Field(("age", "alder", "ålder")),
-    "earnings": Field(
-        (
-            "earnings",
-            "earn",
-            "labor_income",
-            "labour_income",
-            "wages",
-            "wage",
-            "income",
-            "inc",
-            "salary",
-            "inkomst",
-            "lön",
-            "lon",
-            "LoneInk",
-        )
-    ),
-    "weight": Field(("weight", "wgt", "survey_weight")),
-    "employer": Field(("employer", "employer_id", "firm", "firm_id"), "id"),
+_FEW_VALUES, _MOST_CODES, _PERSONS, _TABLES, _FIRST_CELLS = 12, 1_000, 5_000, 40, 3_000_000
+_YEAR_AT_THE_END = re.compile(rf"[ _.-]?{YEAR_PATTERN}$")
+_FLAGS = {
+    "person_id": "--id",
+    "year": "--year",
+    "birth_year": "--birth-year or --age",
+    "earnings": "--earnings",
 }
-_FEW_VALUES, _MOST_CODES, _PERSONS, _TABLES = 12, 1_000, 5_000, 40
 
 
 def _quoted(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def _stem(source: Source, target: str) -> str | None:
-    """A column's name, without the year if it has one for each."""
-    name = source.name_of(target)
-    has_year = name and source.is_wide and not source.fields[target].matches(source.table.header)
-    return re.sub(rf"[ _.-]?{YEAR_PATTERN}$", "", name) if name and has_year else name
+def _names_in(source: Source) -> dict[str, str]:
+    """Each variable's last column. In a wide table, a variable is a name without its year."""
+    stems = Counter(_YEAR_AT_THE_END.sub("", name) for name in source.header)
+    is_long = USUAL_NAMES["year"].matches(source.header)
+    names: dict[str, tuple[str, str]] = {}
+    for column in filter(None, source.header):
+        stem = _YEAR_AT_THE_END.sub("", column)
+        name = stem if stem and not is_long and stems[stem] > 1 else column
+        names[name.lower()] = name, column
+    return dict(names.values())
 
 
-def _other_columns(source: Source, roles: dict[str, str]) -> list[str]:
-    names = source.table.header
-    if source.is_wide:
-        names = [re.sub(rf"[ _.-]?{YEAR_PATTERN}$", "", name) for name in names]
-    taken = {name.lower() for name in roles.values()} | set(_GUESSES)
-    return list(
-        {name.lower(): name for name in names if name and name.lower() not in taken}.values()
+def _guesser(db: Database, source: Source, given: Mapping[str, str]) -> Guesser:
+    names, roles = _names_in(source), {}
+    for role, field in source.fields.items():
+        if found := field.matches(list(names)):
+            roles[role] = list(names)[found[0]]
+        elif role in given and not source.is_wide:
+            # A file without a header has data in its place, so only a name that is close is quoted.
+            advice = hint(given[role], names).partition("Choose from")[0]
+            raise InputError(f"{source.label} has no column '{given[role]}'. {advice}")
+        elif name := source.name_of(role):  # a wide table whose names are of another form
+            roles[role] = given.get(role) or re.sub(r"[ _.-]?\d+$", "", name)
+    names = dict(list(names.items())[: 4 * MAX_FEATURES])
+    fields = {f"c{n}": Field((column,), "id") for n, column in enumerate(names.values())}
+    reader = CellReader(Source(source.table, fields, source.data), db)
+    reader.write(
+        "register/first_rows", db.scratch / "cells.parquet", rows=_FIRST_CELLS // len(names)
     )
+    cells = db.connection.view("written").to_arrow_table().to_pandas()
+    descriptions = dict(
+        zip(
+            source.table.header,
+            map(source.table.description, range(len(source.header))),
+            strict=False,
+        )
+    )
+    cells = cells[list(fields)].set_axis(list(names), axis=1)
+    return Guesser(cells, {name: descriptions.get(names[name], "") for name in names}, roles)
 
 
-def _sample(sources: list[Source], names: list[str], workplace: Path) -> pd.DataFrame:
-    """Some persons' cells as text, in columns numbered as `names` are."""
-    parts, fields = [], {name: _GUESSES[name] for name in ("person_id", "year", "earnings")}
-    fields |= {f"feature_{n}": Field((name,), "id") for n, name in enumerate(names)}
-    fields["earnings"] = replace(fields["earnings"], kind="id")
-    with database(workplace) as db:
-        for source in (Source(s.table, fields, s.data) for s in sources[-_TABLES:]):
-            for year in source.slices:
-                source.write(db, "register/read_table", db.scratch / "cells.parquet", year)
-                db.view_delivered("cells", [db.scratch / "cells.parquet"])
-                parts.append(db.table("register/some_persons", persons=_PERSONS))
-    return pd.concat(parts).dropna(subset="earnings")
+def _sample(
+    db: Database, sources: list[Source], roles: Mapping[str, str], names: list[str]
+) -> pd.DataFrame:
+    """Some persons' rows with earnings as text, under the features' names and `person_id`."""
+    keys = [role for role in ("person_id", "year", "earnings") if role in roles]
+    fields = {role: Field((roles[role],), "id") for role in keys}
+    features = {f"feature_{n}": Field((name,), "id") for n, name in enumerate(names)}
+    parts = []
+    for source in (Source(own.table, fields | features, own.data) for own in sources[-_TABLES:]):
+        for year in source.slices:
+            CellReader(source, db, year).write("register/read_table", db.scratch / "cells.parquet")
+            parts.append(db.table("register/some_persons", persons=_PERSONS))
+    cells = pd.concat(parts, ignore_index=True).dropna(subset="earnings")
+    return cells[list(features)].set_axis(names, axis=1).set_index(cells.person_id)
 
 
-def _features(cells: pd.DataFrame, names: list[str]) -> tuple[dict[str, list[str]], list[str]]:
-    lists: dict[str, list[str]] = {"continuous": [], "categorical": [], "constant": []}
-    left_out = []
-    for number, name in enumerate(names):
-        values = cells[f"feature_{number}"]
-        distinct = values.dropna().drop_duplicates()
-        is_numeric = distinct.str.fullmatch(r"[-+]?(?!0\d)[\d\s.,]*\d([eE][-+]?\d+)?").all()
+def _kind_of(values: pd.Series) -> str:
+    """continuous, categorical, or the reason why it is neither."""
+    distinct = values.dropna().drop_duplicates()
+    if len(distinct) < 2:
+        return "they hold one value or none"
+    if distinct.str.fullmatch(r"[-+]?(?!0\d)[\d\s.,]*\d([eE][-+]?\d+)?").all():
         is_whole = distinct.str.fullmatch(r"-?\d+").all()
-        if len(distinct) < 2 or (not is_numeric and len(distinct) > _MOST_CODES):
-            left_out.append(name)
-            continue
-        is_amount = is_numeric and (len(distinct) > _FEW_VALUES or not is_whole)
-        lists["continuous" if is_amount else "categorical"].append(name)
-        if values.groupby(cells.person_id).nunique().max() == 1:
-            lists["constant"].append(name)
-    return lists, left_out
+        return "categorical" if is_whole and len(distinct) <= _FEW_VALUES else "continuous"
+    if distinct.str.match(r"\d{4}-\d\d-\d\d").all():
+        return "they hold dates"
+    return "categorical" if len(distinct) <= _MOST_CODES else "they hold too many codes"
+
+
+def _feature_lines(cells: pd.DataFrame, left_out: dict[str, list[str]], has_ids: bool) -> list[str]:
+    kinds: dict[str, list[str]] = {"continuous": [], "categorical": []}
+    for name in cells:
+        kinds.setdefault(_kind_of(cells[name]), []).append(name)
+    lists = {kind: kinds.pop(kind) for kind in ("continuous", "categorical")}
+    kept = [
+        name for name in cells if has_ids and name in lists["continuous"] + lists["categorical"]
+    ]
+    constant = [name for name in kept if cells[name].groupby(level=0).nunique().max() == 1]
+    return [
+        "[features]",
+        *(f"{kind} = {_quoted(names)}" for kind, names in lists.items()),
+        f"constant = {_quoted(constant)}   # known for future years",
+        *(
+            f"# Left out, as {why}: {_quoted(own)}"
+            for why, own in (kinds | left_out).items()
+            if own
+        ),
+    ]
+
+
+def _column_lines(roles: Mapping[str, str], guessed: list[str], needs_year: bool) -> list[str]:
+    lines = [
+        f"{role} = {_quoted(name)}" + "   # guessed from its name and contents" * (role in guessed)
+        for role, name in roles.items()
+        if name != role or role == "employer"
+    ]
+    found = {*roles, *["birth_year"] * ("age" in roles), *["year"] * (not needs_year)}
+    return ["[data.columns]", *lines] + [
+        f'# {role} = ""   # NOT FOUND: name it here, or give `saga init` {flag}'
+        for role, flag in _FLAGS.items()
+        if role not in found
+    ]
 
 
 def _relative(path: Path, folder: Path) -> str:
@@ -143,76 +158,80 @@ def _yearly_pattern(names: list[str], folder: Path) -> str | None:
     return None
 
 
-def draft_study(files: list[Path], folder: Path) -> str:
-    """The text of a study file that will lie in `folder`."""
-    data = Data(files=["-"])
-    sources, faults = sources_of(files, _GUESSES, data)
-    refuse(faults)
-    first, names = sources[0], [_relative(file, folder) for file in files]
-    names = [pattern] if (pattern := _yearly_pattern(names, folder)) else names
-    listed = (
-        _quoted(names)
-        if len(names) < 4
-        else "[\n" + "".join(f"  {_quoted(n)},\n" for n in names) + "]"
-    )
-    lines = [
-        "# Drafted by `saga init`. Review each guess, then run `saga check` on this file.",
-        "",
-        "[data]",
-    ]
-    advice = "this picks up later years too" if pattern else "a glob also picks up later years"
-    lines.append(f"files = {listed}   # {advice}")
-    if (_stem(first, "earnings") or "").lower() == "loneink":
-        return "\n".join([*lines, _LISA])
-    roles = {role: name for role in _GUESSES if (name := _stem(first, role))}
-    needed = {
-        "person_id": ["person_id"],
-        "earnings": ["earnings"],
-        "birth_year": ["birth_year", "age"],
+def _files_line(given: list[str], files: list[Path], folder: Path) -> str:
+    names, advice = [_relative(file, folder) for file in files], "this picks up later years too"
+    if all(Path(name).is_dir() for name in given):
+        names = [_relative(Path(name), folder) for name in given]
+    elif pattern := _yearly_pattern(names, folder):
+        names = [pattern]
+    else:
+        advice = "a glob also picks up later years"
+    listed = "[\n" + "".join(f"  {_quoted(name)},\n" for name in names) + "]"
+    return f"files = {_quoted(names) if len(names) < 4 else listed}   # {advice}"
+
+
+def _study_lines(db: Database, sources: list[Source], columns: Mapping[str, str]) -> list[str]:
+    first, guesser = sources[0], _guesser(db, sources[0], columns)
+    roles, names = guesser.roles, _names_in(first)
+    if roles.get("earnings", "").lower() == "loneink" and not columns:
+        return [_LISA]
+    is_wide = first.is_wide or any(name != column for name, column in names.items())
+    needs_year = not (is_wide or (len(sources) > 1 and first.year_in_name))
+    guessed = guesser.find(needs_year)
+    everywhere = [{name.lower() for name in _names_in(source)} for source in sources]
+    others = [n for n in guesser.cells if n not in roles.values() and n.lower() not in USUAL_NAMES]
+    shared = [name for name in others if all(name.lower() in own for own in everywhere)]
+    left_out = {
+        "some tables lack them": [name for name in others if name not in shared],
+        f"the limit is {MAX_FEATURES} features": shared[MAX_FEATURES:],
     }
-    if not (first.is_wide or (len(sources) > 1 and first.year_in_name)):
-        needed["year"] = ["year"]
-    unknown = [role for role, ways in needed.items() if not set(ways) & set(roles)]
-    if len(unknown) == len(needed) and not any(
-        re.match(r"\D", name) for name in first.table.header
-    ):
-        raise InputError(f"{first.label} has no header row.")
-    lines += [
+    cells, window = guesser.cells[shared[:MAX_FEATURES]], 10
+    if has_ids := {"person_id", "earnings"} <= set(roles):
+        cells = _sample(db, sources, roles, shared[:MAX_FEATURES])
+        window = (
+            int(min(max(cells.groupby(level=0).size().median() // 2, 1), 10))
+            if len(cells)
+            else window
+        )
+    is_logarithm = guesser.is_logarithm(roles.get("earnings", ""))
+    return [
+        *["log_earnings = true   # the earnings look like logarithms"] * is_logarithm,
         '# currency = "SEK"',
         "# unit = 100   # if amounts are in hundreds",
         "",
-        "[data.columns]",
+        *_column_lines(roles, guessed, needs_year),
+        "",
+        *_feature_lines(cells, left_out, has_ids),
+        _REST.format(window=window),
     ]
-    lines += [
-        f"{role} = {_quoted(name)}"
-        for role, name in roles.items()
-        if name != role or role == "employer"
-    ]
-    lines += [f'# {role} = ""   # NOT FOUND: name this column' for role in unknown]
-    others = _other_columns(first, roles)
-    others = [
-        n
-        for n in others
-        if all(n.lower() in map(str.lower, _other_columns(s, roles)) for s in sources)
-    ]
-    cells = pd.DataFrame(
-        columns=["person_id", *(f"feature_{n}" for n in range(len(others)))], dtype="str"
-    )
-    if not {"person_id", "earnings"} & set(unknown):
-        with tempfile.TemporaryDirectory(
-            dir=folder if os.access(folder, os.W_OK) else None, prefix=".saga-init"
-        ) as scratch:
-            cells = _sample(sources, others[:MAX_FEATURES], Path(scratch))
-    lists, left_out = _features(cells, others[:MAX_FEATURES])
-    years = cells.groupby("person_id").size().median() if len(cells) else 20
-    window = int(min(max(years // 2, 1), 10))
-    lines += ["", "[features]", f"continuous = {_quoted(lists['continuous'])}"]
-    lines.append(f"categorical = {_quoted(lists['categorical'])}")
-    lines.append(f"constant = {_quoted(lists['constant'])}   # known for future years")
-    lines += [f"# Left out, as they hold one value or too many codes: {_quoted(left_out)}"] * bool(
-        left_out
-    )
-    return "\n".join([*lines, _REST.format(window=window)])
+
+
+def draft_study(given: list[str], folder: Path, columns: Mapping[str, str]) -> str:
+    """The text of a study file that will lie in `folder`. The user has named `columns`."""
+    if unknown := sorted(set(columns) - set(USUAL_NAMES)):
+        raise InputError(f"'{unknown[0]}' is no role of a column. {hint(unknown[0], USUAL_NAMES)}")
+    files, taken = find_files(Path(), given), {name.lower() for name in columns.values()}
+    fields = {
+        role: replace(
+            own,
+            names=(columns[role],)
+            if role in columns
+            else tuple(n for n in own.names if n.lower() not in taken),
+        )
+        for role, own in USUAL_NAMES.items()
+    }
+    sources, faults, _ = sources_of(files, fields, Data(files=["-"]))
+    refuse(faults)
+    if not any(re.match(r"\D", name) for name in sources[0].table.header):
+        raise InputError(f"{sources[0].label} has no header row.")
+    beside = folder if os.access(folder, os.W_OK) else None
+    with (
+        tempfile.TemporaryDirectory(dir=beside, prefix=".saga-init") as scratch,
+        database(Path(scratch)) as db,
+    ):
+        lines = _study_lines(db, sources, columns)
+    start = "# Drafted by `saga init`. Review each guess, then run `saga check` on this file."
+    return "\n".join([start, "", "[data]", _files_line(given, files, folder), *lines])
 
 
 _LISA = """\

@@ -15,14 +15,28 @@ Sources = Mapping[int, Source]  # by the number in a row's `part`
 _ORIGINAL_NAMES = {"earnings_nominal": "earnings", "event": "direction"}
 
 
+def _column(source: Source, target: str) -> str:
+    """In the table's own words, since it may lack a column that the rows have."""
+    ways = [target, "age"] if target == "birth_year" else [_ORIGINAL_NAMES.get(target, target)]
+    if name := next(filter(None, map(source.name_of, ways)), None):
+        return f"column '{name}'"
+    if target == "age":
+        return f"the age that follows from {_column(source, 'birth_year')}"
+    return (
+        "the year" if target == "year" else f"the {target.replace('_', ' ')} in [data] background"
+    )
+
+
 def describe(breaches: Iterable[Breach], sources: Sources) -> list[str]:
     faults = []
     for breach in breaches:
         source = sources[breach.places[0][0]]
         places = " and ".join(sources[part].place(row) for part, row in breach.places)
-        targets = [_ORIGINAL_NAMES.get(column, column) for column in breach.columns]
-        names = ", ".join(f"'{source.name_of(target) or target}'" for target in targets)
-        subject = f"the person-year ({names})" if len(targets) > 1 else f"column {names}"
+        subject = " and ".join(_column(source, column) for column in breach.columns)
+        if breach.columns == ("birth_year",) and source.name_of("age"):
+            subject = f"the birth year that follows from {subject}"
+        elif len(breach.columns) > 1:
+            subject = f"the person-year ({subject})"
         faults.append(f"{places}: {subject} {breach.cause}. Rows at fault: {breach.rows:,}.")
     return faults
 
@@ -56,6 +70,12 @@ def person_faults(
             "the number has belonged to more than one person",
             "reused_ids",
         ),
+        "lacks_birth_year": (
+            data.missing_birth_years,
+            "birth_year",
+            "no row of this person gives the year of birth",
+            "missing_birth_years",
+        ),
     }
     faults, counts = [], db.row("register/count_doubtful")
     for flag, (policy, column, cause, key) in rules.items():
@@ -63,9 +83,9 @@ def person_faults(
             part, row = db.row("register/first_doubtful_row", flag=flag, parts=list(sources))[
                 "place"
             ]
-            name = sources[part].name_of(column) or sources[part].name_of("age") or column
+            source = sources[part]
             faults.append(
-                f"{sources[part].place(row)}, column '{name}': {cause}. Persons at fault: "
+                f"{source.place(row)}, {_column(source, column)}: {cause}. Persons at fault: "
                 f"{counts[flag]:,}. [data] {key} can settle it."
             )
     return faults

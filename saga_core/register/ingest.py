@@ -1,11 +1,13 @@
 """The study's tables as canonical rows, with every fault in them reported at once."""
 
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from saga_core.register import codes, continuity, identity
+from saga_core.register import codes, continuity, identity, suspects
+from saga_core.register.cells import CellReader
 from saga_core.register.opening import Register, open_register
 from saga_core.register.parts import Earlier, Part, PartReader
 from saga_core.register.prices import PriceLevel
@@ -27,7 +29,21 @@ def open_rows(db: Database, folder: Path, parts: list[Path] | None = None) -> No
     if (folder / "background.parquet").exists():
         db.view_delivered("background", [folder / "background.parquet"])
         filled = read_json(folder / "background.json")["columns"]
-    db.run("register/person_years", filled=filled)
+    views = [name for name in ("totals", "birth_years") if (folder / f"{name}.parquet").exists()]
+    for name in views:
+        db.view(name, [folder / f"{name}.parquet"])
+    db.run("register/person_years", filled=filled, views=views)
+
+
+def _complete_rows(db: Database, study: Study, parts: list[Part], folder: Path) -> None:
+    """Write what a row takes from the person's other rows, and open the rows with it."""
+    files = [folder / part.name for part in parts]
+    for name in ("totals", "birth_years") if study.data.duplicates == "sum" else ("birth_years",):
+        open_rows(db, folder, files)
+        target = folder / f"{name}.parquet"
+        if not db.write(f"register/{name}", target, negative_earnings=study.data.negative_earnings):
+            target.unlink()
+    open_rows(db, folder, files)
 
 
 def _read_parts(reader: PartReader, register: Register) -> tuple[list[Part], int | None, list[str]]:
@@ -53,8 +69,8 @@ def _read_parts(reader: PartReader, register: Register) -> tuple[list[Part], int
 
 
 def _read_background(db: Database, source: Source, id_width: int | None, folder: Path) -> list[str]:
-    faults = source.write(
-        db, "register/background", folder / "background.parquet", part=BACKGROUND, id_width=id_width
+    faults = CellReader(source, db).write(
+        "register/background", folder / "background.parquet", part=BACKGROUND, id_width=id_width
     )
     columns = [name for name in source.fields if name != "person_id" and source.name_of(name)]
     write_json(folder / "background.json", {"columns": columns})
@@ -82,7 +98,7 @@ def _code_table(
         )
     tables = [
         codes.cleaned(
-            study, own, [source.fields[t].coding(source.name_of(t, year)) for t in targets]
+            own, [source.fields[t].coding(source.name_of(t, year)) for t in targets]
         ).assign(part=key)
         for key, source, year, own in found
     ]
@@ -134,9 +150,37 @@ def _continuity(
 
 
 def _is_settled(breach: Breach, study: Study) -> bool:
-    if breach.columns == ("person_id",):
+    if breach.columns in (("person_id",), ("year",)) and breach.cause.startswith("is empty"):
         return study.data.missing_ids == "drop"
     return len(breach.columns) > 1 and study.data.duplicates != "error"
+
+
+def _suspects(
+    db: Database, study: Study, parts: list[Part], background: Source | None, years: list[int]
+) -> list[str]:
+    """`years` is empty for histories, which say too little about growth and overlap."""
+    numbers, heaps = (pd.concat(p.read(kind) for p in parts) for kind in ("numbers", "heaps"))
+    places = {}
+    for part, column in product(parts, numbers.column.unique()):
+        target = "earnings" if column == suspects.EARNINGS else column
+        if column not in places and (name := part.source.name_of(target, part.slice)):
+            others = " and the other tables" * (len({own.source for own in parts}) > 1)
+            places[column] = f"{part.source.label}{others}, column '{name}'"
+    found = suspects.codes_in_disguise(heaps, numbers, places, study.data)
+    found += suspects.logarithms(numbers, places, study.data)
+    samples = pd.concat(
+        part.read("persons").assign(
+            place=f"{part.source.label}, column '{part.source.name_of('person_id')}'"
+        )
+        for part in parts
+    ).reset_index(drop=True)
+    if background:
+        found += suspects.strangers_to_the_background(db, samples, background.label)
+    if years:
+        found += suspects.strangers(samples)
+    if years and study.prices.index == "none":
+        found += suspects.nominal_growth(db, years, places)
+    return found
 
 
 def _price_faults(study: Study, years: list[int], workplace: Path) -> list[str]:
@@ -166,7 +210,7 @@ def read_rows(
     study: Study, folder: Path, histories: list[Path] | None = None, earlier: Earlier | None = None
 ) -> dict[str, Any]:
     """Write the register, or `histories` in its place, to `folder` under the `rows` contract."""
-    register, warnings = open_register(study, histories), list[str]()
+    register = open_register(study, histories)
     with database(folder) as db:
         reader = PartReader(study, db, folder, earlier)
         parts, id_width, faults = _read_parts(reader, register)
@@ -179,7 +223,7 @@ def read_rows(
         if register.background:
             faults += _read_background(db, register.background, id_width, folder)
         code_table = _code_table(db, study, parts, register.background)
-        open_rows(db, folder, [folder / part.name for part in parts])
+        _complete_rows(db, study, parts, folder)
         sources = {part.key: part.source for part in parts}
         breaches = breaches_in_view(db, "rows", "person_years")
         faults += identity.describe([b for b in breaches if not _is_settled(b, study)], sources)
@@ -189,14 +233,21 @@ def read_rows(
         db.write(
             "register/surplus_rows", folder / "surplus.parquet", policy=policy, parts=list(sources)
         )
-    counts = pd.concat(part.read("numbers") for part in parts).query("column == 'earnings_nominal'")
-    years = sorted({int(year) for year in counts.year[counts.known > 0].dropna()})
+        counts = pd.concat(part.read("numbers") for part in parts)
+        counts = counts[counts.column == suspects.EARNINGS]
+        years = sorted({int(year) for year in counts.year[counts.known > 0].dropna()})
+        warnings = register.warnings + _suspects(
+            db, study, parts, register.background, [] if histories or faults else years
+        )
+    for warning in warnings:  # they may explain a fault
+        log.warning("Warning: %s", warning)
+    jumps: list[str] = []
     if not years:
         faults.append(f"{parts[0].source.label}: no row has a year and earnings.")
     elif not histories:
         faults += _price_faults(study, years, folder)
         if is_complete:
-            more, warnings = _continuity(study, parts, code_table)
+            more, jumps = _continuity(study, parts, code_table)
             faults += more
     refuse(faults, "rows")
 
@@ -205,7 +256,7 @@ def read_rows(
         code_table[["part", "feature", "text", "code"]].drop_duplicates(),
     )
     absent = _absent_features(study, parts, register.background)
-    for warning in warnings:
+    for warning in jumps:
         log.warning("Warning: %s", warning)
     everywhere = [name for name, lacking in absent.items() if set(lacking) >= set(years)]
     if everywhere:
@@ -223,7 +274,7 @@ def read_rows(
         "weighted": any(
             s and s.name_of("weight") for s in [*register.sources, register.background]
         ),
-        "warnings": warnings,
+        "warnings": warnings + jumps,
     }
     write_json(folder / "summary.json", summary | {"id_width": id_width, "years": years})
     return summary

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from saga_core.register import mapping
+from saga_core.register import mapping, missing
 from saga_core.register.formats.finding import find_files
 from saga_core.register.formats.odbc import DatabaseTable, find_tables
 from saga_core.register.source import Source, side_table, sources_of
@@ -15,6 +15,7 @@ class Register:
     sources: list[Source]  # those whose headers are sound
     background: Source | None
     faults: list[str]
+    warnings: list[str]
 
 
 def _header_faults(source: Source, may_lack_year: bool, has_birth_years: bool) -> list[str]:
@@ -36,6 +37,24 @@ def _header_faults(source: Source, may_lack_year: bool, has_birth_years: bool) -
     return faults
 
 
+def _label_warnings(sources: list[Source]) -> list[str]:
+    """Once for each column, however many tables have it."""
+    warnings: dict[str, str] = {}
+    for source in sources:
+        declared = missing.as_numbers([c for own in source.data.missing.values() for c in own])
+        for position in source.positions:
+            labelled = source.labelled_codes(position).items()
+            if codes := [
+                f"{code:.15g} ({text})" for code, text in labelled if code not in declared
+            ]:
+                warnings.setdefault(
+                    source.header[position],
+                    f"{source.label}, column '{source.header[position]}': {', '.join(codes)} is "
+                    "read as missing, as its value label says. Confirm that in [data.missing].",
+                )
+    return list(warnings.values())
+
+
 def open_register(study: Study, histories: list[Path] | None = None) -> Register:
     """The study's own tables, or `histories` in their place."""
     data, fields, optional = study.data, mapping.register_fields(study), []
@@ -50,7 +69,8 @@ def open_register(study: Study, histories: list[Path] | None = None) -> Register
     if histories:
         optional += ["weight", "employer", "reused_id"]
     fields |= {name: replace(fields[name], required=False) for name in optional}
-    sources, unopened = sources_of(histories or find_files(study.folder, data.files), fields, data)
+    files = histories or find_files(study.folder, data.files)
+    sources, unopened, warnings = sources_of(files, fields, data)
     if data.odbc and data.tables and not histories:
         sources += [Source(table, fields, data) for table in find_tables(data.odbc, data.tables)]
     # A long table with a year in its name would pass for one year's, so only a preset or a set of
@@ -62,6 +82,7 @@ def open_register(study: Study, histories: list[Path] | None = None) -> Register
         sound,
         None if faults else background,
         [*faults, *unopened, *(f for found in own for f in found)],
+        warnings + _label_warnings(sound),
     )
 
 
@@ -78,17 +99,18 @@ def input_of(source: Source) -> Path | DatabaseInput:
     return source.table.path
 
 
-def register_inputs(study: Study) -> list[Path | DatabaseInput]:
-    """What the rows depend on. Files are not opened for this."""
+def register_origins(study: Study) -> list[Path | Source]:
+    """The files and database tables that the rows depend on. Only a side file is opened."""
     data = study.data
-    inputs: list[Path | DatabaseInput] = [*find_files(study.folder, data.files)]
+    origins: list[Path | Source] = [*find_files(study.folder, data.files)]
     if data.odbc and data.tables:
         fields = mapping.register_fields(study)
-        inputs += [
-            input_of(Source(table, fields, data)) for table in find_tables(data.odbc, data.tables)
-        ]
+        origins += [Source(table, fields, data) for table in find_tables(data.odbc, data.tables)]
     if data.background:
-        inputs.append(
-            input_of(side_table(study, data.background, mapping.background_fields(study)))
-        )
-    return inputs
+        background = side_table(study, data.background, mapping.background_fields(study))
+        origins.append(background.table.path or background)
+    return origins
+
+
+def register_inputs(study: Study) -> list[Path | DatabaseInput]:
+    return [own if isinstance(own, Path) else input_of(own) for own in register_origins(study)]

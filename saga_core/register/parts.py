@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from saga_core.register import suspects
+from saga_core.register.cells import CellReader
 from saga_core.register.opening import DatabaseInput, input_of
 from saga_core.register.source import Source
 from saga_core.study.settings import Study
@@ -14,16 +16,10 @@ from saga_core.support.errors import InputError
 from saga_core.support.storage import digest, link_or_copy, read_table
 
 MAX_CODES = 50_000
-_READING = {
-    "preset",
-    "columns",
-    "encoding",
-    "decimal",
-    "missing",
-    "negative_earnings",
-    "empty_earnings",
-    "business_losses",
-}
+_ROWS = {"log_earnings", "negative_earnings", "empty_earnings", "business_losses", "duplicates"}
+_READING = {"preset", "columns", "encoding", "encodings", "decimal", "missing", "unit", *_ROWS}
+_READING |= {"two_digit_years_from"}
+_PROFILES = ("numbers", "codes", "ids", "persons", "heaps")
 
 
 @dataclass(frozen=True)
@@ -43,7 +39,7 @@ class Part:
 
     @property
     def files(self) -> list[Path]:
-        return [self.folder / self.name, *map(self.profile, ("numbers", "codes", "ids"))]
+        return [self.folder / self.name, *map(self.profile, _PROFILES)]
 
     def read(self, kind: str) -> pd.DataFrame:
         return read_table(self.profile(kind))
@@ -78,7 +74,7 @@ class PartReader:
             else self.earlier and self.earlier.file_hash(origin)
         )
         settings = [
-            study.data.model_dump(include=_READING | {"unit"}),
+            study.data.model_dump(include=_READING),
             study.features.model_dump(exclude={"constant", "hidden"}),
         ]
         for own in source.slices:
@@ -112,19 +108,17 @@ class PartReader:
 
     def _write(self, part: Part, id_width: int | None) -> list[str]:
         data, features, db = self.study.data, self.study.features, self.db
-        rows, numbers, codes, ids = part.files
-        values = data.model_dump(include={"negative_earnings", "empty_earnings", "business_losses"})
+        rows, numbers, codes, ids, persons, heaps = part.files
+        values = data.model_dump(include=_ROWS)
         values |= {
             "part": part.key,
             "known_year": part.year,
             "id_width": id_width,
             "unit": float(data.unit),
         }
-        faults = part.source.write(
-            db,
+        faults = CellReader(part.source, db, part.slice).write(
             "register/rows",
             rows,
-            part.slice,
             features=features,
             units=self._units(part.year),
             **values,
@@ -139,6 +133,8 @@ class PartReader:
         db.view_delivered("rows", [rows])
         db.write("register/profile_numbers", numbers, columns=[*amounts, *others], monetary=amounts)
         db.write("register/profile_ids", ids)
+        db.write("register/profile_persons", persons, sample=suspects.SAMPLED_IDS)
+        suspects.write_heaps(db, part.read("numbers"), amounts, part.source.data, heaps)
         db.write("register/profile_codes", codes, features=features, yearly=True)
         db.view("codes", [codes])
         for index, count in db.rows("register/count_codes"):

@@ -6,12 +6,11 @@ from typing import Self
 
 from pydantic import BaseModel
 
-from saga_core.register.source import Source, side_table
-from saga_core.study.data import Data
+from saga_core.register.cells import read_whole
+from saga_core.register.source import Source, side_file
 from saga_core.study.fields import Field
 from saga_core.study.settings import Study
-from saga_core.support.database import database
-from saga_core.support.errors import InputError, hint, refuse
+from saga_core.support.errors import InputError, hint
 from saga_core.support.storage import read_json, write_json
 
 # Annual means: Statistics Sweden's KPI (1980 = 100) and the BLS's CPI-U (1982-84 = 100).
@@ -37,26 +36,17 @@ def index_file(study: Study) -> Path | None:
 
 
 def _read_index(study: Study, path: Path, workplace: Path) -> dict[int, float]:
-    # The register's own decimal mark and encoding say nothing of this file's.
-    data = Data(files=[path.name])
-    source = side_table(study, str(path.resolve()), _FIELDS, data)
+    source = side_file(study, str(path.resolve()), _FIELDS)
     named = [name for name in source.table.header if name and name != source.name_of("year")]
     if len(named) == 1 and source.name_of("year"):  # the only other column, whatever its name
-        source = Source(source.table, _FIELDS | {"index": Field((named[0],))}, data)
-    with database(workplace) as db:
-        refuse(
-            source.header_faults()
-            or source.write(db, "register/read_table", db.scratch / "index.parquet")
-        )
-        db.view_delivered("levels", [db.scratch / "index.parquet"])
-        rows = db.connection.view("levels").select('file_row, year, "index"').fetchall()
+        source = Source(source.table, _FIELDS | {"index": Field((named[0],))}, source.data)
     levels: dict[int, float] = {}
-    for row, year, level in rows:
-        if year is None or level is None or level <= 0:
+    for row, year, level in read_whole(source, workplace).itertuples():
+        if not (year > 0 and level > 0):
             raise InputError(f"{source.place(row)}: a year and an index above zero are needed.")
         if year in levels:
-            raise InputError(f"{source.place(row)}: {year} is listed twice. Give annual means.")
-        levels[year] = level
+            raise InputError(f"{source.place(row)}: {year:.0f} is listed twice. Give annual means.")
+        levels[int(year)] = level
     return levels
 
 

@@ -1,34 +1,25 @@
-"""A delivered table seen through a study's fields: its header, and its cells as typed columns."""
+"""A delivered table seen through a study's fields: which of its columns holds what."""
 
 import difflib
+import fnmatch
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
-import duckdb
-
+from saga_core.register import missing
 from saga_core.register.formats.base import Delivered, Scan
-from saga_core.register.formats.finding import find_files, open_file
+from saga_core.register.formats.finding import find_files, partition_of, years_in
 from saga_core.register.formats.odbc import find_tables
+from saga_core.register.formats.recognizing import open_file
 from saga_core.study.data import Data
-from saga_core.study.fields import YEAR_PATTERN, Field, Kind
+from saga_core.study.fields import Field, first_of_two_digit_years, full_year
 from saga_core.study.settings import Study
-from saga_core.support.database import Database, literal_paths
 from saga_core.support.errors import InputError
 
-MISSING_WORDS = ["", ".", "..", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>"]
-_SPACES = " \u00a0\u202f\u2009'\u2019"
-_EXPECTED = {"number": "a number", "year": "a year or a date"}
 
-
-@dataclass(frozen=True)
-class Column:
-    target: str
-    kind: Kind
-    position: int | None
+def _study_name(target: str) -> str:
+    return re.sub(r"^feature_(.*)$|^money_(.*)_nominal$", r"\1\2", target)
 
 
 class Source:
@@ -36,13 +27,16 @@ class Source:
 
     def __init__(self, table: Delivered, fields: Mapping[str, Field], data: Data) -> None:
         self.table, self.fields, self.data = table, fields, data
-        self.label, self.place, header = table.label, table.place, table.header
-        plain = {target: field.matches(header) for target, field in fields.items()}
-        yearly = {
-            target: field.by_year(header) for target, field in fields.items() if not plain[target]
-        }
+        self.label, self.place = table.label, table.place
+        stored = {name.lower() for name in table.header}
+        folders = partition_of(table.path) if table.path else {}
+        added = {name: text for name, text in folders.items() if name.lower() not in stored}
+        self.header = [*table.header, *added]
+        self.partition = dict(enumerate(added.values(), len(table.header)))  # by position
+        plain = {target: field.matches(self.header) for target, field in fields.items()}
+        yearly = {} if plain.get("year") else self._yearly([t for t in fields if not plain[t]])
         # A slice is the table as a whole or, in a wide table, the columns of one year.
-        self.is_wide = not plain.get("year") and bool(yearly.get("earnings"))
+        self.is_wide = bool(yearly)
         self.slices: dict[int | None, dict[str, list[int]]] = {None: plain}
         if self.is_wide:
             self.slices = {
@@ -52,153 +46,144 @@ class Source:
         for matches in self.slices.values():
             if matches.get("birth_year") and "age" in matches:
                 matches["age"] = []
-        self._scans: Iterator[Scan] | None = None
+        self.scans: Iterator[Scan] | None = None  # those not yet given up, once reading has begun
+
+    def _yearly(self, targets: list[str]) -> dict[str, dict[int, list[int]]]:
+        """Empty unless earnings have a column for each year."""
+        if "earnings" not in targets:
+            return {}
+        found = {target: self.fields[target].by_year(self.header) for target in targets}
+        if found["earnings"]:
+            return found
+        found = {target: self.fields[target].by_year(self.header, digits=2) for target in targets}
+        if len(found["earnings"]) < 2:
+            return {}
+        place = f"{self.label}, columns such as '{self.header[min(found['earnings'].values())[0]]}'"
+        first = first_of_two_digit_years(found["earnings"], self.data.two_digit_years_from, place)
+        return {
+            target: {full_year(year, first): own[year] for year in own}
+            for target, own in found.items()
+        }
+
+    def _targets_by_position(self) -> dict[int, list[str]]:
+        targets: dict[int, list[str]] = {}
+        for target, found in chain.from_iterable(own.items() for own in self.slices.values()):
+            if found:
+                targets.setdefault(found[0], []).append(target)
+        return targets
 
     @property
     def positions(self) -> list[int]:
-        return sorted(
-            {found[0] for matches in self.slices.values() for found in matches.values() if found}
-        )
+        return sorted(self._targets_by_position())
+
+    @property
+    def stored_positions(self) -> list[int]:
+        return [position for position in self.positions if position not in self.partition]
 
     def name_of(self, target: str, year: int | None = None) -> str | None:
         """What the table calls a column, or None if it has none."""
         slices = [self.slices[year]] if year in self.slices else self.slices.values()
-        return next((self.table.header[m[target][0]] for m in slices if m.get(target)), None)
+        return next((self.header[m[target][0]] for m in slices if m.get(target)), None)
 
     @property
     def year_in_name(self) -> int | None:
-        for title in self.table.titles:
-            if years := set(re.findall(YEAR_PATTERN, title)):
-                return int(years.pop()) if len(years) == 1 else None
-        return None
+        years = years_in(self.table.titles)
+        return years.pop() if len(years) == 1 else None
+
+    def labelled_codes(self, position: int) -> dict[float, str]:
+        """Those that the file's value labels call missing, in a column of amounts or years."""
+        kinds = {self.fields[target].kind for target in self._targets_by_position()[position]}
+        if position in self.partition or not kinds & {"number", "year"}:
+            return {}
+        return missing.labelled_as_unknown(self.table.value_labels(position))
+
+    def missing_codes(self, position: int | None) -> list[str | float]:
+        """A key in [data.missing] is the study's name for a column, or else the file's."""
+        if position is None:
+            return []
+        targets = self._targets_by_position()[position]
+        ours = {*map(_study_name, targets), missing.EVERY_COLUMN}
+        theirs = {self.header[position], *(n for own in targets for n in self.fields[own].names)}
+        taken = set(map(_study_name, self.fields))
+        declared = [
+            code
+            for key, codes in self.data.missing.items()
+            if key in ours or (key not in taken and key.lower() in map(str.lower, theirs))
+            for code in codes
+        ]
+        return [*declared, *self.labelled_codes(position)]
 
     def lacks(self, target: str, alternative: str = "") -> str:
         wanted = self.fields[target].names or (target,)
         # A file without a header has data in its place, so only names that are close get quoted.
-        nearest = difflib.get_close_matches(wanted[0], self.table.header, n=1)
+        nearest = difflib.get_close_matches(wanted[0], self.header, n=1)
         advice = f"Did you mean '{nearest[0]}'? " if nearest else ""
         return (
             f"{self.label}: missing column '{wanted[0]}'{alternative}. {advice}[data.columns] "
             "gives a column another name."
         )
 
+    @property
+    def lacking(self) -> list[str]:
+        return [t for t, field in self.fields.items() if field.required and not self.name_of(t)]
+
     def header_faults(self) -> list[str]:
-        faults = [
-            self.lacks(t)
-            for t, field in self.fields.items()
-            if field.required and not self.name_of(t)
-        ]
+        faults = list(map(self.lacks, self.lacking))
         for found in chain.from_iterable(matches.values() for matches in self.slices.values()):
             if len(found) > 1:
                 faults.append(
-                    f"{self.label}: {len(found)} columns are named '{self.table.header[found[0]]}'."
+                    f"{self.label}: {len(found)} columns are named '{self.header[found[0]]}'."
                 )
         return list(dict.fromkeys(faults))
 
-    def write(
-        self, db: Database, query: str, target: Path, year: int | None = None, **values: Any
-    ) -> list[str]:
-        """Run a query over a slice's typed cells. Returns the cells that could not be read.
 
-        Plain numbers are cast directly. Only a column where that fails pays for the rules that
-        know decimal commas, spaces and dates.
-        """
-        columns = [
-            Column(name, field.kind, next(iter(self.slices[year][name]), None))
-            for name, field in self.fields.items()
+def _holding_the_data(sources: list[Source], data: Data) -> tuple[list[Source], list[str]]:
+    """Of the tables in one file, with warnings of those left out that might have been meant."""
+    if data.sheets and sources[0].table.inner_name:
+        chosen = [
+            own
+            for own in sources
+            if any(
+                fnmatch.fnmatch(str(own.table.inner_name).lower(), n.lower()) for n in data.sheets
+            )
         ]
-        numbers = [c.position for c in columns if c.kind == "number" and c.position is not None]
-        mark = self.data.decimal or self.table.decimal_mark(numbers, thorough=False)
-        careful = {c.target for c in columns if c.kind == "number" and mark == ","}
-        for attempt in range(3):
-            separators = _SPACES + {".": ",", ",": ".", None: ""}[mark]
-            reading = {
-                "columns": columns,
-                "careful": careful,
-                "mark": mark or ".",
-                "separators": separators,
-            }
-            self._write(db, query, target, values | reading)
-            db.view_delivered("written", [target])
-            unreadable = {columns[n]: cells for n, *cells in db.rows("register/unreadable_cells")}
-            if not unreadable:
-                return []
-            failed = {column.target for column in unreadable}
-            if failed <= careful and (
-                mark
-                or attempt == 2
-                or not (mark := self.table.decimal_mark(numbers, thorough=True))
-            ):
-                break
-            careful |= failed | {c.target for c in columns if c.kind == "number" and mark == ","}
-        return list(
-            dict.fromkeys(self._describe(column, *cells) for column, cells in unreadable.items())
-        )
-
-    def _describe(self, column: Column, count: int, row: int) -> str:
-        advice = " Name a missing-value code in [data.missing], or set [data] decimal." * (
-            column.kind == "number"
-        )
-        name = self.table.header[column.position or 0]
-        return (
-            f"{self.place(row)}, column '{name}': not {_EXPECTED[column.kind]} ({count:,} in "
-            f"all).{advice}"
-        )
-
-    def _write(self, db: Database, query: str, target: Path, values: dict[str, Any]) -> None:
-        scans = self._scans or self.table.scans(db.scratch, self.positions)
-        missing = [
-            [*MISSING_WORDS, *missing_codes(self.data, column.target)]
-            for column in values["columns"]
-        ]
-        for scan in scans:
-            self._scans = chain([scan], scans)  # a converted file serves the next slice too
-            try:
-                db.write(
-                    query,
-                    target,
-                    scan=scan,
-                    path=literal_paths([scan.path]),
-                    delimiter=scan.delimiter,
-                    compression=scan.compression,
-                    text_columns={f"c{position}": "VARCHAR" for position in scan.positions},
-                    missing_words=MISSING_WORDS,
-                    missing=missing,
-                    **values,
-                )
-                return
-            except (duckdb.InvalidInputException, duckdb.ConversionException):
-                continue  # DuckDB's message quotes the line, so it goes no further
-            except duckdb.IOException as error:
-                if "gzip" not in str(error).lower():
-                    raise
-        raise InputError(f"{self.label} is damaged, or holds something other than a table.")
+        if not chosen:
+            raise InputError(f"{sources[0].table.path}: no sheet matches [data] sheets.")
+        return chosen, []
+    keys = [target for target in ("person_id", "earnings") if target in sources[0].fields]
+    whole = [own for own in sources if all(map(own.name_of, keys)) and keys]
+    kept = whole or [max(sources, key=lambda own: (-len(own.lacking), len(own.positions)))]
+    return kept, [
+        f"{own.label} is left out, since it has no column '{kept[0].name_of(absent[0])}'. "
+        "[data] sheets chooses what is read."
+        for own in sources
+        if whole and len(own.positions) > 1
+        if (absent := [key for key in keys if not own.name_of(key)])
+    ]
 
 
-def missing_codes(data: Data, target: str) -> list[str]:
-    """The study's missing-value codes for a column of the `rows` table."""
-    name = re.sub(r"^feature_(.*)$|^money_(.*)_nominal$", r"\1\2", target)
-    return [str(code).removesuffix(".0") for code in data.missing.get(name, [])]
-
-
-def sources_of(
-    paths: list[Path], fields: Mapping[str, Field], data: Data
-) -> tuple[list[Source], list[str]]:
-    """The tables in some files, and the faults of the files that would not open."""
-
+def _sources_in(path: Path, fields: Mapping[str, Field], data: Data) -> list[Source]:
     def score(header: list[str]) -> int:
         wide = fields["earnings"].by_year(header) if "earnings" in fields else {}
         return sum(bool(field.matches(header)) for field in fields.values()) + bool(wide)
 
-    sources, faults = [], []
+    return [Source(own, fields, data) for own in open_file(path, data.encoding_of(path), score)]
+
+
+def sources_of(
+    paths: list[Path], fields: Mapping[str, Field], data: Data
+) -> tuple[list[Source], list[str], list[str]]:
+    """The tables in some files, the faults of the files that would not open, and warnings."""
+    sources, faults, warnings = [], [], []
     for path in paths:
         try:
-            sources += [
-                Source(table, fields, data) for table in open_file(path, data.encoding, score)
-            ]
+            kept, left_out = _holding_the_data(_sources_in(path, fields, data), data)
         except InputError as error:
             faults.append(str(error))
-    return sources, faults
+        else:
+            sources += kept
+            warnings += left_out
+    return sources, faults, warnings
 
 
 def side_table(
@@ -208,10 +193,15 @@ def side_table(
     data = data or study.data
     if data.odbc and not study.path(name).is_file():
         return Source(find_tables(data.odbc, [name])[0], fields, data)
-    sources, faults = sources_of(find_files(study.folder, [name]), fields, data)
-    if faults or len(sources) > 1:
-        raise InputError(
-            "\n".join(faults)
-            or f"{study.path(name)} holds {len(sources)} tables, where one is needed."
-        )
-    return sources[0]
+    files = find_files(study.folder, [name])
+    sources = [source for file in files for source in _sources_in(file, fields, data)]
+    fits = [(-len(own.lacking), len(own.positions)) for own in sources]
+    if len(files) > 1 or (fits.count(max(fits)) > 1 and max(fits)[0] == 0):
+        raise InputError(f"{study.path(name)} holds {len(sources)} tables, where one is needed.")
+    return sources[fits.index(max(fits))]
+
+
+def side_file(study: Study, name: str, fields: Mapping[str, Field]) -> Source:
+    """A file from elsewhere, to which the register's decimal mark and codes do not apply."""
+    data = Data(files=[name], encoding=study.data.encoding, encodings=study.data.encodings)
+    return side_table(study, name, fields, data)

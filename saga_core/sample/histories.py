@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from saga_core.register.codes import without_zeros
+from saga_core.study.data import WORKING_AGES
 from saga_core.support.arrays import Bools, Floats, Ints, Texts, last_known
 
-AGES = np.arange(20, 65)  # of a working life
+AGES = np.arange(WORKING_AGES[0], WORKING_AGES[1] + 1)
 _EMPTY_YEAR = {"earnings": np.nan, "continuous": np.nan, "categorical": 0}
 
 

@@ -105,6 +105,8 @@ def _in_parts(
     with read_histories(model, histories, layout) as sample:
         chunks = (own for shard in sample.shards("forecast") for own in in_chunks(shard, paths))
         progress = Progress("completing lives", sample.persons("forecast"), "persons")
-        for rows in run_all(task, chunks, local_compute(model), large=completer.fills_the_machine):
+        for rows in run_all(
+            task, chunks, local_compute(model, layout), large=completer.fills_the_machine
+        ):
             progress.advance(len(rows) // (paths * len(AGES)))
             yield rows

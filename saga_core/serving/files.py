@@ -15,6 +15,8 @@ from saga_core.register.formats.finding import find_files
 from saga_core.register.ingest import read_rows
 from saga_core.register.panel import deflate
 from saga_core.sample.shards import Sample, write_whole_histories
+from saga_core.serving.models import local_compute
+from saga_core.support.compute import within_limits
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
 from saga_core.support.storage import appending
@@ -58,7 +60,8 @@ def read_histories(model: Model, histories: HistoryFiles, layout: Layout) -> Ite
         rows, panel, shards = folders = [Path(name) / own for own in ("rows", "panel", "shards")]
         for folder in folders:
             folder.mkdir()
-        read_rows(model.study, rows, [frame] if frame.exists() else _files(histories))
-        deflate(model.study, model.prices, rows, panel)
-        write_whole_histories(model.study.features, panel, shards)
+        with within_limits(local_compute(model, layout)):
+            read_rows(model.study, rows, [frame] if frame.exists() else _files(histories))
+            deflate(model.study, model.prices, rows, panel)
+            write_whole_histories(model.study.features, panel, shards)
         yield Sample(shards, model.forecaster.scaling)

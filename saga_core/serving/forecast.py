@@ -138,7 +138,7 @@ def _in_chunks(
         model.forecaster,
         max(paths, calibration.paths if calibration else 0),
         model.study.seed if seed is None else seed,
-        local_compute(model),
+        local_compute(model, layout),
         outlook_of(model, layout),
     )
     oldest = model.forecaster.scaling.ages[-1] if model.follows_outlook else np.inf

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from saga_core.forecasters.catalog import CATALOG
 from saga_core.forecasters.store import Model
 from saga_core.sample.outlook import Outlook
+from saga_core.support.compute import Compute
 from saga_core.support.errors import InputError, hint
 from saga_core.support.layout import Layout
 from saga_core.support.progress import log
-from saga_core.support.workers import Compute
+from saga_core.support.storage import read_json
 
 _RANGES = {"horizon": (1, 100), "paths": (1, 100_000), "seed": (0, 2**32 - 1)}
 
@@ -40,6 +41,10 @@ def outlook_of(model: Model, layout: Layout) -> Outlook | None:
     return outlook
 
 
-def local_compute(model: Model) -> Compute:
-    """The cluster of the fit may be gone."""
-    return Compute(workers=model.study.compute.workers)
+def local_compute(model: Model, layout: Layout) -> Compute:
+    """The limits of the folder's last run. The cluster of the fit may be gone."""
+    file = layout.home.study_settings
+    latest = (
+        Compute(**read_json(file)["settings"]["compute"]) if file.exists() else model.study.compute
+    )
+    return Compute(**latest.model_dump(include={"workers", "memory_gb", "block_size"}))

@@ -1,22 +1,40 @@
 """[data], [features] and [prices]: what is read, and how."""
 
+import codecs
 import re
 from itertools import product
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_serializer, model_validator
+from pydantic import AfterValidator, Field, field_serializer, model_validator
 
+from saga_core.support.encodings import Encoding
 from saga_core.support.settings import Count, Names, Positive, Section, Years, distinct
 
 ROLES = ("person_id", "year", "birth_year", "age", "earnings", "weight", "employer", "reused_id")
 MAX_FEATURES = 500
+WORKING_AGES = (20, 64)  # the first and the last of a life
 PASSWORD = re.compile(r"(?i)\b(pwd|password)\s*=\s*(\{(\}\}|[^}])*\}|[^;]*);?")
 DERIVED_GROUPS = ("earnings_quintile", "employer_changes")
 
 
+def _known_encoding(name: str) -> str:
+    try:
+        codecs.lookup(name)
+    except LookupError:
+        raise ValueError("no such encoding is known") from None
+    return name
+
+
+EncodingName = Annotated[str, AfterValidator(_known_encoding)]
+
+
 class Data(Section):
     files: list[str] = []
-    """The register: delimited text, Parquet, SAS, Stata, SPSS or Excel. Globs are allowed."""
+    """The register's files or folders. Globs are allowed."""
+    sheets: list[str] = []
+    """The sheets, archive members or R data frames to read. By default those with ids and
+    earnings. Globs are allowed."""
     odbc: Annotated[str | None, Field(repr=False)] = None
     """A connection string. Put the password in the environment variable SAGA_ODBC_PASSWORD."""
     tables: list[str] = []
@@ -38,28 +56,40 @@ class Data(Section):
     """Years with another unit, as in `{ "1990-2003" = 100, "2004" = 1 }`."""
     currency: str | None = None
     """A label such as SEK. A shipped price index implies its own."""
+    log_earnings: bool = False
+    """The earnings column holds natural logarithms."""
     negative_earnings: Literal["error", "zero", "missing"] = "error"
     """What a negative amount is: a fault, a loss that counts as zero, or a missing-value code."""
     empty_earnings: Literal["missing", "zero"] = "missing"
     """Whether an empty earnings cell is an unobserved year, or a year without earnings."""
+    absent_rows: Literal["missing", "zero", "zero_between"] = "missing"
+    """Whether a year without a row is unobserved, or a year without earnings: at every working
+    age, or only between a person's first and last row."""
     business_losses: Literal["offset", "ignore"] = "offset"
     """LISA: whether a business loss is set off against the wage. The sum stops at zero."""
     missing: dict[str, list[str | float]] = {}
-    """Missing-value codes of earnings or a feature, as in `{ hours = [-9, 999] }`."""
-    duplicates: Literal["error", "first", "last", "drop"] = "error"
-    """For a person-year with several rows: stop, keep one of them, or drop all."""
+    """Missing-value codes by column, as in `{ hours = [-9, 999] }`. The key is the study's name
+    or the file's, and `"*"` is every column."""
+    duplicates: Literal["error", "first", "last", "drop", "sum"] = "error"
+    """For a person-year with several rows: stop, keep one, drop all, or add up their earnings."""
     missing_ids: Literal["error", "drop"] = "error"
-    """For rows without an id."""
+    """For rows without an id or a year."""
+    missing_birth_years: Literal["error", "drop"] = "error"
+    """For persons of whom no row gives the birth year or the age."""
     changing_birth_years: Literal["error", "first", "drop"] = "error"
     """For a person with several birth years: stop, keep the earliest row's, or drop the person."""
     reused_ids: Literal["error", "drop", "keep"] = "error"
     """For persons flagged in the reused_id column, which is AterPNr in LISA."""
     skipped_years: list[int] = []
     """Years that are meant to be missing."""
+    two_digit_years_from: Annotated[int, Field(ge=1900, le=2100)] | None = None
+    """Years of two digits lie in the hundred years from this one. Detected if any is over 49."""
     jumps: Literal["warn", "error"] = "warn"
     """For a jump in a column's mean or missing share from one year to the next."""
-    encoding: str | None = None
-    """Of text files. Detected: a byte-order mark, else UTF-8, else Windows-1252."""
+    encoding: EncodingName | None = None
+    """Of the files that are not Unicode, by any of Python's names. By default Windows-1252."""
+    encodings: dict[str, EncodingName] = {}
+    """Of single files, side files too, as in `{ "kpi.csv" = "cp850" }`. Globs are allowed."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark. Detected where the numbers show it."""
     synthetic: bool = False
@@ -83,6 +113,12 @@ class Data(Section):
     @property
     def unit_spans(self) -> list[tuple[int, int, float]]:
         return [(int(years[:4]), int(years[-4:]), unit) for years, unit in self.units.items()]
+
+    def encoding_of(self, file: Path) -> Encoding:
+        named = (
+            own for name, own in self.encodings.items() if file.name == name or file.match(name)
+        )
+        return Encoding(next(named, None), self.encoding)
 
     @field_serializer("odbc", when_used="json-unless-none")
     def _without_password(self, address: str) -> str:

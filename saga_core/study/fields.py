@@ -1,13 +1,30 @@
 """Which column of a table holds what."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
+
+from saga_core.support.errors import InputError
 
 Kind = Literal["id", "code", "number", "year"]
 
 YEAR_PATTERN = r"(?<!\d)((?:19|20)\d\d)(?!\d)"
+_TWO_DIGITS = r"(?<!\d)(\d\d)(?!\d)"
+
+
+def first_of_two_digit_years(years: Collection[int], given: int | None, place: str) -> int:
+    """The first of the hundred years that they lie in. 1 to 12 could as well be waves or months."""
+    if given or (max(years) >= 50 and not any(40 <= year < 50 for year in years)):
+        return given or 1950
+    raise InputError(
+        f"{place}: the years have two digits, and could be of another century, or number waves. "
+        "Give four digits, or set [data] two_digit_years_from, such as 1950 for 1950-2049."
+    )
+
+
+def full_year(two_digits: int, first_year: int) -> int:
+    return first_year + (two_digits - first_year) % 100
 
 
 @dataclass(frozen=True)
@@ -41,14 +58,13 @@ class Field:
                     return found
         return []
 
-    def by_year(self, header: list[str]) -> dict[int, list[int]]:
+    def by_year(self, header: list[str], digits: int = 4) -> dict[int, list[int]]:
         """Its columns in a wide table: earn1990, earn_1990, or wherever the name has {year}."""
         found: dict[int, list[int]] = {}
+        year = YEAR_PATTERN if digits == 4 else _TWO_DIGITS
         for name in self.names:
             before, marked, after = name.strip().partition("{year}")
-            pattern = (
-                re.escape(before) + ("" if marked else "[ _.-]?") + YEAR_PATTERN + re.escape(after)
-            )
+            pattern = re.escape(before) + ("" if marked else "[ _.-]?") + year + re.escape(after)
             own: dict[int, list[int]] = {}
             for position, column in enumerate(header):
                 if match := re.fullmatch(pattern, column, re.IGNORECASE):

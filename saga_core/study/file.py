@@ -98,12 +98,19 @@ def _with_lisa_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _unknown_columns(study: Study) -> list[str]:
-    known = [*ROLES, *study.features.names, *(lisa.FIELDS if study.data.preset else [])]
+    data = study.data
+    ours = [*ROLES, *study.features.names, *(lisa.FIELDS if data.preset else [])]
+    theirs = [*data.columns.values(), *ours, "*", "date", "death_year", *lisa.EVENT_DATES.values()]
+    theirs += [name for field in lisa.FIELDS.values() for name in field.names if data.preset]
+    unknown = [("columns", name, ours) for name in data.columns if name not in ours]
+    unknown += [
+        ("missing", name, [*ours, *data.columns.values()])
+        for name in data.missing
+        if name.lower() not in map(str.lower, theirs)
+    ]
     return [
         f"unknown key '{name}' in [data.{table}]. {hint(name, known)}"
-        for table in ("columns", "missing")
-        for name in getattr(study.data, table)
-        if name not in known
+        for table, name, known in unknown
     ]
 
 

@@ -39,7 +39,7 @@ class Refit(Section):
     schedule: Annotated[str, Field(pattern=r"^\S+( \S+){4}$")] = "0 3 1 4 *"
     """When the yearly schedule looks for a new year, as a cron line in UTC."""
     settle_minutes: Annotated[float, Field(ge=0)] = 10
-    """The sensor waits until no file has changed for so long."""
+    """The sensor waits until no file or table has changed for so long."""
     min_row_share: Share = 0.8
     """A year is complete with this share of the rows of the year before it."""
     warm_start: bool = False

@@ -11,8 +11,8 @@ from saga_core.study.models import Gbt, Gkos, Models, Network, Training
 from saga_core.study.operations import Export, Refit, Studies
 from saga_core.study.sample import Sample, Split
 from saga_core.study.scoring import Calibration, Evaluation
+from saga_core.support.compute import Compute
 from saga_core.support.settings import Section
-from saga_core.support.workers import Compute
 
 
 class Study(Section):

@@ -19,6 +19,7 @@ import duckdb
 import jinja2
 import pandas as pd
 
+from saga_core.support.compute import limits
 from saga_core.support.storage import FORMAT_KEY, FORMAT_VERSION
 
 _STAMPED_PARQUET = f"FORMAT parquet, KV_METADATA {{{FORMAT_KEY}: '{FORMAT_VERSION}'}}"
@@ -115,7 +116,7 @@ def database(workplace: Path) -> Iterator[Database]:
             "autoinstall_known_extensions": False,
             "autoload_known_extensions": False,
             "temp_directory": str(Path(scratch) / "spill"),
-            "memory_limit": "3GB",
+            "memory_limit": f"{limits().memory_gb * 1000:.0f}MB",
         }
         with duckdb.connect(config=config) as connection:
             connection.execute("SET enable_progress_bar = false")

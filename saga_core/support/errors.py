@@ -4,6 +4,7 @@ import difflib
 import os
 import traceback
 from collections.abc import Iterable
+from pathlib import Path
 
 _MOST_FAULTS_SHOWN = 50
 
@@ -24,11 +25,38 @@ class SetupError(InputError):
     """A fault of the machine or of stored files, which says nothing about the data."""
 
 
+class HeldError(SetupError):
+    """Another program holds a file, so the finished `draft` could not take its place."""
+
+    def __init__(self, message: str, draft: Path | None = None) -> None:
+        super().__init__(message)
+        self.draft = draft
+
+
 class InternalError(Exception):
     """A fault in SAGA or a library, told without the message, which may quote a person's data."""
 
 
 _FULL_DISK = ("no space left", "disk is full", "disk quota exceeded", "not enough space")
+_LESS_AT_A_TIME = "Lower [compute] block_size for drawing, or [training] batch_size for training."
+# By what the error's type or message holds.
+_CAUSES = {
+    ("outofmemoryexception",): "DuckDB ran out of memory. Raise [compute] memory_gb.",
+    (
+        "torch.outofmemoryerror",
+        "cuda out of memory",
+        "cuda error: out of memory",
+        "status_alloc_failed",
+    ): (f"The GPU ran out of memory. {_LESS_AT_A_TIME}"),
+    (
+        "memoryerror",
+        "terminatedworkererror",
+        "defaultcpuallocator",
+        "bad_alloc",
+        "bad allocation",
+    ): (f"Memory ran out, or a worker was killed. Lower [compute] workers. {_LESS_AT_A_TIME}"),
+    ("brokenpipeerror",): "A pipe or connection was closed by the program at its other end.",
+}
 
 
 def without_data(error: BaseException, folder: object) -> InputError | InternalError:
@@ -36,17 +64,17 @@ def without_data(error: BaseException, folder: object) -> InputError | InternalE
     if isinstance(error, InputError | InternalError):
         return error
     told = traceback.format_exception(error)
-    if any(
-        sign in line.lower() for line in told if not line.startswith(" ") for sign in _FULL_DISK
-    ):
+    said = "".join(line for line in told if not line.startswith(" ")).lower()
+    if any(sign in said for sign in _FULL_DISK):
         return InputError(
             f"The disk that holds {folder} is full. Free some space and run again: "
             "all that was finished is kept."
         )
     if isinstance(error, OSError) and error.filename and error.strerror:
         return InputError(f"{error.filename}: {error.strerror}.")
-    if isinstance(error, MemoryError) or type(error).__name__ == "TerminatedWorkerError":
-        return InputError("Memory ran out, or a worker was killed. Lower [compute] workers.")
+    for signs, cause in _CAUSES.items():
+        if any(sign in said for sign in signs):
+            return SetupError(cause)
     if os.environ.get("SAGA_DEBUG"):
         return InternalError("".join(told))
     frames = "".join(traceback.format_tb(error.__traceback__)[-6:])

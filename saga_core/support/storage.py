@@ -1,16 +1,18 @@
 """Writing results so that a failure loses nothing, each with its format version."""
 
+import glob
 import hashlib
 import json
 import os
 import shutil
+import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 
-from saga_core.support.errors import InputError, SetupError
+from saga_core.support.errors import HeldError, InputError, SetupError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,10 +20,43 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 FORMAT_KEY = "saga_format_version"
+# Seconds between attempts at a rename. A virus scanner lets go within them, and Excel does not.
+_PAUSES = (0.05, 0.2, 0.5, 1, 2, 4, 8)
 
 
 def _beside(target: Path, suffix: str) -> Path:
     return target.with_name(f".{target.name}.{suffix}")
+
+
+def draft_of(target: Path) -> Path:
+    """Where a folder is built."""
+    return _beside(target, "draft")
+
+
+def _is_held(file: Path) -> bool:
+    try:
+        file.replace(file)
+    except OSError:
+        return True
+    return False
+
+
+def _move(source: Path, target: Path, draft: Path) -> None:
+    """Windows refuses while any program has one of the files open."""
+    for pause in (*_PAUSES, 0):
+        try:
+            source.replace(target)
+        except PermissionError:
+            time.sleep(pause)
+        else:
+            return
+    files = [file for own in (source, target) for file in (own, *own.rglob("*")) if file.is_file()]
+    held = next(filter(_is_held, files), target if target.is_file() else source)
+    raise HeldError(
+        f"{held} is open in another program, such as Excel or a virus scanner, or is "
+        f"write-protected. Close it and run again. The finished work is kept in {draft}.",
+        draft,
+    )
 
 
 @contextmanager
@@ -31,29 +66,46 @@ def replacing_file(target: Path) -> Iterator[Path]:
     draft = _beside(target, f"{uuid4().hex[:8]}.draft")
     try:
         yield draft
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+    except BaseException:
+        with suppress(OSError):
+            draft.unlink()
+        raise
+    _move(draft, target, draft)
+
+
+def swap_in(draft: Path, target: Path) -> None:
+    """Put a finished folder in the place of `target`, or leave both as they are."""
+    previous = draft.with_suffix(".previous")
+    shutil.rmtree(previous, ignore_errors=True)
+    if previous.exists():  # one of its files is still held
+        previous = draft.with_suffix(f".previous-{uuid4().hex[:8]}")
+    if target.exists():
+        _move(target, previous, draft)
+    try:
+        _move(draft, target, draft)
+    except HeldError:
+        with suppress(OSError):
+            previous.replace(target)
+        raise
+    for leftover in draft.parent.glob(f"{glob.escape(draft.stem)}.previous*"):
+        shutil.rmtree(leftover, ignore_errors=True)
 
 
 @contextmanager
 def replacing_folder(target: Path, draft: Path | None = None) -> Iterator[Path]:
     """An empty folder that takes the place of `target` if the block succeeds."""
-    draft = draft or _beside(target, "draft")
+    draft = draft or draft_of(target)
     previous = draft.with_suffix(".previous")
-    if previous.exists() and not target.exists():  # killed between the two renames below
-        previous.rename(target)
-    for leftover in (draft, previous):
-        shutil.rmtree(leftover, ignore_errors=True)
+    if previous.exists() and not target.exists():  # killed between the two moves of a swap
+        _move(previous, target, previous)
+    shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir(parents=True)
     try:
         yield draft
-        if target.exists():
-            target.rename(previous)
-        draft.rename(target)
-        shutil.rmtree(previous, ignore_errors=True)
-    finally:
+    except BaseException:
         shutil.rmtree(draft, ignore_errors=True)
+        raise
+    swap_in(draft, target)
 
 
 @contextmanager

@@ -8,42 +8,22 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from logging.handlers import QueueHandler
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, TypeVar
 
 import loky
 import psutil
-from pydantic import model_validator
 
+from saga_core.support.compute import Compute, within_limits
 from saga_core.support.errors import SetupError
 from saga_core.support.progress import log
-from saga_core.support.settings import Count, Section
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS")}
 _IDLE_SECONDS = 60
-
-
-class Compute(Section):
-    workers: Count | None = None
-    """Processes that fit seeds and draw paths. One a core, up to 8. Results do not depend on it."""
-    executor: Literal["local", "ray"] = "local"
-    """Where seeds, studies and paths run. Ray's cluster is the one started here, or RAY_ADDRESS."""
-    ranks: Count = 1
-    """Processes on each node that train one network together under torchrun: one for each GPU."""
-    nodes: Count = 1
-    """Machines that take part in that. They must share the output folder."""
-    launcher: list[str] = []
-    """A command that runs its arguments once on each node, as in `["srun", "--nodes", "2"]`."""
-
-    @model_validator(mode="after")
-    def _can_reach_the_nodes(self) -> Self:
-        if self.nodes > 1 and not self.launcher:
-            raise ValueError("several nodes need a launcher")
-        return self
 
 
 def end_with(process_id: int) -> None:
@@ -151,6 +131,11 @@ def _on_ray(
             ray.cancel(task)
 
 
+def _limited(compute: Compute, function: Callable[[Task], Result], task: Task) -> Result:
+    with within_limits(compute):
+        return function(task)
+
+
 def worker_count(compute: Compute) -> int:
     return compute.workers or min(loky.cpu_count(), 8)
 
@@ -168,6 +153,7 @@ def run_all(
     A `large` task uses a GPU or every core by itself. `apart` asks for processes that never load
     torch, which crashes beside LightGBM on macOS.
     """
+    function = partial(_limited, compute, function)
     if compute.executor == "ray":
         return _on_ray(function, tasks, large)
     if not apart and (large or worker_count(compute) == 1):

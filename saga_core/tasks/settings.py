@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from saga_core.support.compute import Compute
 from saga_core.support.settings import Count, Names, Positive, Section
-from saga_core.support.workers import Compute
 
 
 class Contagion(Section):

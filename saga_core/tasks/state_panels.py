@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import torch
 
+from saga_core.register.cells import read_whole
 from saga_core.register.source import side_table
 from saga_core.study.data import Data
 from saga_core.study.fields import Field, Kind
 from saga_core.study.settings import Study
-from saga_core.support.database import database
 from saga_core.support.errors import InputError, refuse
 from saga_core.tasks.fitting import UNSCORED, Panel
 from saga_core.tasks.settings import Transitions
@@ -30,11 +30,8 @@ def read_states(settings: Transitions, folder: Path, workplace: Path) -> pd.Data
         fields[f"feature_{number}"] = Field((name,), kind, required=True)
     data = Data(files=[str(settings.file)])
     source = side_table(Study(data=data, folder=folder), data.files[0], fields, data)
-    with database(workplace) as db:
-        refuse([fault.split(" [data.columns]")[0] for fault in source.header_faults()])
-        refuse(source.write(db, "register/read_table", db.scratch / "states.parquet"))
-        db.view_delivered("states", [db.scratch / "states.parquet"])
-        rows = db.connection.view("states").to_arrow_table().to_pandas().set_index("file_row")
+    refuse([fault.split(" [data.columns]")[0] for fault in source.header_faults()])
+    rows = read_whole(source, workplace)
     if (numbers := pd.to_numeric(rows.period, errors="coerce")).count() == rows.period.count():
         rows["period"] = numbers
     checks = {

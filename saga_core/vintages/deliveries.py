@@ -4,31 +4,45 @@ import time
 from pathlib import Path
 
 import pandas as pd
+from pydantic import BaseModel
 
-from saga_core.register.opening import open_register, register_inputs
+from saga_core.register.formats.odbc import DatabaseTable
+from saga_core.register.opening import open_register, register_origins
 from saga_core.register.parts import PartReader
 from saga_core.register.synthetic.delivery import LAST_YEAR
 from saga_core.study.settings import Study
+from saga_core.support.compute import within_limits
 from saga_core.support.database import database
 from saga_core.support.errors import InputError, refuse
 from saga_core.support.progress import log
 from saga_core.support.storage import digest
 
 
-def settled_state(study: Study) -> str | None:
-    """A mark that changes with the register. None while a file may still be arriving."""
-    marks: list[object] = []
-    for origin in register_inputs(study):
+class Sighting(BaseModel):
+    """What the register looked like at the sensor's last tick."""
+
+    mark: str = ""
+    since: float = 0  # when it last changed, as far as can be told
+
+    def is_settled(self, study: Study) -> bool:
+        return time.time() - self.since >= 60 * study.refit.settle_minutes
+
+
+def sighting(study: Study, last: Sighting) -> Sighting:
+    """Files tell when they changed. A table counts as changed when it is first seen to differ."""
+    marks, times = list[object](), list[float]()
+    for origin in register_origins(study):
         if isinstance(origin, Path):
             status = origin.stat()
-            # A copy may carry its original's time of change, but not its time of arrival.
-            age = time.time() - max(status.st_mtime, status.st_ctime)
-            if age < 60 * study.refit.settle_minutes:
-                return None
             marks.append([origin.name, status.st_size, status.st_mtime_ns])
+            # A copy may carry its original's time of change, but not its time of arrival.
+            times.append(max(status.st_mtime, status.st_ctime))
         else:
-            marks.append([origin.label, origin.version])
-    return digest(marks)
+            assert isinstance(origin.table, DatabaseTable)
+            marks.append([origin.label, origin.table.activity()])
+            times.append(time.time())
+    mark = digest(marks)
+    return last if mark == last.mark else Sighting(mark=mark, since=min(max(times), time.time()))
 
 
 def _rows_in_recent_years(study: Study, workplace: Path) -> pd.Series:
@@ -38,7 +52,7 @@ def _rows_in_recent_years(study: Study, workplace: Path) -> pd.Series:
         s: None if s.is_wide or s.name_of("year") else s.year_in_name for s in register.sources
     }
     recent = [None, *sorted(set(filter(None, named.values())))[-3:]]
-    with database(workplace) as db:
+    with within_limits(study.compute), database(workplace) as db:
         reader, counts = PartReader(study, db, db.scratch, None), []
         for source in (source for source, year in named.items() if year in recent):
             parts, faults = reader.parts(source)

@@ -4,6 +4,7 @@ SELECT
     -- A table of deaths may list the living too, without a date.
     is_blank OR ($is_deaths AND year IS NULL AND unreadable = '') AS is_blank,
     unreadable,
+    id_doubt,
     {% if id_width is none %}person_id{% else %}padded(person_id, $id_width){% endif %} AS person_id,
     year,
     {% if is_deaths %}'death'{% else %}

@@ -6,6 +6,8 @@ WITH years AS (
         {% for column in columns %}{% set value = column | name %}
         {
             'known': count({{ value }}),
+            'smallest': min({{ value }}),
+            'largest': max({{ value }}),
             'total': sum({{ value }}),
             'squares': sum({{ value }} * {{ value }}),
             'positive': {% if column in monetary %}count(CASE WHEN {{ value }} > 0 THEN 1 END){% else %}0::BIGINT{% endif %},

@@ -5,14 +5,40 @@
 CREATE MACRO cell(text, missing) AS
     list_filter([trim(text, ' ' || chr(9) || chr(160))], lambda t: NOT list_contains(missing, t))[1];
 
--- An id. Tools that hold a column with gaps as floats write 7 as 7.0.
-CREATE MACRO id(text, missing) AS
+CREATE MACRO is_scientific(text) AS
+    regexp_full_match(text, '\d([.,]\d+)?[eE]\+\d+|\d[.,]\d+[eE]\d+');
+
+-- Tools that hold a column as floats write 7 as 7.0, and 100000 as 1e+05.
+CREATE MACRO whole_number(text) AS
+    CASE WHEN is_scientific(text)
+    THEN coalesce(try_cast(replace(text, ',', '.') AS DECIMAL(38, 0))::VARCHAR, text)
+    ELSE regexp_replace(text, '^(-?\d+)[.,]0+$', '\1') END;
+
+CREATE MACRO id(text, missing, unknown) AS
     CASE
-        WHEN ascii(text) BETWEEN 48 AND 57 AND strlen(text) = length(text)
-            AND NOT (ends_with(text, ' ') OR ends_with(text, chr(9)) OR contains(text, '.') OR contains(text, ','))
+        WHEN ascii(text) BETWEEN 48 AND 57 AND strlen(text) = length(text) AND NOT (
+            ends_with(text, ' ') OR ends_with(text, chr(9))
+            OR contains(text, '.') OR contains(text, ',') OR contains(text, '+'))
         THEN text
-        ELSE regexp_replace(cell(text, missing), '^(-?\d+)[.,]0+$', '\1')
+        WHEN NOT regexp_full_match(trim(text), unknown) THEN whole_number(cell(text, missing))
     END;
+
+CREATE MACRO float_as_id(number) AS
+    CASE WHEN number = round(number) THEN try_cast(number AS HUGEINT)::VARCHAR ELSE number::VARCHAR END;
+
+-- Why the text of an id may have lost some of its digits, or NULL.
+CREATE MACRO id_doubt(text, id) AS
+    CASE
+        WHEN NOT contains(text, '+') THEN NULL
+        WHEN NOT is_scientific(trim(text)) THEN NULL
+        WHEN length(regexp_replace(text, '[eE].*|\D', '', 'g')) >= length(id) THEN NULL
+        WHEN contains(text, 'E') AND length(id) >= 12 THEN 'spreadsheet'
+        WHEN regexp_matches(text, '[.,]') THEN 'maybe'
+    END;
+
+-- A statistical package's date: a count of spans of so many seconds.
+CREATE MACRO moment(spans, epoch, seconds) AS
+    try(epoch::TIMESTAMP + to_seconds(floor(spans::DOUBLE * seconds)));
 
 -- A numeric id padded with zeros to `width`, or without any if that is 0.
 CREATE MACRO padded(text, width) AS
@@ -33,8 +59,14 @@ CREATE MACRO number(text, mark, separators) AS coalesce(
     CASE lower(text) WHEN 'true' THEN 1 WHEN 'false' THEN 0 END,
     try_cast(plain_digits(text, mark, separators) AS DOUBLE));
 
--- The year of 2004, 2 004, 200403, 20040300, 2004-03-15 or 15/03/2004.
+-- The year of 2004, 2 004, 200403, 20040300, 2004-03-15, 2004q1, 15/03/2004, 15mar2004 or
+-- March 15, 2004. Of 15mar04 and 15/03/70 it is the last two digits.
 CREATE MACRO year_of(text) AS try_cast(coalesce(
     nullif(regexp_extract(text, '^(\d{4})((\d\d|\d{4})?([.,]0+)?|[-/]\d\d?|[-/.]\d\d?[-/.]\d\d?.*)$', 1), ''),
-    nullif(regexp_extract(text, '^\d\d?[-/. ]?\w{1,9}[-/. ](\d{4})( .*)?$', 1), ''),
+    nullif(regexp_extract(text, '^(\d{4})[-/ ]?(?i:[mqhwk]\d\d?|\pL{3,9}([-/ ]?\d\d?)?)$', 1), ''),
+    nullif(regexp_extract(text, '^\d\d?(?:[-/. ]?\w{1,9}[-/. ]|[-/])(\d{4})([ :T,].*)?$', 1), ''),
+    nullif(regexp_extract(text, '^(?:\d\d?\W*)?\pL{1,9}\W*(?:\d\d?\W+)?(\d{4})([ :T,].*)?$', 1), ''),
+    nullif(regexp_extract(text, '^\d\d?\W?\pL{3,9}\W?(\d\d)([ :].*)?$', 1), ''),
+    nullif(regexp_extract(text, '^[0-3]?\d[-/.][0-3]?\d[-/.](3[2-9]|[4-9]\d|00)$', 1), ''),
+    nullif(regexp_extract(text, '^(\d\d?)([.,]0+)?$', 1), ''),
     regexp_replace(text, '^(\d)[ ,.\x{a0}\x{202f}](\d{3})$', '\1\2').regexp_extract('^\d{4}$')) AS DOUBLE);

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from pipelines.assets.graph import steps_of
 from pipelines.building.records import provenance
-from saga_core.register.formats import binary
+from saga_core.register.formats import statistical
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
 from tests.helpers import ROOT, needs, panel_of, study_of
@@ -103,7 +103,7 @@ def save(table, path):
 
 @pytest.mark.parametrize("suffix", WRITERS)
 def test_each_format(tmp_path, monkeypatch, suffix):
-    monkeypatch.setattr(binary, "_CELLS_AT_A_TIME", 21)  # two chunks of three rows
+    monkeypatch.setattr(statistical, "_CELLS_AT_A_TIME", 21)  # two chunks of three rows
     save(TABLE, tmp_path / f"panel.{suffix}")
     assert_reads_back(tmp_path, files=[f"panel.{suffix}"])
 

@@ -10,7 +10,7 @@ import pytest
 import pipelines
 from pipelines.cli import main
 from saga_core.register import continuity, parts
-from saga_core.register.formats import delimited, finding
+from saga_core.register.formats import delimited, recognizing
 from saga_core.support.errors import InputError
 from saga_core.support.storage import read_json
 from tests.helpers import panel_of, small_panel, study_of
@@ -65,7 +65,10 @@ def test_amounts_are_deflated_by_the_index(tmp_path, index, ratio):
             HEADER + "secret,2000,1970,1\nsecret,2001,1971,1\n",
             "line 3.*birth year differs.*changing_birth_years",
         ),
-        (HEADER + "secret,2000,1870,1\n", "line 2.*'age' is below 0 or above 120"),
+        (
+            HEADER + "secret,2000,1870,1\n",
+            "line 2: the age that follows from column 'birth_year' is below 0 or above 120",
+        ),
         (HEADER + "secret,2000,1970,1,7\n", "line 2: 5 fields"),
         (HEADER + 'secret,2000,1970,"1,234"\n', r"line 2.*\[data\] decimal"),
         (HEADER.replace(",", ";") + "secret;2000;1970;1.234\n", r"line 2.*\[data\] decimal"),
@@ -183,7 +186,7 @@ def test_rows_long_after_a_death_hint_at_a_reused_number(tmp_path):
 
 @pytest.mark.parametrize(
     ("module", "limit", "value"),
-    [(finding, "MAX_COLUMNS", 3), (delimited, "MAX_LINE", 20), (parts, "MAX_CODES", 5)],
+    [(recognizing, "MAX_COLUMNS", 3), (delimited, "MAX_LINE", 20), (parts, "MAX_CODES", 5)],
 )
 def test_a_limit_is_stated(tmp_path, monkeypatch, module, limit, value):
     monkeypatch.setattr(module, limit, value)
@@ -333,4 +336,4 @@ def test_one_bad_cell_is_named(tmp_path, cell, message):
     text = small_panel(20).replace("man", "m\xe4n").to_csv(index=False, lineterminator="\n")
     (tmp_path / "panel.csv").write_bytes(text.encode() + b"x,1990,1960," + cell + b",01\n")
     with pytest.raises(InputError, match=message):
-        panel_of(study_of(tmp_path), tmp_path)
+        panel_of(study_of(tmp_path, features={"categorical": ["sex"]}), tmp_path)

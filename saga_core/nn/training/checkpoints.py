@@ -13,6 +13,7 @@ from safetensors.torch import save
 from torch import Tensor, nn
 
 from saga_core.nn.training.schedule import Schedule
+from saga_core.support.errors import HeldError
 from saga_core.support.progress import log
 from saga_core.support.storage import FORMAT_KEY, FORMAT_VERSION, replacing_file
 
@@ -49,8 +50,13 @@ class State:
         for index, moments in self.optimizer.state_dict()["state"].items():
             tensors |= {f"optimizer.{index}.{name}": value for name, value in moments.items()}
         about = {FORMAT_KEY: str(FORMAT_VERSION), "course": json.dumps(asdict(self.course))}
-        with replacing_file(path) as draft:
-            draft.write_bytes(save({n: t.cpu().contiguous() for n, t in tensors.items()}, about))
+        try:
+            with replacing_file(path) as draft:
+                draft.write_bytes(
+                    save({n: t.cpu().contiguous() for n, t in tensors.items()}, about)
+                )
+        except HeldError:
+            log.warning("  %s is open in another program, so this checkpoint is skipped.", path)
 
     def restore(self, path: Path) -> None:
         try:

@@ -15,10 +15,11 @@ import torch
 from saga_core.nn.training.plan import Plan, fit_network
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import Sample
+from saga_core.support.compute import Compute
 from saga_core.support.errors import SetupError, without_data
 from saga_core.support.progress import log
 from saga_core.support.storage import read_json, write_json
-from saga_core.support.workers import Compute, end_with
+from saga_core.support.workers import end_with
 
 _SPOKEN = "saga: "  # marks the lines that are ours among those of torchrun
 

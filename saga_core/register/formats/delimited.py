@@ -1,179 +1,144 @@
-"""Delimited text as people save it: finding its encoding, separator, header and decimal mark."""
+"""Delimited text as people save it: finding its encoding, separator and header."""
 
-import codecs
 import csv
-import gzip
+import io
 import re
-import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
-from saga_core.register.formats.base import Delivered, HeaderScore, Scan
-from saga_core.support.encodings import detect_encoding
+from saga_core.register.formats.base import DeliveredFile, HeaderScore, Scan
+from saga_core.register.formats.content import Content
+from saga_core.support.encodings import Encoding, is_binary
 from saga_core.support.errors import InputError
 
-_DELIMITERS = ",;\t|"
+_DELIMITERS = ",;\t| "
 LINES_BEFORE_HEADER = 30
 MAX_LINE = 1_000_000  # characters
-_SAMPLE_ROWS = 1_000
+
+csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
 
 
-def _proves_mark(mark: str, other: str) -> re.Pattern[str]:
-    """Numbers in which `mark` cannot be a thousands separator, or `other` must be one."""
-    m, o = re.escape(mark), re.escape(other)
-    return re.compile(
-        rf"\d{m}(\d\d?|\d{{4,}})([eE].*)?$|^-?0?{m}\d|\d{{4}}{m}\d|[\s{o}]\d{{3}}{m}\d|{o}\d{{3}}{o}"
-    )
+def _cells(line: str, delimiter: str) -> list[str]:
+    line = line.replace("\0", "").strip(" \r\n")
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    return [cell.encode(errors="replace").decode().strip().lstrip("\ufeff") for cell in cells]
 
 
-_PROVES = {".": _proves_mark(".", ","), ",": _proves_mark(",", ".")}
-
-
-def proven_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark that some numbers prove, or None where they prove nothing."""
-    marked = [cell.strip() for cell in islice((c for c in cells if "." in c or "," in c), 20_000)]
-    votes = {
-        mark: sum(bool(proves.search(cell)) for cell in marked) for mark, proves in _PROVES.items()
-    }
-    return max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None
-
-
-class DelimitedFile(Delivered):
-    path: Path
-
-    def __init__(self, path: Path, encoding: str | None, score: HeaderScore) -> None:
-        self.path, self.label, self.titles = path, str(path), [path.name, path.parent.name]
-        with path.open("rb") as file:
-            self.is_gzipped = file.read(2) == b"\x1f\x8b"
-        try:
-            self.encoding = codecs.lookup(encoding).name if encoding else self._detect_encoding()
-        except LookupError:
-            raise InputError(f"[data] encoding = {encoding!r} is not a known encoding.") from None
-        self.encoding_is_guess = encoding is None and self.encoding == "utf-8"
+class DelimitedFile(DeliveredFile):
+    def __init__(self, content: Content, encoding: Encoding, score: HeaderScore) -> None:
+        super().__init__(content)
+        start = content.start(1 << 20)
+        if is_binary(start):
+            raise InputError(
+                f"{self.label} is no text, and its format is not supported. Save it as CSV "
+                "or Parquet."
+            )
+        self.encoding = encoding.of(start)
+        # A start in plain ASCII proves nothing about the rest.
+        self.encoding_is_guess = self.encoding == "utf-8" and not encoding.is_given
         lines = list(islice(self._lines(), LINES_BEFORE_HEADER))
         if not any(line.strip() for line in lines):
-            raise InputError(f"{path} is empty.")
+            raise InputError(f"{self.label} is empty.")
+
+        def merit(found: tuple[int, str, list[str]]) -> tuple[float, ...]:
+            number, delimiter, names = found
+            # Titles have spaces too, so a space only beats a line without another separator.
+            return score(names), min(len(names), 1.5) if delimiter == " " else len(names), -number
+
         candidates = [
-            (number, delimiter, [name.strip().lstrip("\ufeff") for name in cells])
+            (number, delimiter, _cells(line, delimiter))
             for number, line in enumerate(lines, 1)
             for delimiter in _DELIMITERS
-            if max(map(len, line.split(delimiter))) < csv.field_size_limit()
-            for cells in csv.reader(
-                [line.replace("\0", "")], delimiter=delimiter, skipinitialspace=True
-            )
         ]
-        self.header_line, self.delimiter, self.header = max(
-            candidates,
-            key=lambda found: (score(found[2]), len(found[2]), -found[0]),
-            default=(1, ",", []),
-        )
+        self.header_line, self.delimiter, self.header = max(candidates, key=merit)
+        self.points_may_mark_thousands = self.delimiter != ","
+        # R's write.table numbers the rows, and gives that column no name.
+        first_row = "".join(lines[self.header_line :][:1])
+        is_wider = len(_cells(first_row, self.delimiter)) == len(self.header) + 1
+        self.has_row_names = is_wider and bool(re.match(r'"\d+"', first_row))
+        self.has_row_names &= lines[self.header_line - 1].startswith('"')
+        self.header = [""] * self.has_row_names + self.header
 
     def scans(self, scratch: Path, positions: list[int]) -> Iterator[Scan]:
         """The file as it lies, if DuckDB may manage that, and then a tidied copy."""
-        every = list(range(len(self.header)))
-        if self.encoding in ("utf-8", "utf-8-sig") and self.header_line == 1:
+        is_tidy = self.header_line == 1 and self.delimiter != " " and not self.has_row_names
+        if is_tidy and self.encoding in ("utf-8", "utf-8-sig"):
+            is_gzipped = self.content.compression == "gzip" and not self.content.member
             yield Scan(
-                self.path,
-                every,
+                self.content.path if is_gzipped else self.content.on_disk(scratch),
+                list(range(len(self.header))),
                 delimiter=self.delimiter,
-                compression="gzip" if self.is_gzipped else "none",
+                compression="gzip" if is_gzipped else "none",
             )
-        self.rewrite(scratch / "plain.csv")
-        yield Scan(scratch / "plain.csv", every, delimiter=self.delimiter)
+        self._rewrite(scratch / "plain.csv", positions)
+        yield Scan(scratch / "plain.csv", positions, delimiter=",")
 
-    def _open(self, mode: str, **options: Any) -> Any:
-        return (gzip.open if self.is_gzipped else open)(self.path, mode, **options)
-
-    def _detect_encoding(self) -> str:
-        try:
-            with self._open("rb") as file:
-                return detect_encoding(file.read(1 << 20))
-        except (EOFError, gzip.BadGzipFile, zlib.error):
-            raise InputError(f"{self.path} is a damaged or incomplete gzip file.") from None
+    def _other_encoding(self, place: str) -> InputError:
+        return InputError(
+            f"{place} is not {self.encoding.removesuffix('-sig')} text. Name the file's encoding "
+            "in [data] encoding, or in [data.encodings] for this file alone."
+        )
 
     def _lines(self) -> Iterator[str]:
+        """Bytes that cannot be decoded pass, since they may lie in a column that is not used."""
         try:
-            with self._open("rt", encoding=self.encoding, newline="") as file:
+            with self.content.opened() as stored:
+                file = io.TextIOWrapper(stored, self.encoding, "surrogateescape", newline="")
                 for number, line in enumerate(iter(lambda: file.readline(MAX_LINE + 1), ""), 1):
                     if len(line) > MAX_LINE:
                         raise InputError(
-                            f"{self.path}, line {number} is longer than the limit of {MAX_LINE:,} "
-                            "characters."
+                            f"{self.label}, line {number} is longer than the limit of "
+                            f"{MAX_LINE:,} characters."
                         )
                     yield line
-        except (EOFError, gzip.BadGzipFile, zlib.error):
-            raise InputError(f"{self.path} is a damaged or incomplete gzip file.") from None
         except UnicodeError:
-            raise _NotThisEncodingError(
-                f"{self.path} is not {self.encoding.removesuffix('-sig')} text. Save it as CSV, "
-                "or name its encoding in [data] encoding."
-            ) from None
+            raise self._other_encoding(self.label) from None
 
-    def records(self) -> Iterator[tuple[int, list[str]]]:
+    def _records(self) -> Iterator[tuple[int, list[str]]]:
         """Each data row with its line number."""
         width = len(self.header)
         with closing(self._lines()) as lines:  # type: ignore[type-var]
-            rest = islice(lines, self.header_line, None)
+            rest: Iterator[str] = islice(lines, self.header_line, None)
+            if self.delimiter == " ":  # a space at the end must not pass for an empty cell
+                rest = (line.strip() + "\n" for line in rest)
             reader = csv.reader(rest, delimiter=self.delimiter, skipinitialspace=True)
             try:
                 for cells in reader:
                     line = self.header_line + reader.line_num
                     if len(cells) < width and not "".join(cells).strip(" \t\x1a"):
                         continue
-                    if any(self.header[len(cells) :]) or "".join(cells[width:]).strip():
+                    if len(cells) != width and (
+                        any(self.header[len(cells) :]) or "".join(cells[width:]).strip()
+                    ):
                         raise InputError(
-                            f"{self.path}, line {line}: {len(cells)} fields where the header "
+                            f"{self.label}, line {line}: {len(cells)} fields where the header "
                             f"has {width}. Look for a note, a stray separator or an open quote."
                         )
-                    yield line, [*cells, *[""] * (width - len(cells))][:width]
+                    yield line, cells + [""] * (width - len(cells))
             except csv.Error:
                 line = self.header_line + reader.line_num
                 raise InputError(
-                    f"{self.path}, before line {line}: a quote never closes."
+                    f"{self.label}, before line {line}: a quote never closes."
                 ) from None
 
-    def rewrite(self, target: Path) -> None:
-        """Write the same table as plain UTF-8, or name the line that prevents it."""
-        try:
-            with target.open("w", encoding="utf-8", newline="") as file:
-                writer = csv.writer(file, delimiter=self.delimiter)
-                writer.writerow(self.header)
-                writer.writerows(cells for _, cells in self.records())
-        except _NotThisEncodingError:
-            if not self.encoding_is_guess:
-                raise
-            self.encoding, self.encoding_is_guess = "cp1252", False
-            self.rewrite(target)
+    def _rewrite(self, target: Path, positions: list[int]) -> None:
+        """Write some columns as plain UTF-8, or name the line that prevents it."""
+        with target.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file)
+            writer.writerow(positions)
+            for line, cells in self._records():
+                try:
+                    writer.writerow([cells[position] for position in positions])
+                except UnicodeError:
+                    if not self.encoding_is_guess:
+                        raise self._other_encoding(f"{self.label}, line {line}") from None
+                    break
+            else:
+                return
+        self.encoding, self.encoding_is_guess = "cp1252", False
+        self._rewrite(target, positions)
 
     def place(self, row: int) -> str:
-        return f"{self.path}, line {next(islice(self.records(), row - 1, None))[0]}"
-
-    def decimal_mark(self, positions: list[int], thorough: bool) -> str | None:
-        """From the first rows, or from all of them."""
-        rows = islice(self.records(), None if thorough else _SAMPLE_ROWS)
-        marked = (
-            (line, p, cells[p])
-            for line, cells in rows
-            for p in positions
-            if "." in cells[p] or "," in cells[p]
-        )
-        sample = list(islice(marked, 20_000))
-        if mark := proven_mark(cell for *_, cell in sample):
-            return mark
-        for line, position, cell in sample:
-            # Semicolons come from locales where 12.345 is twelve thousand.
-            if self.delimiter == ";" and re.fullmatch(r"-?\d{1,3}\.\d{3}", cell.strip()):
-                if not thorough:
-                    return self.decimal_mark(positions, thorough=True)
-                raise InputError(
-                    f"{self.path}, line {line}, column '{self.header[position]}': the point may "
-                    'mark decimals or thousands. Set [data] decimal to "." or ",".'
-                )
-        return None
-
-
-class _NotThisEncodingError(InputError):
-    pass
+        return f"{self.label}, line {next(islice(self._records(), row - 1, None))[0]}"

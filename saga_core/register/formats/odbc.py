@@ -1,114 +1,138 @@
-"""Database tables over ODBC. No message repeats the connection string or its password."""
+"""Database tables over ODBC: finding them, reading them, and telling when they change.
+
+arrow-odbc is faster than pyodbc, but by default it reads PostgreSQL's doubles as 4-byte floats,
+cuts NUMERIC to six decimals, and needs a limit on the length of text.
+"""
 
 import fnmatch
-import os
-import re
+import hashlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
-from numbers import Number
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from saga_core.register.formats.base import Delivered, Scan, staged
-from saga_core.study.data import PASSWORD
+from saga_core.register.formats.base import Delivered, Number, Scan, staged
+from saga_core.register.formats.connecting import cursor_at, quoted
 from saga_core.support.errors import InputError
 
-PASSWORD_VARIABLE = "SAGA_ODBC_PASSWORD"
-_ROWS_AT_A_TIME = 100_000
+_ROWS_AT_A_TIME = 50_000
+_POSTGRES, _SQL_SERVER, _DBMS_NAME = "PostgreSQL", "Microsoft SQL Server", 17
+_SINGLE_PRECISIONS = (7, 9, 24)  # as drivers report a 4-byte float, in digits or in bits
+# The sum of a hash of each row, which the server works out in one scan.
+_HASHES = {
+    _POSTGRES: "SELECT count(*), sum(hashtextextended(ROW({columns})::text, 0)) FROM {table}",
+    _SQL_SERVER: (
+        "SELECT COUNT_BIG(*), SUM(CAST(CAST(SUBSTRING(HASHBYTES('SHA2_256', saga_row.saga_text), "
+        "1, 7) AS BIGINT) AS DECIMAL(38, 0))) FROM {table} CROSS APPLY "
+        "(SELECT {columns} FOR JSON PATH, INCLUDE_NULL_VALUES) AS saga_row (saga_text)"
+    ),
+}
+_POSTGRES_WRITES = """
+SELECT n_tup_ins, n_tup_upd, n_tup_del, relfilenode
+FROM pg_stat_all_tables JOIN pg_class ON oid = relid
+WHERE relid = ?::text::regclass AND relkind IN ('r', 'm') AND NOT relhassubclass
+    AND current_setting('track_counts')::boolean AND NOT pg_is_in_recovery()
+"""
+
+# By address and query: the state of the server's transactions, and the answer in that state.
+_known_hashes: dict[tuple[str, str], tuple[str, str]] = {}
 
 
-@contextmanager
-def _cursor(address: str, doing: str) -> Iterator[Any]:
-    try:
-        import pyodbc
-    except ImportError:
-        raise InputError(
-            "[data] odbc needs saga-earnings[odbc], and on Linux also unixODBC."
-        ) from None
-    if password := os.environ.get(PASSWORD_VARIABLE):
-        quoted = "{" + password.replace("}", "}}") + "}"
-        address = f"{PASSWORD.sub('', address).rstrip(';')};PWD={quoted}"
-    try:
-        with closing(
-            pyodbc.connect(address, readonly=True, autocommit=True, timeout=30)
-        ) as connection:
-            yield connection.cursor()
-    except pyodbc.Error as error:
-        # A driver's own words may quote the password or a cell. Its state code does neither.
-        state = re.match(r"[0-9A-Z]{5}$", str(error.args[0]))
-        raise InputError(
-            f"The database refused to {doing} (ODBC state {state[0] if state else 'unknown'}). "
-            f"Check [data] odbc, the driver, and {PASSWORD_VARIABLE}."
-        ) from None
+def _number(column: tuple[Any, ...]) -> Number | None:
+    """Of a column in a cursor's description."""
+    kind, precision = column[1], column[4]
+    if kind is float:
+        return "single" if precision in _SINGLE_PRECISIONS else "double"
+    return "decimal" if kind in (int, Decimal) else None
 
 
-def _quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
+def _array(cells: tuple[Any, ...], number: Number | None) -> pa.Array:
+    if number in ("single", "double"):
+        return pa.array(cells, pa.float64())
+    with suppress(pa.ArrowException, OverflowError):
+        if not pa.types.is_decimal((typed := pa.array(cells)).type):  # which would pad with zeros
+            return typed.cast(pa.string())
+    return pa.array([None if cell is None else str(cell) for cell in cells], pa.string())
 
 
 class DatabaseTable(Delivered):
-    def __init__(self, address: str, parts: tuple[str, ...]) -> None:
-        self.address, self.name = address, ".".join(map(_quoted, parts))
+    def __init__(self, address: str, server: str, parts: tuple[str, ...]) -> None:
+        self.address, self.server, self.name = address, server, ".".join(map(quoted, parts))
         self.label, self.titles = f"table {'.'.join(parts)}", [parts[-1]]
         with self._query(f"SELECT * FROM {self.name} WHERE 1 = 0") as cursor:
             self.header = [column[0] for column in cursor.description]
+            self.numbers = list(map(_number, cursor.description))
 
     @contextmanager
-    def _query(self, sql: str) -> Iterator[Any]:
-        with _cursor(self.address, f"read {self.label}") as cursor:
-            yield cursor.execute(sql)
+    def _query(self, sql: str, *values: str, options: str = "") -> Iterator[Any]:
+        with cursor_at(self.address.rstrip(";") + options, f"read {self.label}") as cursor:
+            yield cursor.execute(sql, *values)
+
+    def _answer(self, sql: str, *values: str) -> str:
+        with self._query(sql, *values) as cursor:
+            return " ".join(map(str, cursor.fetchone() or ()))
+
+    def _columns(self, positions: list[int]) -> str:
+        return ", ".join(quoted(self.header[position]) for position in positions or [0])
+
+    def _batches(self, positions: list[int]) -> Iterator[list[Any]]:
+        # Without a cursor, psqlODBC holds the whole result in memory.
+        needs_cursor = self.server == _POSTGRES and "usedeclarefetch" not in self.address.lower()
+        options = f";UseDeclareFetch=1;Fetch={_ROWS_AT_A_TIME}" * needs_cursor
+        sql = f"SELECT {self._columns(positions)} FROM {self.name}"
+        with self._query(sql, options=options) as cursor:
+            while rows := cursor.fetchmany(_ROWS_AT_A_TIME):
+                yield rows
+
+    def _hash_on_the_server(self, positions: list[int]) -> str:
+        sql = _HASHES[self.server].format(columns=self._columns(positions), table=self.name)
+        if self.server != _POSTGRES or not self._answer(_POSTGRES_WRITES, self.name):
+            return self._answer(sql)
+        # A run asks several times. A plain table is unchanged if no transaction has ended since.
+        state = self._answer("SELECT txid_current_snapshot()::text")
+        if _known_hashes.get((self.address, sql), [None])[0] != state:
+            _known_hashes[self.address, sql] = state, self._answer(sql)
+        return _known_hashes[self.address, sql][1]
 
     def version(self, positions: list[int]) -> str:
-        """Counts and sums that the server computes, so that an unchanged table is not fetched."""
-        names = [_quoted(self.header[position]) for position in positions]
-        with self._query(
-            f"SELECT {', '.join(f'COUNT({n})' for n in ['*', *names])} FROM {self.name}"
-        ) as cursor:
-            facts = [*self.header, *cursor.fetchone()]
-        with self._query(
-            f"SELECT {', '.join(names or ['1'])} FROM {self.name} WHERE 1 = 0"
-        ) as cursor:
-            numbers = [
-                n
-                for n, column in zip(names, cursor.description, strict=False)
-                if issubclass(column[1], Number)
-            ]
-        sums = ", ".join(f"SUM(CAST({name} AS FLOAT))" for name in numbers)
-        with (
-            suppress(InputError),
-            self._query(f"SELECT {sums or 'COUNT(*)'} FROM {self.name}") as cursor,
-        ):
-            facts += [f"{total or 0:.12g}" for total in cursor.fetchone()]
-        return repr(facts)
+        """Changes with any cell of those columns, and not with the order of the rows."""
+        if self.server in _HASHES:
+            with suppress(InputError):  # an old server lacks the functions
+                return repr([self.header, self._hash_on_the_server(positions)])
+        rows = (repr(tuple(row)).encode() for rows in self._batches(positions) for row in rows)
+        total = sum(int.from_bytes(hashlib.blake2b(row, digest_size=8).digest()) for row in rows)
+        return repr([self.header, total])
+
+    def activity(self) -> str:
+        """Changes while the table is being loaded. PostgreSQL tells that without a scan."""
+        writes = self.server == _POSTGRES and self._answer(_POSTGRES_WRITES, self.name)
+        return writes or self._answer(f"SELECT COUNT(*) FROM {self.name}")
 
     def _chunks(self, positions: list[int]) -> Iterator[pa.Table]:
-        names = ", ".join(_quoted(self.header[position]) for position in positions)
-        with self._query(f"SELECT {names} FROM {self.name}") as cursor:
-            while rows := cursor.fetchmany(_ROWS_AT_A_TIME):
-                yield pa.table(
-                    {str(n): _as_text(cells) for n, cells in enumerate(zip(*rows, strict=True))}
-                )
+        for rows in self._batches(positions):
+            columns = zip(positions, zip(*rows, strict=True), strict=True)
+            yield pa.table({str(p): _array(cells, self.numbers[p]) for p, cells in columns})
 
     def scans(self, scratch: Path, positions: list[int]) -> Iterator[Scan]:
-        return staged(scratch, positions, self._chunks(positions))
-
-
-def _as_text(cells: tuple[Any, ...]) -> pa.Array:
-    try:
-        return pa.array(cells).cast(pa.string())
-    except (pa.ArrowException, OverflowError):
-        return pa.array([None if cell is None else str(cell) for cell in cells], pa.string())
+        scan = staged(scratch, positions, self._chunks(positions))
+        numbers = {p: own for p in positions if (own := self.numbers[p])}
+        # An empty table is staged as text throughout.
+        kept = {p: own for p, own in numbers.items() if own == "decimal" or p in scan.numbers}
+        yield replace(scan, numbers=kept)
 
 
 def find_tables(address: str, patterns: list[str]) -> list[Delivered]:
     """By name or glob, with or without the schema, in any letter case."""
-    with _cursor(address, "list its tables") as cursor:
+    with cursor_at(address, "list its tables") as cursor:
+        server = cursor.connection.getinfo(_DBMS_NAME)
         known = sorted(
             tuple(filter(None, (row[1], row[2])))
             for row in cursor.tables().fetchall()
-            if row[3] in ("TABLE", "VIEW")
+            if not row[3].startswith(("SYSTEM", "INDEX", "SEQUENCE"))
         )
     found: list[tuple[str, ...]] = []
     for pattern in map(str.lower, patterns):
@@ -120,4 +144,4 @@ def find_tables(address: str, patterns: list[str]) -> list[Delivered]:
         if not matches:
             raise InputError(f"No database table matches '{pattern}'.")
         found += matches
-    return [DatabaseTable(address, parts) for parts in dict.fromkeys(found)]
+    return [DatabaseTable(address, server, parts) for parts in dict.fromkeys(found)]

@@ -1,0 +1,198 @@
+"""A source's cells as typed columns, and the cells that cannot be read."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import chain
+from pathlib import Path
+from typing import Any, TypeVar
+
+import duckdb
+import pandas as pd
+
+from saga_core.register import missing
+from saga_core.register.decimal_marks import AMBIGUOUS, proven_mark
+from saga_core.register.formats.base import Scan
+from saga_core.register.source import Source
+from saga_core.study.fields import Kind, first_of_two_digit_years
+from saga_core.support.database import Database, database, literal_paths
+from saga_core.support.errors import InputError, refuse
+
+Answer = TypeVar("Answer")
+
+_SPACES = " \u00a0\u202f\u2009'\u2019"
+_EXPECTED = {"number": "a number", "year": "a year or a date"}
+_FIRST_ROWS, _MARKED_ROWS = 1_000, 5_000
+
+
+@dataclass(frozen=True)
+class Column:
+    target: str
+    kind: Kind
+    position: int | None
+
+
+@dataclass
+class _Reading:
+    """What has been learnt of how a table writes its cells."""
+
+    mark: str | None = None
+    doubts_points: bool = False  # until a mark is proven, or every row has been looked at
+    careful: set[str] = field(default_factory=set)  # the columns that need more than a cast
+    first_year: int | None = None  # of the century that years of two digits lie in
+    short_birth_years: bool = False
+
+
+class CellReader:
+    """Reads one slice of a source.
+
+    Plain numbers are cast directly. Only a column where that fails pays for the rules that know
+    decimal commas, spaces and dates.
+    """
+
+    def __init__(self, source: Source, db: Database, year: int | None = None) -> None:
+        self.source, self.db, self.reading = source, db, _Reading()
+        self.columns = [
+            Column(name, own.kind, next(iter(source.slices[year][name]), None))
+            for name, own in source.fields.items()
+        ]
+        self.present = [column for column in self.columns if column.position is not None]
+        self.numbers = [column for column in self.present if column.kind == "number"]
+
+    def write(self, query: str, target: Path, **values: Any) -> list[str]:
+        """Run a query that includes read_table.sql. Returns the faults in the cells."""
+        reading = self.reading
+        reading.mark = self.source.data.decimal or self._decimal_mark(_FIRST_ROWS)
+        reading.doubts_points = not reading.mark and self.source.table.points_may_mark_thousands
+        has_seen_all = False
+        while True:
+            if reading.mark == ",":
+                reading.careful |= {column.target for column in self.numbers}
+            unreadable = self._attempt(query, target, values)
+            failed = {column.target for column in unreadable}
+            if set(unreadable) & set(self.numbers) and not (reading.mark or has_seen_all):
+                reading.mark, reading.doubts_points = self._decimal_mark(None), False
+                has_seen_all = True
+            elif failed <= reading.careful:
+                break
+            else:
+                reading.careful |= failed
+        if self._learns_of_two_digits():
+            self._attempt(query, target, values)
+        faults = [self._describe(column, *cells) for column, cells in unreadable.items()]
+        return [*dict.fromkeys(faults), *self._id_faults()]
+
+    def _attempt(self, query: str, target: Path, values: dict[str, Any]) -> dict[Column, list[int]]:
+        codes = [self.source.missing_codes(column.position) for column in self.columns]
+        values = (
+            values
+            | vars(self.reading)
+            | {
+                "columns": self.columns,
+                "mark": self.reading.mark or ".",
+                "separators": _SPACES + {".": ",", ",": ".", None: ""}[self.reading.mark],
+                "unknown": missing.UNKNOWN,
+                "code_texts": list(map(missing.as_texts, codes)),
+                "code_numbers": list(map(missing.as_numbers, codes)),
+            }
+        )
+        self._over_the_file(lambda _, file: self.db.write(query, target, **file, **values))
+        self.db.view_delivered("written", [target])
+        found = self.db.rows("register/unreadable_cells")
+        return {self.columns[number]: cells for number, *cells in found}
+
+    def _over_the_file(self, run: Callable[[Scan, dict[str, Any]], Answer]) -> Answer:
+        """With the values that file.sql needs, for the first way of reading that works."""
+        source = self.source
+        scans = source.scans or source.table.scans(self.db.scratch, source.stored_positions)
+        for scan in scans:
+            source.scans = chain([scan], scans)  # a converted file serves the next query too
+            file = {
+                "scan": scan,
+                "path": literal_paths([scan.path]),
+                "delimiter": scan.delimiter,
+                "compression": scan.compression,
+                "text_columns": {f"c{position}": "VARCHAR" for position in scan.positions},
+                "empty_words": missing.EMPTY_WORDS,
+                "partition": source.partition,
+                "partition_texts": list(source.partition.values()),
+            }
+            try:
+                return run(scan, file)
+            except (duckdb.InvalidInputException, duckdb.ConversionException):
+                continue  # DuckDB's message quotes the line, so it goes no further
+            except duckdb.IOException as error:
+                if "gzip" not in str(error).lower():
+                    raise
+        raise InputError(f"{source.label} is damaged, or holds something other than a table.")
+
+    def _decimal_mark(self, rows: int | None) -> str | None:
+        """From the first `rows`, or from all."""
+
+        def marked(scan: Scan, file: dict[str, Any]) -> list[tuple[int, int, str]]:
+            texts = sorted({own.position or 0 for own in self.numbers} - set(scan.numbers))
+            if not texts:
+                return []
+            limits = {"rows": rows, "most": _MARKED_ROWS}
+            return self.db.rows("register/marked_cells", positions=texts, **limits, **file)
+
+        cells = self._over_the_file(marked)
+        if mark := proven_mark([text for *_, text in cells]):
+            return mark
+        if rows is None and self.source.table.points_may_mark_thousands:
+            for row, position, text in cells:
+                if AMBIGUOUS.fullmatch(text):
+                    raise InputError(
+                        f"{self.source.place(row)}, column '{self.source.header[position]}': the "
+                        'point may mark decimals or thousands. Set [data] decimal to "." or ",".'
+                    )
+        return None
+
+    def _learns_of_two_digits(self) -> bool:
+        """Only a column without any longer year counts, since 0 or 99 may be a code."""
+        for column in self.present:
+            if column.kind != "year":
+                continue
+            years = [year for (year,) in self.db.rows("register/years", column=column.target)]
+            if not (years and min(years) >= 0 and max(years) < 100):
+                continue
+            if column.target == "birth_year":
+                self.reading.short_birth_years = True
+            else:
+                place = f"{self.source.label}, column '{self._name(column)}'"
+                given = self.source.data.two_digit_years_from
+                self.reading.first_year = first_of_two_digit_years(years, given, place)
+        return bool(self.reading.first_year or self.reading.short_birth_years)
+
+    def _name(self, column: Column) -> str:
+        return self.source.header[column.position or 0]
+
+    def _describe(self, column: Column, count: int, row: int) -> str:
+        advice = "Name a missing-value code in [data.missing]"
+        advice += ", or set [data] decimal." if column.kind == "number" else "."
+        return (
+            f"{self.source.place(row)}, column '{self._name(column)}': not "
+            f"{_EXPECTED[column.kind]} ({count:,} in all). {advice}"
+        )
+
+    def _id_faults(self) -> list[str]:
+        ids = [column for column in self.present if column.target == "person_id"]
+        found = self.db.rows("register/rounded_ids") if ids else []
+        causes = {
+            "float": "the ids are stored as floats, which cannot hold all their digits",
+            "spreadsheet": "the ids are in rounded scientific notation, as from a spreadsheet",
+            "maybe": "the ids are in rounded scientific notation",
+        }
+        return [
+            f"{self.source.place(row)}, column '{self._name(ids[0])}': {causes[doubt]} ({count:,} "
+            "in all). Export the file again from its source, with the ids as text."
+            for doubt, count, row in found
+        ]
+
+
+def read_whole(source: Source, workplace: Path) -> pd.DataFrame:
+    """A small table's fields, indexed by its rows' numbers."""
+    refuse(source.header_faults())
+    with database(workplace) as db:
+        refuse(CellReader(source, db).write("register/read_table", db.scratch / "table.parquet"))
+        table = db.connection.view("written").to_arrow_table().to_pandas()
+    return table.set_index("file_row")[list(source.fields)]

@@ -1,0 +1,1 @@
+SELECT hash(person_id) AS id_hash FROM background

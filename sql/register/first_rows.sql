@@ -1,0 +1,1 @@
+SELECT * FROM ({% include "register/read_table.sql" %}) LIMIT $rows

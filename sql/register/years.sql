@@ -1,0 +1,1 @@
+SELECT DISTINCT {{ column | name }} FROM written WHERE {{ column | name }} IS NOT NULL
