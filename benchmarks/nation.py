@@ -31,7 +31,7 @@ schedule = "se2022"
 exchange_rate = 1
 reforms = ["top_tax"]
 """
-_BUILD = """
+BUILD = """
 import pathlib, sys
 from benchmarks.building import build_only
 from saga_core.study.file import load_study
@@ -57,7 +57,7 @@ def measure(persons: int) -> dict[str, Cost]:
         inputs = ("training/completion_saga", "sample/outlook", "register/events")
         build_only(load_study(folder / "study.toml"), folder, *inputs)
         costs = {
-            stage: cost_of(sys.executable, "-c", _BUILD, folder, *keys)
+            stage: cost_of(sys.executable, "-c", BUILD, folder, *keys)
             for stage, keys in _STAGES.items()
         }
     print(

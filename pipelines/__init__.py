@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from saga_core.serving.completion import complete, write_completion
     from saga_core.serving.forecast import Forecast, forecast, write_forecast
     from saga_core.serving.lives import lives
+    from saga_core.serving.pensions import pension
     from saga_core.study.file import load_study
     from saga_core.study.settings import Study
     from saga_core.support.errors import InputError
@@ -30,6 +31,7 @@ _HOMES = {
     "saga_core.serving.completion": ("complete", "write_completion"),
     "saga_core.serving.lives": ("lives",),
     "saga_core.serving.forecast": ("Forecast", "forecast", "write_forecast"),
+    "saga_core.serving.pensions": ("pension",),
     "saga_core.study.file": ("load_study",),
     "saga_core.study.settings": ("Study",),
     "saga_core.support.errors": ("InputError",),
@@ -54,6 +56,7 @@ __all__ = [
     "forecast",
     "lives",
     "load_study",
+    "pension",
     "refit",
     "rollback",
     "run",

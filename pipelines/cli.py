@@ -130,6 +130,20 @@ def _tax(options: argparse.Namespace) -> None:
     print(json.dumps(results) if options.json else as_text(results))
 
 
+def _pension(options: argparse.Namespace) -> None:
+    from saga_core.pension.explaining import as_text
+
+    persons = pipelines.pension(
+        options.histories,
+        options.scheme,
+        options.claim_age,
+        reform=options.reform,
+        inflation=options.inflation / 100,
+        real_wage_growth=options.wage_growth / 100,
+    )
+    print(json.dumps(persons) if options.json else as_text(persons))
+
+
 def _refit(options: argparse.Namespace) -> None:
     result = pipelines.refit(options.study, options.out, year=options.year)
     for reason in result.reasons:
@@ -253,6 +267,16 @@ def parser() -> argparse.ArgumentParser:
     add("--reform", help="a file of overrides, or a shipped example")
     add("--municipal-rate", type=float, metavar="PERCENT", help="default: the national average")
     add("--burial-rate", type=float, metavar="PERCENT", help="default: the usual rate")
+    add("--json", action="store_true", help="print a list of JSON objects")
+
+    add = command("pension", _pension, "explain each person's pension, step by step")
+    add("histories", nargs="+", metavar="HISTORIES", help="files with nominal earnings by year")
+    add("--scheme", required=True, metavar="NAME", help="us_social_security, se_public, or a file")
+    add("--claim-age", type=int, metavar="AGE", help="default: the scheme's")
+    add("--reform", help="a file of overrides, or a shipped example")
+    later = "a year, after the published series (default: 0)"
+    add("--inflation", type=float, default=0, metavar="PERCENT", help=later)
+    add("--wage-growth", type=float, default=0, metavar="PERCENT", help=f"real, {later}")
     add("--json", action="store_true", help="print a list of JSON objects")
 
     add = command("refit", _refit, "fit a new year's vintage, and judge it against the champion")

@@ -9,6 +9,7 @@ STAGES = (
     "lifetime",
     "population",
     "tax",
+    "pension",
     "export",
 )
 TASKS = {

@@ -40,7 +40,11 @@ STUDIES = {name: variation.about for name, variation in VARIATIONS.items()} | AN
 _SETTINGS = (
     *DATA,
     *RULES,
-    *(key for key in Study.model_fields if key not in ("name", "data", "tax", "export", "refit")),
+    *(
+        key
+        for key in Study.model_fields
+        if key not in ("name", "data", "tax", "pension", "export", "refit")
+    ),
 )
 _CODE = (*MODEL_CODE, "conformal", "evaluation", "lifetime", "disclosure", "experiments")
 

@@ -27,12 +27,16 @@ def _current(experiments: list[Step], layout: Layout) -> list[Path]:
 
 
 def step(study: Study, layout: Layout, earlier: list[Step], experiments: list[Step]) -> Step:
-    results = [s.key for s in earlier if s.stage in ("evaluation", "tax") or s.key in _SUMMARIES]
+    results = [
+        s.key for s in earlier if s.stage in ("evaluation", "tax", "pension") or s.key in _SUMMARIES
+    ]
     return Step(
         "export/report",
         "The tables that pass the disclosure rules, report.html and the manifest.",
         partial(_export, experiments, layout),
-        declared(study, *_SHOWN, "calibration.discount_rate", "lifetime", "tax", "export"),
+        declared(
+            study, *_SHOWN, "calibration.discount_rate", "lifetime", "tax", "pension", "export"
+        ),
         upstream=tuple(results),
         code=REPORT_CODE,
         inputs=lambda: [folder / RECORD for folder in _current(experiments, layout)],

@@ -2,22 +2,32 @@
 
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
-from pipelines.assets import export, population, population_tax, task_export, tasks, tax
+from pipelines.assets import export, pension, population, population_tax, task_export, tasks, tax
 from pipelines.assets.experiments import experiment_steps
 from pipelines.assets.variants import steps_to_lifetime
 from pipelines.building.step import Step
 from pipelines.stages import STAGES
+from saga_core.pension.plan import require_fitting_scheme
+from saga_core.register.prices import PriceLevel
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 from saga_core.tasks.settings import Tasks
 
 
+def _require_the_right_money(study: Study, panel: Path) -> None:
+    """A missing exchange rate should stop the run at the panel, and not after the training."""
+    tax.require_exchange_rate(study, panel)
+    require_fitting_scheme(study, PriceLevel.load(panel))
+
+
 def steps_of(study: Study, layout: Layout, *more: Step) -> list[Step]:
-    # A missing exchange rate should stop the run at the panel, and not after the training.
-    review = partial(tax.require_exchange_rate, study)
+    review = partial(_require_the_right_money, study)
     later = [
-        own for stage in (population, tax, population_tax) for own in stage.steps(study, layout)
+        own
+        for stage in (population, tax, population_tax, pension)
+        for own in stage.steps(study, layout)
     ]
     steps = [
         replace(step, review=review) if step.key == "register/panel" else step

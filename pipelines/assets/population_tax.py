@@ -12,14 +12,13 @@ from pipelines.building.step import Step, Summary, declared
 from saga_core.population.backtest import backtest_table
 from saga_core.population.sets import by_model, populations_of
 from saga_core.register.prices import PriceLevel
-from saga_core.sample.groups import policy_groups
+from saga_core.sample.groups import policy_group_codes
 from saga_core.sample.shards import open_everyone
 from saga_core.study.lives import Tax
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 from saga_core.support.storage import write_tables
-from saga_core.tax.files import load_reform
-from saga_core.tax.policy import Policy, reform_names, tax_files
+from saga_core.tax.policy import reform_names, tax_files
 from saga_core.tax.population import Levy, incidence_table, revenue_tables
 
 _CODE = (*MODEL_CODE, "lifetime", "population", "tax", "disclosure")
@@ -28,24 +27,16 @@ _SHOWN = ("tax.groups", "data.preset", "lifetime.discount_rate", "population.val
 
 
 def _levy(reform: str | None, layout: Layout, study: Study) -> Levy:
-    outlook = open_outlook(layout)
-    baseline = Policy.of_study(study, PriceLevel.load(layout.asset("register/panel")), outlook)
-    changes = load_reform(reform, study.folder) if reform else None
-    reformed = baseline.after(changes, outlook.last_year) if changes else None
-    return Levy(baseline, reformed, study.tax.indexation == "wages")
+    prices = PriceLevel.load(layout.asset("register/panel"))
+    return Levy.of_study(study, prices, open_outlook(layout), reform)
 
 
 def _tax(
     reform: str | None, names: list[str], layout: Layout, study: Study, folder: Path
 ) -> Summary:
     roster, scaling = layout.asset(ROSTER), open_everyone(layout).scaling
-    levy, rate, codes = (
-        _levy(reform, layout, study),
-        study.lifetime.discount_rate,
-        scaling.codebook.codes,
-    )
-    groups = {n: [*codes[n], "unknown"] for n in policy_groups(study, scaling) if n in codes}
-    groups = {name: list(dict.fromkeys(own)) for name, own in groups.items()}
+    levy, rate = _levy(reform, layout, study), study.lifetime.discount_rate
+    groups = policy_group_codes(study, scaling)
     year = value_year(study, layout)
 
     def tables_of(name: str) -> dict[str, pd.DataFrame]:

@@ -19,7 +19,7 @@ ROSTER, OUTCOMES = "population/persons", "population/backtest"
 
 SAMPLE_CODE = ("register", "sample")
 MODEL_CODE = (*SAMPLE_CODE, "nn", "forecasters")
-REPORT_CODE = (*MODEL_CODE, "lifetime", "population", "tax", "disclosure", "report")
+REPORT_CODE = (*MODEL_CODE, "lifetime", "population", "tax", "pension", "disclosure", "report")
 
 
 def open_outlook(layout: Layout) -> Outlook:

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from saga_core.lifetime.assumptions import LifeTable, read_projections
+from saga_core.pension.files import pension_files
+from saga_core.pension.plan import require_fitting_scheme
 from saga_core.population.newcomers import read_cohort_sizes
 from saga_core.register.checking import Check, check_study
 from saga_core.register.drafting import draft_study
@@ -36,6 +38,8 @@ def check(study: Study | str | Path) -> Check:
     study = as_study(study)
     for reform in [None, *study.tax.reforms] if study.tax.schedule else []:
         tax_files(study, reform)
+    for reform in [None, *study.pension.reforms] if study.pension.scheme else []:
+        pension_files(study, reform)
     with tempfile.TemporaryDirectory() as scratch:  # these hold no person's data
         if study.lifetime.life_table:
             LifeTable(study, AGES.tolist(), Path(scratch))
@@ -46,6 +50,7 @@ def check(study: Study | str | Path) -> Check:
         result, prices = check_study(study)
     if study.tax.schedule:
         exchange_rate(study, baseline(study), prices)
+    require_fitting_scheme(study, prices)
     return result
 
 

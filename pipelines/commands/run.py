@@ -59,7 +59,7 @@ def run_studies(study: Study | str | Path, out: str | Path, names: Sequence[str]
     chosen, layout = chosen_studies(list(names)), Layout(Path(out).resolve())
     settings = as_study(study)
     with locked(layout):
-        done = run(study, out, until="tax").materialized
+        done = run(study, out, until=STAGES[-2]).materialized
         studies = [experiment_step(name, settings, layout) for name in chosen]
         main = [step for step in steps_of(settings, layout) if step.stage != "export"]
         stale = [key.removeprefix("studies/") for key in stale_steps([*main, *studies], layout)]

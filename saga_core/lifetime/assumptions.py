@@ -40,7 +40,9 @@ def read_side_file(
 class LifeTable:
     """The chance of dying within a year at each age, for each code of some categorical features."""
 
-    def __init__(self, study: Study, ages: list[int], workplace: Path) -> None:
+    def __init__(
+        self, study: Study, ages: list[int], workplace: Path, to_its_end: bool = False
+    ) -> None:
         self.name = str(study.path(str(study.lifetime.life_table)))
         fields = {
             "age": Field(("age", "ålder"), required=True),
@@ -50,6 +52,8 @@ class LifeTable:
         table = read_side_file(
             study, str(study.lifetime.life_table), fields, ["death_risk"], workplace
         )
+        if to_its_end and len(table):
+            ages = list(range(ages[0], max(ages[-1], int(table.age.max())) + 1))
         self.by = [column for column in table if column.startswith("group_")]
         self.risks = (
             table.assign(all="")

@@ -56,6 +56,12 @@ class Lives:
         """In the population, a year abroad or after death has NaN earnings."""
         return self.alive & ~np.isnan(self.simulated)
 
+    def of_persons(self, chosen: Bools | slice) -> Self:
+        persons = self.persons[chosen].reset_index(drop=True)
+        return type(self)(
+            persons, self.simulated[chosen], self.observed[chosen], self.last_age[chosen]
+        )
+
     def save(self, folder: Path, number: int) -> None:
         persons, paths, _ = self.simulated.shape
         observed = pd.DataFrame(self.observed, columns=AGE_COLUMNS)

@@ -38,6 +38,13 @@ class Cohorts(BaseModel):
         enough = pd.Series(_FEWEST_PERSONS, pd.Index(later, dtype=int))
         return cls(registered=_decades(persons), later=_decades(enough))
 
+    def born_from(self, year: int) -> Self:
+        registered, later = (
+            [(max(first, year), last) for first, last in spans if last >= year]
+            for spans in (self.registered, self.later)
+        )
+        return type(self)(registered=registered, later=later)
+
     @property
     def birth_years(self) -> range:
         """Of the register."""

@@ -23,6 +23,10 @@ class Evidence:
         self._totals: dict[str, Floats] = {}
         self._largest: dict[str, Floats] = {}
 
+    @property
+    def names(self) -> list[str]:
+        return list(self._totals)
+
     def count(self, keys: Ints, cells: Ints, counted: Bools) -> None:
         self.persons += (by_real_person(keys, cells, counted, len(self.persons)) > 0).sum(axis=0)
 
@@ -36,7 +40,7 @@ class Evidence:
     def columns(self, *names: str, of_share: Floats | float = 1.0) -> pd.DataFrame:
         """A row a cell, for the most concentrated of the amounts, or for a top share of one."""
         parts = np.zeros((2, len(self.persons)))
-        for name in set(names) & set(self._totals):
+        for name in sorted(set(names) & set(self._totals)):
             whole = self._totals[name] * of_share
             own = self._largest[name] / np.where(whole > 0, whole, np.inf)
             parts = np.where(own.sum(axis=0) > parts.sum(axis=0), own, parts)

@@ -1,8 +1,11 @@
 """Distributions in many cells at once, on one fixed grid of bins that are 0.3% wide."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from saga_core.support.arrays import Floats, Ints
+from saga_core.population.ranges import Tally
+from saga_core.support.arrays import Bools, Floats, Ints
 from saga_core.support.weighted import Distribution
 
 _BINS_PER_LOG_POINT = 300
@@ -41,3 +44,25 @@ class Histograms:
         weights, counts = self._weights[cell].cumsum(), self._counts[cell]
         place = np.searchsorted(weights, level * weights[-1] * (1 - 1e-12))
         return int(min(counts[: place + 1].sum(), counts[place:].sum()) + 1e-6)
+
+
+class Shapes:
+    """A distribution in each cell, for every replicate that `ranges` describes."""
+
+    def __init__(self, cells: int) -> None:
+        self._weights, self._amounts = Tally(cells * BINS), Tally(cells * BINS)
+
+    def add(
+        self, cells: Ints, amounts: Floats, counted: Bools, weights: Floats, keys: Ints
+    ) -> None:
+        places = cells * BINS + bins_of(amounts)
+        self._weights.add(places, 1.0 * counted, weights, keys)
+        self._amounts.add(places, amounts * counted, weights, keys)
+
+    def by_cell(self) -> Iterator[list[Distribution]]:
+        weights, amounts = (
+            np.nan_to_num(own.estimates()) for own in (self._weights, self._amounts)
+        )
+        for start in range(0, weights.shape[1], BINS):
+            bins = slice(start, start + BINS)
+            yield list(map(Distribution.of_bins, weights[:, bins], amounts[:, bins]))

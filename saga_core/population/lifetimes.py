@@ -9,7 +9,7 @@ from saga_core.lifetime.lives import Lives, stored_lives
 from saga_core.lifetime.statistics import PERCENTILES, present_value
 from saga_core.population import ranges
 from saga_core.population.evidence import Evidence, by_real_person
-from saga_core.population.histograms import BINS, Histograms, bins_of
+from saga_core.population.histograms import Histograms, Shapes
 from saga_core.population.roster import Outline
 from saga_core.support.arrays import Bools, Floats, three_digits
 from saga_core.support.weighted import Concentration, Distribution
@@ -35,18 +35,16 @@ class _Lifetimes:
     def __init__(self, outline: Outline, rate: float) -> None:
         self.outline, self.rate, self.cohorts = outline, rate, outline.cohorts
         size = len(self.cohorts.labels)
-        self.weights, self.amounts = ranges.Tally(size * BINS), ranges.Tally(size * BINS)
+        self.totals = Shapes(size)
         self.evidence, self.histograms = Evidence(size), Histograms(size)
         self.years = {name: ranges.Tally(size) for name in ("lives", *_PARTS)}
 
     def add(self, lives: Lives) -> None:
         (cells, counted), keys = self.cohorts.of(lives), lives.persons.donor_key.to_numpy()
-        wages = ranges.wage_factors(self.outline.outlook, lives.years[:, None])
-        wages = np.where(np.isnan(lives.observed[:, None]), wages, 1)
+        wages = ranges.drawn_wages(self.outline.outlook, lives)
         totals = present_value(np.nan_to_num(lives.simulated) * wages, self.rate)[..., None]
-        places, persons = cells * BINS + bins_of(totals), (lives.weights, keys)
-        self.weights.add(places, 1.0 * counted, *persons)
-        self.amounts.add(places, totals * counted, *persons)
+        persons = (lives.weights, keys)
+        self.totals.add(cells, totals, counted, *persons)
         self.evidence.count(keys, cells, counted)
         self.evidence.add("earnings", keys, cells, totals[0] * counted, lives.weights)
         entries = by_real_person(keys, cells, counted, len(self.cohorts.labels))
@@ -57,8 +55,7 @@ class _Lifetimes:
         for name, years in zip(self.years, counts, strict=True):
             self.years[name].add(cells, years * counted, *persons)
 
-    def _cohort(self, cell: int, weights: Floats, amounts: Floats) -> pd.DataFrame:
-        shapes = map(Distribution.of_bins, weights, amounts)
+    def _cohort(self, cell: int, shapes: list[Distribution]) -> pd.DataFrame:
         figures = ranges.value_and_range(np.array([_figures(shape) for shape in shapes]))
         rows = pd.DataFrame(figures, index=pd.Index(_STATISTICS, name="statistic"))
         top = np.nan_to_num(rows.value["top_1_share"])
@@ -73,14 +70,10 @@ class _Lifetimes:
         return rows.astype({"persons": int})
 
     def distribution(self) -> pd.DataFrame:
-        labels = self.cohorts.labels
-        weights, amounts = (
-            np.nan_to_num(own.estimates()).reshape(-1, len(labels), BINS)
-            for own in (self.weights, self.amounts)
-        )
         tables = {
-            labels[cell]: self._cohort(cell, weights[:, cell], amounts[:, cell])
-            for cell in np.flatnonzero(self.evidence.persons).tolist()
+            self.cohorts.labels[cell]: self._cohort(cell, shapes)
+            for cell, shapes in enumerate(self.totals.by_cell())
+            if self.evidence.persons[cell]
         }
         return pd.concat(tables, names=["cohort"]).reset_index()
 

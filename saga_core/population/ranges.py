@@ -10,6 +10,7 @@ An array of estimates has the figure itself first, and then those, along axis 0.
 import numpy as np
 from scipy import stats
 
+from saga_core.lifetime.lives import Lives
 from saga_core.sample.outlook import Outlook
 from saga_core.support.arrays import Floats, Ints
 
@@ -23,6 +24,12 @@ def wage_factors(outlook: Outlook, years: Ints) -> Floats:
     """Along a new axis 0: the middle path, a high and a low future, and a high past."""
     reach, is_later = _NORMAL * outlook.sd(years), years > outlook.last_year
     return np.exp([0 * reach, reach * is_later, -reach * is_later, reach * ~is_later])
+
+
+def drawn_wages(outlook: Outlook, lives: Lives) -> Floats:
+    """[scenarios, persons, 1, ages]: those factors, for the years that were not observed."""
+    wages = wage_factors(outlook, lives.years[:, None])
+    return np.where(np.isnan(lives.observed[:, None]), wages, 1)
 
 
 class Tally:

@@ -1,9 +1,6 @@
 """Reading and validating a study's data without keeping or training anything."""
 
-import os
-import tempfile
 from dataclasses import dataclass
-from pathlib import Path
 
 from saga_core.register.events import read_events
 from saga_core.register.ingest import read_rows
@@ -12,6 +9,7 @@ from saga_core.register.prices import PriceLevel
 from saga_core.register.synthetic import delivered_in, write_synthetic_register
 from saga_core.study.settings import Study
 from saga_core.support.contracts import require_contract
+from saga_core.support.database import private_scratch
 from saga_core.support.errors import InputError, refuse
 
 
@@ -35,14 +33,8 @@ class Check:
 
 
 def check_study(study: Study) -> tuple[Check, PriceLevel]:
-    # The scratch copy is register data, so it stays beside the study where it can.
-    beside = (
-        study.folder
-        if os.access(study.folder, os.W_OK) and not study.data.synthetic_persons
-        else None
-    )
-    with tempfile.TemporaryDirectory(dir=beside, prefix=".saga-check") as scratch:
-        made_up, rows, events, panel = folders = [Path(scratch) / name for name in "abcd"]
+    with private_scratch(None if study.data.synthetic_persons else study.folder) as scratch:
+        made_up, rows, events, panel = folders = [scratch / name for name in "abcd"]
         for folder in folders:
             folder.mkdir()
         if study.data.synthetic_persons:

@@ -4,7 +4,6 @@ import glob
 import json
 import os
 import re
-import tempfile
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
@@ -18,7 +17,7 @@ from saga_core.register.guessing import USUAL_NAMES, Guesser
 from saga_core.register.source import Source, sources_of
 from saga_core.study.data import MAX_FEATURES, Data
 from saga_core.study.fields import YEAR_PATTERN, Field
-from saga_core.support.database import Database, database
+from saga_core.support.database import Database, database, private_scratch
 from saga_core.support.errors import InputError, hint, refuse
 
 _FEW_VALUES, _MOST_CODES, _PERSONS, _TABLES, _FIRST_CELLS = 12, 1_000, 5_000, 40, 3_000_000
@@ -224,11 +223,7 @@ def draft_study(given: list[str], folder: Path, columns: Mapping[str, str]) -> s
     refuse(faults)
     if not any(re.match(r"\D", name) for name in sources[0].table.header):
         raise InputError(f"{sources[0].label} has no header row.")
-    beside = folder if os.access(folder, os.W_OK) else None
-    with (
-        tempfile.TemporaryDirectory(dir=beside, prefix=".saga-init") as scratch,
-        database(Path(scratch)) as db,
-    ):
+    with private_scratch(folder) as scratch, database(scratch) as db:
         lines = _study_lines(db, sources, columns)
     start = "# Drafted by `saga init`. Review each guess, then run `saga check` on this file."
     return "\n".join([start, "", "[data]", _files_line(given, files, folder), *lines])

@@ -38,12 +38,15 @@ def open_rows(db: Database, folder: Path, parts: list[Path] | None = None) -> No
 def _complete_rows(db: Database, study: Study, parts: list[Part], folder: Path) -> None:
     """Write what a row takes from the person's other rows, and open the rows with it."""
     files = [folder / part.name for part in parts]
-    for name in ("totals", "birth_years") if study.data.duplicates == "sum" else ("birth_years",):
-        open_rows(db, folder, files)
-        target = folder / f"{name}.parquet"
-        if not db.write(f"register/{name}", target, negative_earnings=study.data.negative_earnings):
-            target.unlink()
+    totals, birth_years = (folder / f"{name}.parquet" for name in ("totals", "birth_years"))
     open_rows(db, folder, files)
+    if study.data.duplicates == "sum":
+        db.write("register/totals", totals, negative_earnings=study.data.negative_earnings)
+        open_rows(db, folder, files)
+    if db.write("register/birth_years", birth_years):
+        open_rows(db, folder, files)
+    else:  # which spares every later query a join
+        birth_years.unlink()
 
 
 def _read_parts(reader: PartReader, register: Register) -> tuple[list[Part], int | None, list[str]]:

@@ -11,6 +11,7 @@ from saga_core.forecasters.catalog import path_models
 from saga_core.report.grids import grid
 from saga_core.report.operating_tables import privacy_tables, refit_tables, released
 from saga_core.report.page import render, templates
+from saga_core.report.pension_tables import pension_tables
 from saga_core.report.policy_tables import lifetime_tables, tax_tables
 from saga_core.report.population_tables import population_tables
 from saga_core.report.results import Results
@@ -21,6 +22,7 @@ from saga_core.study.operations import Export
 def export_tables(results: Results) -> dict[str, Table]:
     parts = (
         population_tables,
+        pension_tables,
         model_tables,
         comparison_tables,
         lifetime_tables,

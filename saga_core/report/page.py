@@ -8,8 +8,16 @@ import jinja2
 
 from saga_core.disclosure.gate import Table
 from saga_core.forecasters.catalog import CATALOG, path_models
-from saga_core.report import charts, grids, policy_charts, population_charts, wording
+from saga_core.report import (
+    charts,
+    grids,
+    pension_charts,
+    policy_charts,
+    population_charts,
+    wording,
+)
 from saga_core.report.answers import Answers
+from saga_core.report.pension_tables import pension_facts
 from saga_core.report.policy_tables import tax_money
 from saga_core.report.results import Results
 from saga_core.tax.policy import reform_names
@@ -85,6 +93,8 @@ def render(results: Results, tables: dict[str, Table]) -> str:
             tables=tables,
             facts=_accuracy(results, tables) | _lifetimes(results, tables),
             answers=Answers(results, tables) if "population_years" in tables else None,
+            pension=pension_facts(results) if "pension_benefits" in tables else None,
+            pension_charts=pension_charts,
             today=date.today(),
             wording=wording,
             population_charts=population_charts,

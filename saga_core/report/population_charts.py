@@ -24,7 +24,7 @@ _PARTS = {
 }
 
 
-def _over_the_years(axes: Axes, rows: pd.DataFrame, figure: str, last_year: int) -> None:
+def over_the_years(axes: Axes, rows: pd.DataFrame, figure: str, last_year: int) -> None:
     """`rows` has every model's. The first is drawn with its range, and the others as thin lines."""
     for number, (model, own) in enumerate(rows.groupby("model", sort=False)):
         style = {"color": colour(model), "label": model}
@@ -61,7 +61,7 @@ def totals(years: pd.DataFrame, last_year: int) -> Figure:
     shown = [name for name in titles if name in years]
     figure, places = panels(len(shown), height=2.9)
     for axes, name in zip(places, shown, strict=True):
-        _over_the_years(axes, years, name, last_year)
+        over_the_years(axes, years, name, last_year)
         axes.set(title=titles[name], ylim=(0, 1.05 * axes.get_ylim()[1]))
         as_amount(axes.yaxis)
     return figure
@@ -74,14 +74,14 @@ def cross_sections(years: pd.DataFrame, inequality: pd.DataFrame, last_year: int
         places, ("employment", "mean_earnings", "gini", "top_1_share"), strict=True
     ):
         own = inequality[inequality.statistic == name].rename(columns={"value": name})
-        _over_the_years(axes, years if name in years else own, name, last_year)
+        over_the_years(axes, years if name in years else own, name, last_year)
         axes.set(title=wording.name(name))
         axes.locator_params("x", nbins=4)
         (as_percent if wording.is_share(name) else as_amount)(axes.yaxis)
     return figure
 
 
-def _bars(axes: Axes, rows: pd.DataFrame, figure: str) -> None:
+def bars(axes: Axes, rows: pd.DataFrame, figure: str) -> None:
     errors = (rows[figure] - rows[f"{figure}_low"], rows[f"{figure}_high"] - rows[figure])
     axes.bar(rows.group, rows[figure], yerr=errors, color=PALETTE[0], error_kw={"linewidth": 0.9})
     as_percent(axes.yaxis)
@@ -90,12 +90,12 @@ def _bars(axes: Axes, rows: pd.DataFrame, figure: str) -> None:
 @Chart
 def reform(years: pd.DataFrame, incidence: pd.DataFrame, last_year: int) -> Figure:
     figure, (left, middle, right) = panels(3, height=3.1)
-    _over_the_years(left, years[years.year >= last_year - 2], "revenue_change", last_year)
+    over_the_years(left, years[years.year >= last_year - 2], "revenue_change", last_year)
     left.set(title="Change in revenue")
     as_amount(left.yaxis)
     right.sharey(middle)
     for axes, grouping in ((middle, "decile_within_cohort"), (right, "cohort")):
-        _bars(axes, incidence[incidence.grouping == grouping], "change_share_of_earnings")
+        bars(axes, incidence[incidence.grouping == grouping], "change_share_of_earnings")
     middle.set(title="Change in tax, of lifetime earnings", xlabel="Decile within the birth year")
     right.set(title="The same, by birth year")
     right.tick_params("x", labelrotation=90)

@@ -8,6 +8,7 @@ import pandas as pd
 from saga_core.disclosure.blurring import rounded
 from saga_core.disclosure.gate import EXACT, KNOWN_ELSEWHERE, Table
 from saga_core.disclosure.history import releases
+from saga_core.population.cohorts import Cohorts
 from saga_core.population.roster import Outline
 from saga_core.population.sets import populations_of
 from saga_core.report.policy_tables import tax_money, with_zeros_marked
@@ -15,7 +16,7 @@ from saga_core.report.results import Results, Source
 from saga_core.support.weighted import Concentration
 from saga_core.tax.policy import reform_names
 
-_RANGE = (
+RANGE = (
     "Low and high give a 90% range for the sampling of persons, the draws, the fitted model and "
     "the wage level."
 )
@@ -55,9 +56,9 @@ def _with_exact_totals(years: Table, results: Results) -> Table:
     return replace(years, rows=rows.assign(**{EXACT: is_exact}, wage_level=wages))
 
 
-def _by_cohort(table: Table, outline: Outline) -> Table:
+def by_cohort(table: Table, cohorts: Cohorts) -> Table:
     """Only the register's cohorts add up to `all`, so only they can cover each other."""
-    registered = outline.cohorts.labels[1 : 1 + len(outline.cohorts.registered)]
+    registered = cohorts.labels[1 : 1 + len(cohorts.registered)]
     rows = table.rows
     if "cohort" in rows:
         is_apart = ~rows.cohort.isin(registered)
@@ -76,7 +77,7 @@ def _earnings_tables(results: Results) -> list[Table]:
     years = table(
         "population_years",
         "Earnings and revenue by year",
-        f"{note} The wage level is 1 in the last year of data. {_RANGE}",
+        f"{note} The wage level is 1 in the last year of data. {RANGE}",
         ("model", "year"),
         stored_as="years",
     )
@@ -99,7 +100,7 @@ def _earnings_tables(results: Results) -> list[Table]:
         "Lifetime earnings by cohort",
         f"{money}, discounted to age 20 at {100 * rate:g}% a year. The first rows are for "
         "everyone in the register. Years abroad or after death earn nothing. A percentile has "
-        f"three digits, and its persons are those on its thinner side. {_RANGE}",
+        f"three digits, and its persons are those on its thinner side. {RANGE}",
         ("model", "cohort", "statistic"),
         ("model", "statistic"),
         stored_as="lifetimes",
@@ -113,7 +114,12 @@ def _earnings_tables(results: Results) -> list[Table]:
     )
     years, inequality = map(results.with_drawn_years_marked, (years, inequality))
     years = _with_exact_totals(years, results)
-    return [_by_cohort(coverage, outline), years, _by_cohort(lifetimes, outline), inequality]
+    return [
+        by_cohort(coverage, outline.cohorts),
+        years,
+        by_cohort(lifetimes, outline.cohorts),
+        inequality,
+    ]
 
 
 def _tax_tables(results: Results) -> list[Table]:
@@ -124,14 +130,14 @@ def _tax_tables(results: Results) -> list[Table]:
     lifelong = (
         f"{money}, over a whole life and discounted to age 20 at {rate}. Deciles are of lifetime "
         "earnings within each birth year. They and the groups are of everyone in the register. "
-        f"{_RANGE}"
+        f"{RANGE}"
     )
-    valued = f"{money}, summed over the years and discounted to the value year at {rate}. {_RANGE}"
+    valued = f"{money}, summed over the years and discounted to the value year at {rate}. {RANGE}"
     dates = ("first_year", "last_year", "value_year")
     by_year = reforms.table(
         "population_reforms",
         "What the reform raises in each year",
-        f"{money}, undiscounted, from everyone aged 20 to 64. Behaviour does not respond. {_RANGE}",
+        f"{money}, undiscounted, from everyone aged 20 to 64. Behaviour does not respond. {RANGE}",
         ("reform", "model", "year"),
         ("reform", "model"),
         stored_as="years",
@@ -148,7 +154,7 @@ def _tax_tables(results: Results) -> list[Table]:
             stored_as="incidence",
         )
         if len(incidence.rows):
-            tables.append(_by_cohort(with_zeros_marked(incidence), outline))
+            tables.append(by_cohort(with_zeros_marked(incidence), outline.cohorts))
         value = source.table(
             f"population_{name}_value",
             "Present value of the revenue",
@@ -191,20 +197,24 @@ def _for_the_first(table: Table, model: str) -> Table:
     )
 
 
+def with_twins(tables: list[Table], names: list[str]) -> list[Table]:
+    """Each table for the first set of lives, and its twin NAME_by_model for all of them."""
+    tables = [table for table in tables if len(table.rows)]
+    twins = [
+        replace(own, name=f"{own.name}_by_model", title=f"{own.title}, by each model")
+        for own in tables
+        if len(names) > 1
+    ]
+    return [_for_the_first(table, names[0]) for table in tables] + twins
+
+
 def population_tables(results: Results) -> list[Table]:
-    """Each table is for the first set of lives. Its twin, NAME_by_model, is for all of them."""
     if not (names := populations_of(results.study)):
         return []
     study, tables = results.study, _earnings_tables(results)
     tables += _tax_tables(results) if study.tax.schedule else []
     tables += [_backtest(results)] if study.split.is_backtest else []
-    tables = [table for table in tables if len(table.rows)]
-    exported = [_for_the_first(table, names[0]) for table in tables]
-    if len(names) > 1:
-        exported += [
-            replace(own, name=f"{own.name}_by_model", title=f"{own.title}, by each model")
-            for own in tables
-        ]
+    exported = with_twins(tables, names)
     if study.lifetime.projections:
         note = f"In {results.prices.label}. Mean earnings are those of the employed."
         exported.append(

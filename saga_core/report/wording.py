@@ -48,6 +48,19 @@ NAMES = {
     "static_ageing_error": "Its error",
     "earnings": "Total earnings",
     "tax": "Total tax",
+    "return_rate": "Real return",
+    "guarantee_share": "On the guarantee",
+    "uninsured_share": "Uninsured",
+    "gini_earnings": "Earnings",
+    "gini_after_pension": "After pension too",
+    "monthly_benefit_change": "Change in the monthly benefit",
+    "contributions_change": "Change in contributions",
+    "benefits_change": "Change in benefits",
+    "net_change_share_of_earnings": "Gain, of lifetime earnings",
+    "gainer_share": "Gain",
+    "net_loser_share": "Lose",
+    "cost_change": "Change in cost",
+    "lifelong_cost_change": "Change in lifelong cost",
 }
 _AMOUNTS = (
     "mean_earnings",
@@ -57,6 +70,7 @@ _AMOUNTS = (
     "revenue_change",
     "population",
     "employed",
+    "new_pensioners",
 )
 _SHARES = ("share", "coverage", "rate", "level", "gain", "employment", "headline")
 

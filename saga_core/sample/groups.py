@@ -38,6 +38,12 @@ def policy_groups(study: Study, scaling: Scaling) -> list[str]:
     return ["sex", "education"] if study.data.preset else _with_few_codes(scaling)
 
 
+def policy_group_codes(study: Study, scaling: Scaling) -> dict[str, list[str]]:
+    """Those that are features, with each label that a person can have."""
+    codes, names = scaling.codebook.codes, policy_groups(study, scaling)
+    return {name: list(dict.fromkeys([*codes[name], "unknown"])) for name in names if name in codes}
+
+
 def group_columns(
     histories: Histories, scaling: Scaling, groups: Iterable[str]
 ) -> dict[str, Texts]:

@@ -14,7 +14,8 @@ from saga_core.conformal.forecast_tables import forecast_tables
 from saga_core.forecasters.drawing import Drawing
 from saga_core.forecasters.store import Model, load_model
 from saga_core.sample.shards import Sample
-from saga_core.serving.files import HistoryFiles, read_histories, require_free, writer
+from saga_core.serving.files import read_histories, require_free, writer
+from saga_core.serving.histories import HistoryFiles
 from saga_core.serving.models import chosen_model, local_compute, outlook_of, require_in_range
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout

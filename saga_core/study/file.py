@@ -1,9 +1,11 @@
 """Reading a study file: its text, its preset, and errors that point to the key at fault."""
 
 import copy
+import re
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
+from importlib import resources
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -38,6 +40,32 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}.{advice}") from None
 
 
+def locate(package: str, kind: str, name: str, folder: Path) -> Path:
+    """A file of rules that `package` ships in its folder `kind`, or one of the user's."""
+    shipped = {
+        file.stem: file for file in Path(str(resources.files(package) / kind)).glob("*.toml")
+    }
+    path = shipped.get(name) or folder / Path(name.replace("\\", "/")).expanduser()
+    if not path.is_file():
+        raise InputError(
+            f"'{name}' is no file, and none of the shipped {kind}. {hint(name, shipped)}"
+        )
+    return path
+
+
+def by_short_name(reforms: list[str], section: str) -> dict[str, str]:
+    """Each reform's name in assets and tables, and how the study file gives it."""
+    names = {
+        re.sub(r"\W", "_", Path(given.replace("\\", "/")).stem, flags=re.ASCII).lower(): given
+        for given in reforms
+    }
+    if len(names) < len(reforms):
+        raise InputError(
+            f"[{section}] reforms: two files have names that are too alike. Rename one."
+        )
+    return names
+
+
 def load_study(path: str | Path) -> Study:
     path = Path(path)
     return make_study(
@@ -64,6 +92,9 @@ def make_study(settings: Mapping[str, Any], folder: Path, source: str = "setting
         faults = _unknown_columns(study) + _unknown_features(study)
         if study.export.tests_privacy and {*study.models.use} <= {"gbt", "ff"}:
             faults.append("[export] release and privacy_tests need a model that draws paths.")
+        draws_lives = study.population.enabled and not {*study.models.use} <= {"gbt", "ff"}
+        if study.pension.scheme and not draws_lives:
+            faults.append("[pension] needs the population, and a model that completes lives.")
     except ValidationError as error:
         faults = [_describe(detail) for detail in error.errors()]
     if faults:

@@ -1,4 +1,4 @@
-"""[lifetime], [population] and [tax]: the assumptions behind lives, and their tax."""
+"""[lifetime], [population], [tax] and [pension]: the assumptions behind lives, and their rules."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -69,14 +69,35 @@ class Tax(Section):
     indexation: Literal["prices", "wages", "frozen"] = "prices"
     """What thresholds and amounts follow after the data and the schedule's year."""
     inflation: Annotated[float, Field(gt=-0.2, lt=1)] = 0.02
-    """Yearly. It erodes a frozen schedule, and extends a price index that ends too early."""
+    """Yearly. It erodes a frozen schedule, and extends the price index for tax and pensions."""
     keep_temporary: bool = False
     """Whether lives get components marked temporary, such as 2022's work reduction."""
     groups: Names | None = None
-    """Groups for winners and losers, beside deciles. By default the features with few codes."""
+    """Groups beside deciles, for pensions too. By default the features with few codes."""
 
     @model_validator(mode="after")
     def _has_a_baseline(self) -> Self:
         if (self.reforms or self.parameters) and not self.schedule:
             raise ValueError("reforms and parameters need a schedule")
+        return self
+
+
+class Pension(Section):
+    scheme: str | None = None
+    """us_social_security, se_public, or a file. Without one, pensions are skipped."""
+    claim_age: Annotated[int, Field(ge=21, le=100)] | None = None
+    """The age at which everyone claims. By default the scheme's own, such as 67."""
+    death_age: Annotated[int, Field(ge=65, le=120)] = 85
+    """Pensions are paid until this birthday, unless [lifetime] life_table reaches further."""
+    reforms: Names = []
+    """Files of overrides, or the examples us_later_full_age, us_double_cap, se_higher_guarantee
+    and se_higher_contribution."""
+    exchange_rate: Positive | None = None
+    """Units of the scheme's money for one of the study's, in the base year. Needed unless the
+    currency is the same."""
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.reforms and not self.scheme:
+            raise ValueError("reforms need a scheme")
         return self

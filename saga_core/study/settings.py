@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from saga_core.study.data import Data, Features, Prices
-from saga_core.study.lives import Lifetime, Population, Tax
+from saga_core.study.lives import Lifetime, Pension, Population, Tax
 from saga_core.study.models import Gbt, Gkos, Models, Network, Training
 from saga_core.study.operations import Export, Refit, Studies
 from saga_core.study.sample import Sample, Split
@@ -37,6 +37,7 @@ class Study(Section):
     lifetime: Lifetime = Lifetime()
     population: Population = Population()
     tax: Tax = Tax()
+    pension: Pension = Pension()
     export: Export = Export()
     refit: Refit = Refit()
     studies: Studies = Studies()

@@ -5,6 +5,7 @@ Jinja, and every name in them is quoted.
 """
 
 import glob
+import os
 import re
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -106,6 +107,14 @@ class Database:
         )
         numbered = "* EXCLUDE (is_blank, file_row_number), file_row_number + 1 AS file_row"
         rows.filter("NOT is_blank").select(numbered).create_view(name)
+
+
+@contextmanager
+def private_scratch(beside: Path | None) -> Iterator[Path]:
+    """For a command without an output folder. It holds persons' data, so it stays near them."""
+    folder = beside if beside and os.access(beside, os.W_OK) else None
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".saga-") as scratch:
+        yield Path(scratch)
 
 
 @contextmanager

@@ -1,13 +1,12 @@
 """Schedules and reforms by name or from a user's file."""
 
-from importlib import resources
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from saga_core.study.file import merged, read_toml, validated
-from saga_core.support.errors import InputError, hint, refuse
+from saga_core.study.file import locate, merged, read_toml, validated
+from saga_core.support.errors import hint, refuse
 from saga_core.support.settings import Section
 from saga_core.tax.schedule import Parameter, Schedule
 
@@ -26,26 +25,13 @@ class Reform(Section):
     remove: list[str] = []
 
 
-def locate(kind: Literal["schedules", "reforms"], name: str, folder: Path) -> Path:
-    shipped = {
-        file.stem: file
-        for file in Path(str(resources.files("saga_core.tax") / kind)).glob("*.toml")
-    }
-    path = shipped.get(name) or folder / Path(name.replace("\\", "/")).expanduser()
-    if not path.is_file():
-        raise InputError(
-            f"'{name}' is no file, and none of the shipped {kind}. {hint(name, shipped)}"
-        )
-    return path
-
-
 def load_schedule(name: str, folder: Path = Path()) -> Schedule:
-    path = locate("schedules", name, folder)
+    path = locate(__package__, "schedules", name, folder)
     return validated(Schedule, read_toml(path), path)
 
 
 def load_reform(name: str, folder: Path = Path()) -> Reform:
-    path = locate("reforms", name, folder)
+    path = locate(__package__, "reforms", name, folder)
     return validated(Reform, {"title": path.stem, **read_toml(path)}, path)
 
 

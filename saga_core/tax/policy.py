@@ -1,6 +1,5 @@
 """A schedule as it applies to a study's lives: in which money, and how it moves over the years."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,11 +9,12 @@ import numpy as np
 
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.outlook import Outlook
+from saga_core.study.file import by_short_name, locate
 from saga_core.study.settings import Study
 from saga_core.support.arrays import Floats, Ints
 from saga_core.support.errors import InputError
 from saga_core.tax.engine import Calculator
-from saga_core.tax.files import Reform, load_reform, load_schedule, locate, reformed
+from saga_core.tax.files import Reform, load_reform, load_schedule, reformed
 from saga_core.tax.schedule import Schedule
 
 
@@ -29,22 +29,16 @@ def baseline(study: Study) -> Schedule:
 
 
 def reform_names(study: Study) -> dict[str, str]:
-    """Each reform's name in assets and tables, and how the study file gives it."""
-    names = {
-        re.sub(r"\W", "_", Path(given.replace("\\", "/")).stem, flags=re.ASCII).lower(): given
-        for given in study.tax.reforms
-    }
-    if len(names) < len(study.tax.reforms):
-        raise InputError("[tax] reforms: two files have names that are too alike. Rename one.")
-    return names
+    return by_short_name(study.tax.reforms, "tax")
 
 
 def tax_files(study: Study, reform: str | None = None) -> list[Path]:
     """The files behind the baseline or a reform. They are read, so that a fault shows at once."""
-    files, schedule = [locate("schedules", str(study.tax.schedule), study.folder)], baseline(study)
+    files = [locate(__package__, "schedules", str(study.tax.schedule), study.folder)]
+    schedule = baseline(study)
     if reform:
         reformed(schedule, load_reform(reform, study.folder))
-        files.append(locate("reforms", reform, study.folder))
+        files.append(locate(__package__, "reforms", reform, study.folder))
     return files
 
 

@@ -25,6 +25,7 @@ STUDY = make_study(
         "models": {"use": list(CATALOG)},
         "lifetime": {"projections": "outlook.csv"},
         "tax": {"schedule": "se2022", "reforms": ["top_tax"]},
+        "pension": {"scheme": "se_public", "reforms": ["se_higher_guarantee"]},
         "export": {"privacy_tests": True},
     },
     Path(),

@@ -43,7 +43,7 @@ def test_the_wagepan_example_keeps_all_545_men(tmp_path):
         pytest.param(page, marks=pytest.mark.slow)
         for page in ("README.md", "docs/getting-started.md")
     ]
-    + ["docs/tax.md"],
+    + ["docs/tax.md", "docs/pensions.md"],
 )
 def test_the_commands_on_a_page_work(page, tmp_path, monkeypatch):
     """A TOML block that starts with a file's name is saved under it."""

@@ -12,6 +12,7 @@ from safetensors.torch import load_file, save
 from saga_core.nn.inputs import Batch, Encoder
 from saga_core.nn.training.loop import Batches
 from saga_core.sample.shards import Sample
+from saga_core.support.errors import HeldError
 from saga_core.support.storage import replacing_file
 
 _VALIDATION_BATCH, _MOST_VALIDATION_PERSONS = 256, 5_120
@@ -26,8 +27,9 @@ def _encoded(sample: Sample, encoder: Encoder, work: Path | None, number: int) -
         return Batch(**load_file(file))
     shard = encoder.encode(sample.shard("train", number))
     # Windows will not replace a file that another seed has mapped meanwhile.
-    with suppress(PermissionError), replacing_file(file) as draft:
-        draft.write_bytes(save({name: tensor.contiguous() for name, tensor in vars(shard).items()}))
+    if not file.exists():
+        with suppress(HeldError), replacing_file(file) as draft:
+            draft.write_bytes(save({name: own.contiguous() for name, own in vars(shard).items()}))
     return shard
 
 

@@ -55,7 +55,7 @@ def _individuals(
         "Lan": _COUNTY_CODES[people.county],
         "Civil": np.select([people.married, people.divorced], ["G", "S"], "OG"),
         "AntalBarn": people.children.clip(max=4),
-        "YngstaBarnAlder": np.where(people.youngest < 0, np.nan, people.youngest),
+        "YngstaBarnAlder": unless(people.youngest < 0, people.youngest),
         "YngstaBarnGrupp": np.digitize(people.youngest, [0, 4, 7, 11, 18]),
         sun + ("Niva" if year >= 2019 else "niva"): np.where(people.chance(0.015), 999, level),
         sun + "Inr": np.where(facts["education"] > 0, people.field, 0),

@@ -1,0 +1,1 @@
+"""Public pensions from whole careers: a best-years formula, or a notional account."""

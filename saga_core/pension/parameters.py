@@ -1,0 +1,116 @@
+"""Dated parameters, and their value in every year, also after the last one that is published."""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from saga_core.support.arrays import Floats, Ints
+from saga_core.support.settings import Positive, Section
+
+YEARS = np.arange(1800, 2401)  # every series is an array over these
+
+
+def at(series: Floats, years: Ints | int) -> Floats:
+    return series[np.clip(years - YEARS[0], 0, len(YEARS) - 1)]
+
+
+@dataclass(frozen=True)
+class Economy:
+    """Nominal levels, of which only the growth counts."""
+
+    wages: Floats
+    prices: Floats
+
+    @classmethod
+    def steady(cls, inflation: float, real_wage_growth: float) -> Self:
+        prices = (1.0 + inflation) ** (YEARS - 2000)
+        return cls(prices * (1.0 + real_wage_growth) ** (YEARS - 2000), prices)
+
+
+def has_years_as_keys(table: dict[str, Any]) -> dict[str, Any]:
+    if not all(re.fullmatch(r"(18|19|20|21)\d\d", key) for key in table):
+        raise ValueError("its keys must be years")
+    return table
+
+
+ByYear = Annotated[dict[str, float], AfterValidator(has_years_as_keys)]
+
+
+class Parameter(Section):
+    """A value holds until the next listed year. Meanwhile it may follow wages or prices."""
+
+    value: float | None = None
+    values: ByYear = {}
+    first: Annotated[int, Field(ge=1800, le=2200)] | None = None
+    series: list[float] = []  # for each year from `first`
+    # The last two are for a rate, which takes that growth and `plus` in years that are not listed.
+    follows: Literal["nothing", "wages", "prices", "wage_growth", "inflation"] = "nothing"
+    lag: Annotated[int, Field(ge=0, le=20)] = 0
+    plus: float = 0
+    round_to: Positive | None = None
+    unit: str = ""
+    source: str = ""
+
+    @model_validator(mode="after")
+    def _is_dated(self) -> Self:
+        if (self.value is None) != bool(self.values or self.series):
+            raise ValueError("give either value, or values by year, or first and series")
+        if bool(self.series) != (self.first is not None):
+            raise ValueError("first and series belong together")
+        if self.value is not None and self.follows != "nothing":
+            raise ValueError("what follows an index needs a year: write values = { 2025 = ... }")
+        return self
+
+    @property
+    def listed(self) -> dict[int, float]:
+        dated = {int(year): value for year, value in self.values.items()}
+        dated |= dict(enumerate(self.series, self.first or 0))
+        return dict(sorted(dated.items())) or {int(YEARS[0]): self.value or 0.0}
+
+    def over_the_years(self, economy: Economy) -> Floats:
+        years, values = np.array(list(self.listed)), np.array(list(self.listed.values()))
+        latest = (np.searchsorted(years, YEARS, side="right") - 1).clip(min=0)
+        if self.follows == "nothing":
+            return values[latest]
+        index = economy.wages if self.follows in ("wages", "wage_growth") else economy.prices
+        now = at(index, YEARS - self.lag)
+        if self.follows in ("wages", "prices"):
+            followed = values[latest] * now / at(index, years[latest] - self.lag)
+        else:
+            followed = now / at(index, YEARS - self.lag - 1) - 1 + self.plus
+        if self.round_to:
+            steps = np.floor(followed / self.round_to + 0.5)
+            followed = np.where(steps == 0, followed, steps * self.round_to)
+        return np.where(years[latest] == YEARS, values[latest], followed)
+
+
+class Change(Section):
+    """A reform's word on a parameter: new values, or the old ones `times` and `plus` something."""
+
+    value: float | None = None
+    values: ByYear = {}
+    times: float = 1
+    plus: float = 0
+    unit: str = ""
+    source: str = ""
+
+    def applied(self, old: Parameter, series: Floats, from_year: int, economy: Economy) -> Floats:
+        """A new level goes on following what the old one did. A new rate stays."""
+        values = self.values | ({} if self.value is None else {str(from_year): self.value})
+        new = series
+        if values:
+            kept = {"follows", "lag", "round_to"} if old.follows in ("wages", "prices") else set()
+            replaced = Parameter(values=values, **old.model_dump(include=kept))
+            new = np.where(min(replaced.listed) <= YEARS, replaced.over_the_years(economy), series)
+        return np.where(from_year <= YEARS, new * self.times + self.plus, series)
+
+
+def _as_table(given: Any) -> Any:
+    return given if isinstance(given, dict | Section) else {"value": given}
+
+
+Parameters = dict[str, Annotated[Parameter, BeforeValidator(_as_table)]]
+Changes = dict[str, Annotated[Change, BeforeValidator(_as_table)]]
