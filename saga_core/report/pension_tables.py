@@ -65,8 +65,8 @@ def pension_tables(results: Results) -> list[Table]:
         ),
         baseline.table(
             "pension_inequality",
-            "Lifetime inequality before and after tax and pension",
-            "The Gini of present values. Tax is that on earnings. The pension adds its benefits, "
+            "The Gini of lifetime income, before and after tax and pension",
+            "Incomes are present values. Tax is that on earnings. The pension adds its benefits, "
             f"untaxed, and takes all its contributions, an employer's too. {RANGE}",
             ("model", "cohort"),
             ("model",),

@@ -52,6 +52,8 @@ NAMES = {
     "guarantee_share": "On the guarantee",
     "uninsured_share": "Uninsured",
     "gini_earnings": "Earnings",
+    "gini_after_tax": "After tax",
+    "gini_before_tax": "Before tax",
     "gini_after_pension": "After pension too",
     "monthly_benefit_change": "Change in the monthly benefit",
     "contributions_change": "Change in contributions",
