@@ -23,7 +23,7 @@ from saga_core.support.errors import InputError, SetupError, hint
 from saga_core.support.layout import Layout
 from saga_core.support.progress import Progress, log
 from saga_core.support.storage import read_table, write_json
-from saga_core.support.workers import run_all
+from saga_core.support.workers import Needs, run_all
 
 ANALYSES = {
     "theorem_2": "Theorem 2's bound on coverage",
@@ -127,15 +127,14 @@ def _build_variants(study: Study, layout: Layout, name: str) -> None:
 
 def build_side_by_side(names: list[str], study: Study, layout: Layout) -> None:
     """Each variation is a task of its own. Its step then finds all that it needs built."""
-    alone = changed(study, {"compute": {"executor": "local", "workers": 1}})
+    alone = {"executor": "local", "workers": 1}
+    if study.compute.executor == "ray":  # a task has one GPU at most
+        alone |= {"ranks": 1, "nodes": 1}
     variations = [name for name in names if name in VARIATIONS]
-    progress, large = (
-        Progress("studies", len(variations), "variations"),
-        study.models.size == "paper",
-    )
-    for _ in run_all(
-        partial(_build_variants, alone, layout), variations, study.compute, large=large
-    ):
+    progress = Progress("studies", len(variations), "variations")
+    needs = Needs(all_cores=study.models.size == "paper", wants_gpu=study.training.device != "cpu")
+    build = partial(_build_variants, changed(study, {"compute": alone}), layout)
+    for _ in run_all(build, variations, study.compute, needs):
         progress.advance()
 
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from saga_core.sample.shards import Sample
 from saga_core.study.settings import Study
 from saga_core.support.arrays import Floats, Ints, log_earnings
 from saga_core.support.randomness import PathNoise
+from saga_core.support.workers import ONE_CORE, Needs
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,6 @@ AFRESH = Start()
 class Forecaster(ABC):
     """Several fits of one model, from different seeds, that take turns over the draws."""
 
-    runs_apart: ClassVar[bool] = False  # see `workers.run_all`
     scaling: Scaling
 
     @classmethod
@@ -57,9 +57,9 @@ class Forecaster(ABC):
         """Fitted numbers in one member."""
 
     @property
-    def fills_the_machine(self) -> bool:
-        """Whether one process already uses a GPU or every core."""
-        return False
+    def needs(self) -> Needs:
+        """Of a task that draws from it."""
+        return ONE_CORE
 
     @abstractmethod
     def draw_member(self, member: int, past: Histories, horizon: int, noise: PathNoise) -> Floats:

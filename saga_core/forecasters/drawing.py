@@ -46,12 +46,20 @@ class Drawing:
         horizons: Callable[[Histories], Ints],
         digest: Callable[[Histories, Floats], Digest],
         select: Callable[[Histories], Histories] = lambda everyone: everyone,
+    ) -> Iterator[Digest]:
+        """`digest(histories, draws)` for each chunk. Draws reach at least each person's horizon."""
+        return self.numbered(sample, splits, horizons, lambda _, *drawn: digest(*drawn), select)
+
+    def numbered(
+        self,
+        sample: Sample,
+        splits: tuple[str, ...],
+        horizons: Callable[[Histories], Ints],
+        digest: Callable[[int, Histories, Floats], Digest],
+        select: Callable[[Histories], Histories] = lambda everyone: everyone,
         skip: int = 0,
     ) -> Iterator[Digest]:
-        """`digest(histories, draws)` for each chunk but the first `skip`.
-
-        Draws reach at least each person's horizon.
-        """
+        """As `over`, with each chunk's number first, and without the first `skip` chunks."""
         progress = Progress("drawing paths", 0, "years")
         persons = sample.persons(*splits)
 
@@ -66,24 +74,25 @@ class Drawing:
                 ):
                     yield shard[chunk], int(reach[chunk].max())
 
-        def remaining() -> Iterator[tuple[Histories, int]]:
+        def remaining() -> Iterator[tuple[int, Histories, int]]:
             for number, (histories, horizon) in enumerate(chunks()):
                 if number < skip:
                     progress.total -= len(histories) * horizon * self.paths
                 else:
-                    yield histories, horizon
+                    yield number, histories, horizon
 
-        needs = {"large": self.forecaster.fills_the_machine, "apart": self.forecaster.runs_apart}
         task = partial(self._draw, digest)
-        for years, result in run_all(task, remaining(), self.compute, **needs):
+        for years, result in run_all(task, remaining(), self.compute, self.forecaster.needs):
             progress.advance(years)
             yield result
 
     def _draw(
-        self, digest: Callable[[Histories, Floats], Digest], chunk: tuple[Histories, int]
+        self, digest: Callable[[int, Histories, Floats], Digest], chunk: tuple[int, Histories, int]
     ) -> tuple[int, Digest]:
+        number, histories, horizon = chunk
+        asked = (histories, horizon, self.paths, self.seed)
         if self.outlook:
-            draws = draw_with_outlook(self.forecaster, self.outlook, *chunk, self.paths, self.seed)
+            draws = draw_with_outlook(self.forecaster, self.outlook, *asked)
         else:
-            draws = self.forecaster.draw(*chunk, self.paths, self.seed)
-        return draws.size, digest(chunk[0], draws)
+            draws = self.forecaster.draw(*asked)
+        return draws.size, digest(number, histories, draws)

@@ -20,7 +20,7 @@ from saga_core.support.errors import InputError
 from saga_core.support.progress import Progress
 from saga_core.support.randomness import PathNoise, uniform
 from saga_core.support.storage import read_json, write_json
-from saga_core.support.workers import run_all
+from saga_core.support.workers import Needs, run_all
 
 LEVELS = np.array([0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99])
 _MOST_SHARDS, _FOLDS = 5, 3
@@ -166,7 +166,7 @@ def _predict(trees: Trees, features: Floats) -> Floats:
 class GbtForecaster(MarginalForecaster):
     """Between the fitted horizons predictions are interpolated, and beyond the last they stay."""
 
-    runs_apart = True
+    needs = Needs(apart=True)
 
     def __init__(self, horizons: list[int], trees: list[list[Trees]], scaling: Scaling) -> None:
         self.horizons, self.trees, self.scaling = horizons, trees, scaling
@@ -198,7 +198,7 @@ class GbtForecaster(MarginalForecaster):
         ]
         progress = Progress("gbt", len(tasks), "horizons and seeds")
         for trees in run_all(
-            partial(_fit_trees, study.gbt.rounds), tasks, study.compute, apart=True
+            partial(_fit_trees, study.gbt.rounds), tasks, study.compute, cls.needs
         ):
             fitted.append(trees)
             progress.advance()

@@ -1,10 +1,9 @@
 """The forecasters that are neural networks."""
 
-from collections.abc import Iterator
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from saga_core.nn.design import Architecture, Recipe
 from saga_core.nn.network import Network
 from saga_core.nn.rivals.flat import FlatNetwork, draw_directly
 from saga_core.nn.rollout.paths import rollout
-from saga_core.nn.runtime.device import choose_device, is_small, tuned_for
+from saga_core.nn.runtime.device import choose_device, is_small, needs_of, tuned_for
 from saga_core.nn.runtime.weights import load_weights, save_weights
 from saga_core.nn.training.plan import fit_network, new_network, plan_for
 from saga_core.nn.training.torchrun import train_on_ranks
@@ -25,9 +24,10 @@ from saga_core.sample.shards import Sample
 from saga_core.study.settings import Study
 from saga_core.support.arrays import Floats
 from saga_core.support.compute import limits
+from saga_core.support.progress import log
 from saga_core.support.randomness import PathNoise
 from saga_core.support.storage import read_json, write_json
-from saga_core.support.workers import run_all
+from saga_core.support.workers import Needs, run_all
 
 
 def paths_at_a_time(network: Network) -> int:
@@ -42,8 +42,19 @@ def paths_at_a_time(network: Network) -> int:
 class NeuralForecaster(Forecaster):
     reads_both_ways: ClassVar[bool] = False
 
-    def __init__(self, networks: list[Network]) -> None:
+    def __init__(self, networks: list[Network], wanted_device: str = "auto") -> None:
         self.networks, self.scaling = networks, networks[0].encoder.scaling
+        # A model that was trained on a GPU must also draw on a machine without one.
+        self.wanted_device = "cpu" if wanted_device == "cpu" else "auto"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """It travels without a GPU's tensors, since the receiver may have none."""
+        return vars(self) | {"networks": [network.cpu() for network in self.networks]}
+
+    def placed(self, member: int) -> Network:
+        """On the device of the process that is about to use it."""
+        network, device = self.networks[member], choose_device(self.wanted_device)
+        return network if network.device.type == device.type else network.to(device)
 
     @classmethod
     def fit(
@@ -51,16 +62,21 @@ class NeuralForecaster(Forecaster):
     ) -> tuple[Self, dict[str, pd.DataFrame]]:
         plan = plan_for(name, study, sample, start.earlier_fit, cls.reads_both_ways)
         seeds = [study.seed + member for member in range(study.models.members)]
-        fit = partial(fit_network, plan, sample, checkpoints=start.checkpoints)
+        needs = needs_of(plan.size, plan.wanted_device)
         if study.compute.ranks * study.compute.nodes > 1:
             assert start.checkpoints
             train_on_ranks(plan, sample, seeds, study.compute, start.checkpoints)
-            fits: Iterator[tuple[Network, pd.DataFrame]] = map(fit, seeds)  # reads what they left
+            done = plan.model_copy(update={"wanted_device": "cpu"})  # it reads what the ranks left
+            fits = [fit_network(done, sample, seed, start.checkpoints) for seed in seeds]
         else:
-            fits = run_all(fit, seeds, study.compute, large=not is_small(plan.size, plan.device))
-        networks, curves = zip(*fits, strict=True)
-        schedule = pd.DataFrame([plan.schedule.model_dump() | plan.size.model_dump()])
-        return cls(list(networks)), {"curve": pd.concat(curves), "hyperparameters": schedule}
+            fit = partial(fit_network, plan, sample, checkpoints=start.checkpoints)
+            fits = list(run_all(fit, seeds, study.compute, needs))
+        curve = pd.concat([own for _, own in fits])
+        used = {"device": ", ".join(curve.pop("device").unique())}
+        log.info("  trained on the %s", used["device"])
+        chosen = pd.DataFrame([plan.schedule.model_dump() | plan.size.model_dump() | used])
+        forecaster = cls([network for network, _ in fits], plan.wanted_device)
+        return forecaster, {"curve": curve, "hyperparameters": chosen}
 
     def save(self, folder: Path) -> None:
         first = self.networks[0]
@@ -73,12 +89,10 @@ class NeuralForecaster(Forecaster):
     def load(cls, folder: Path, scaling: Scaling, study: Study) -> Self:
         design = read_json(folder / "network.json")
         recipe, size = Recipe(**design["recipe"]), Architecture(**design["architecture"])
-        # A model trained on a GPU must also open on a machine without one.
-        device = choose_device("cpu" if study.training.device == "cpu" else "auto")
         networks = [new_network(scaling, recipe, size) for _ in range(design["members"])]
         for member, network in enumerate(networks):
             load_weights(network, folder / f"weights-{member}.safetensors")
-        return cls([network.to(device).eval() for network in networks])
+        return cls([network.eval() for network in networks], study.training.device)
 
     @property
     def members(self) -> int:
@@ -89,14 +103,16 @@ class NeuralForecaster(Forecaster):
         return sum(weights.numel() for weights in self.networks[0].parameters())
 
     @property
-    def fills_the_machine(self) -> bool:
-        return not is_small(self.networks[0].size, self.networks[0].device)
+    def needs(self) -> Needs:
+        return needs_of(self.networks[0].size, self.wanted_device)
 
     def draw_member(self, member: int, past: Histories, horizon: int, noise: PathNoise) -> Floats:
-        network = self.networks[member]
+        network = self.placed(member)
         draws = np.empty((len(past), len(noise.paths), horizon))
+        # More histories than that fall out of a CPU's caches.
+        most_persons = 1_024 if network.device.type == "cpu" else None
         with tuned_for(network.size, network.device):
-            for persons, paths in noise.blocks(paths_at_a_time(network)):
+            for persons, paths in noise.blocks(paths_at_a_time(network), most_persons):
                 draws[persons, paths] = self._draw_block(
                     member, past[persons], horizon, noise.select(persons, paths)
                 )
@@ -116,7 +132,8 @@ class SequenceForecaster(NeuralForecaster, PathForecaster):
     def surprise(self, histories: Histories, seed: int) -> Floats:
         """The training loss itself, which is the sharpest sign of membership."""
         totals = np.zeros(len(histories))
-        for network, start in product(self.networks, range(0, len(histories), 256)):
+        for member, start in product(range(self.members), range(0, len(histories), 256)):
+            network = self.placed(member)
             batch = network.encoder.encode(histories[start : start + 256]).to(network.device)
             _, scores, weights = network.yearly_losses(batch)
             means = (scores * weights).sum(dim=1) / weights.sum(dim=1).clamp(min=1e-9)

@@ -52,7 +52,7 @@ def fit_model(
     fitted = {name: sha256(file) for name, file in files_in(folder).items()}
     prices.save(folder)
     write_tables(folder, tables)
-    summary = {
+    summary: dict[str, Any] = {
         "members": forecaster.members,
         "parameters": forecaster.parameters,
         "training_persons": sample.persons("train"),
@@ -67,6 +67,8 @@ def fit_model(
         "folder": str(study.folder.resolve()),
     }
     write_json(folder / "model.json", described | summary)
+    if "hyperparameters" in tables:
+        summary["device"] = tables["hyperparameters"].device.item()
     return summary | {"fit_seconds": round(seconds, 1)}
 
 

@@ -16,7 +16,7 @@ class TwoWayCompleter(NeuralForecaster, Completer):
     reads_both_ways = True
 
     def fill_member(self, member: int, careers: Histories, noise: PathNoise) -> Floats:
-        network = self.networks[member]
+        network = self.placed(member)
         assert isinstance(network, TwoWayNetwork)
         # A block takes as many steps as its longest need, so persons with like needs share one.
         begun = careers.observed.cumsum(axis=1) > 0

@@ -28,7 +28,6 @@ from saga_core.study.settings import Study
 from saga_core.support.arrays import Floats, Ints, last_known
 from saga_core.support.progress import duration, log
 from saga_core.support.storage import read_table, write_json
-from saga_core.support.workers import worker_count
 
 _PILOT_PERSONS, _PILOT_PATHS = 300, 20
 _MOST_PASTS = 20  # a person. They are a small part of a life, and costly to draw.
@@ -127,7 +126,7 @@ def _plan(
     paths = settings.paths or budget.paths_for(
         settings.monte_carlo_error, variance, persons, forecaster.members
     )
-    workers = 1 if forecaster.fills_the_machine else worker_count(study.compute)
+    workers = forecaster.needs.processes(study.compute)
     seconds, space = seconds_a_life * persons * paths / workers, budget.bytes_for(persons * paths)
     if seconds > _LONG_SECONDS or space > _MUCH_SPACE:
         log.info(
@@ -162,10 +161,14 @@ def simulate_lives(
     table = LifeTable(study, AGES.tolist(), folder) if settings.life_table else None
     paths, error = _plan(forecaster, assembly, study, sample, folder)
     drawing = Drawing(forecaster, paths, study.seed, study.compute)
-    done = finished_shards(work)
-    shards = drawing.over(sample, ("test",), _years_to_go, assembly, skip=done)
-    for number, lives in enumerate(shards, done):
-        with_known_fates(lives, whereabouts, table, study.seed).save(work, number)
+    done, work = finished_shards(work), work.resolve()
+
+    def store(number: int, histories: Histories, draws: Floats) -> None:
+        """Where the paths were drawn, so that no one process has to write them all."""
+        lives = assembly(histories, draws)
+        with_known_fates(lives, whereabouts, table, drawing.seed).save(work, number)
+
+    list(drawing.numbered(sample, ("test",), _years_to_go, store, skip=done))
     collect_shards(work, folder)
     persons = map(read_table, folder.glob("persons-*.parquet"))
     late = sum(int(shard.first_seen_after_20.sum()) for shard in persons)

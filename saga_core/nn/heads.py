@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Protocol
 
 import torch
@@ -26,6 +27,13 @@ class Head(Protocol):
 
     def centre(self, outputs: Tensor) -> Tensor:
         """One number that rises with the forecast, for attributions."""
+
+
+@cache
+def _levels(device: torch.device) -> Tensor:
+    """Copied to a device once, and not for each year that is drawn."""
+    with torch.inference_mode(False):
+        return torch.tensor(QUANTILES, device=device)
 
 
 def choose(logits: Tensor, uniform: Tensor) -> Tensor:
@@ -68,7 +76,7 @@ class MixtureHead:
         zero, logits, means, sds = self._parts(outputs)
         component = choose(logits, uniforms("component"))[None]
         noise = torch.special.ndtri(uniforms("amount"))
-        value = means.gather(0, component)[0] + sds.gather(0, component)[0] * noise
+        value = torch.addcmul(means.gather(0, component)[0], sds.gather(0, component)[0], noise)
         positive = uniforms("zero") >= zero.sigmoid()
         return value * positive, positive
 
@@ -95,13 +103,13 @@ class QuantileHead:
 
     def loss(self, outputs: Tensor, value: Tensor, positive: Tensor) -> tuple[Tensor, Tensor]:
         errors = (value[..., None] - outputs) * self.sd
-        levels = errors.new_tensor(QUANTILES)
+        levels = _levels(errors.device)
         pinball = (errors[..., 1:] * (levels - (errors[..., 1:] < 0).float())).sum(dim=-1)
         return 0.5 * errors[..., 0] ** 2 + pinball, pinball
 
     def draw(self, outputs: Tensor, uniforms: Uniforms) -> tuple[Tensor, Tensor]:
         quantiles = outputs[..., 1:].sort(dim=-1).values
-        levels, uniform = outputs.new_tensor(QUANTILES), uniforms("amount")
+        levels, uniform = _levels(outputs.device), uniforms("amount")
         below = torch.bucketize(uniform, levels[1:-1])
         low, high = (quantiles.gather(-1, (below + i)[..., None])[..., 0] for i in (0, 1))
         share = (uniform - levels[below]) / (levels[below + 1] - levels[below])

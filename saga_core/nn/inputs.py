@@ -1,10 +1,13 @@
 """From histories to the numbers that a network reads, and from its draws back to money."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Self
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from saga_core.nn.design import Recipe
@@ -21,8 +24,6 @@ class Batch:
 
     earnings: Tensor  # on the head's scale; NaN where unobserved
     positive: Tensor
-    lowest: Tensor  # the range of a draw, on the head's scale
-    highest: Tensor
     continuous: Tensor  # NaN where missing
     categorical: Tensor  # 0 where missing
     age_row: Tensor
@@ -60,6 +61,12 @@ def _nearest(supported: list[int], values: Ints) -> Ints:
     return np.rint(np.interp(values, supported, np.arange(len(supported)))).astype(np.int64)
 
 
+def _each_once(function: Callable[[Ints], NDArray[Any]], values: Ints) -> NDArray[Any]:
+    """`function` of many years or ages, of which few differ."""
+    lowest = values.min()
+    return function(np.arange(lowest, values.max() + 1)).take(values - lowest, axis=-1)
+
+
 class Encoder:
     def __init__(self, scaling: Scaling, recipe: Recipe) -> None:
         self.scaling, self.recipe = scaling, recipe
@@ -74,21 +81,33 @@ class Encoder:
         earnings = self._to_head_scale(histories.earnings, years)
         if self.recipe.two_way:  # so that a mean over many years is not one over younger ages
             earnings -= self.scaling.age_profile.at(histories.ages) * (histories.earnings > 0)
+        age_row, year_row = self.calendar_rows(histories.ages, years)
         return Batch(
             earnings=floats(earnings),
             positive=torch.from_numpy(histories.earnings > 0),
-            lowest=floats(self._to_head_scale(np.full(years.shape, 1e-300), years)),
-            highest=floats(self._to_head_scale(self.scaling.ceiling(years), years)),
             continuous=floats(self._scaled_features(histories)),
             categorical=torch.from_numpy(histories.categorical),
-            # A token's job is to predict the next year, so its rows are trained only if outcomes
-            # were seen a year later. Elsewhere it borrows a row that was.
-            age_row=torch.from_numpy(_nearest(self.scaling.ages, histories.ages + 1)),
-            year_row=torch.from_numpy(self._year_rows(years + 1)),
+            age_row=age_row,
+            year_row=year_row,
             year=torch.from_numpy(years.astype(np.int16)),
             origin=torch.from_numpy(histories.origin.copy()),
             length=torch.from_numpy(histories.origin + histories.last_horizon + 1),
         )
+
+    def calendar_rows(self, ages: Ints, years: Ints) -> tuple[Tensor, Tensor]:
+        """A token's job is to predict the next year, so its rows are trained only if outcomes
+        were seen a year later. Elsewhere it borrows a row that was."""
+        age_rows = _each_once(partial(_nearest, self.scaling.ages), ages + 1)
+        return torch.from_numpy(age_rows), torch.from_numpy(_each_once(self._year_rows, years + 1))
+
+    def limits(self, years: Ints) -> Tensor:
+        """[2, ...] the lowest and the highest draw in each year, on the head's scale."""
+
+        def both(span: Ints) -> Floats:
+            amounts = np.stack([np.full(len(span), 1e-300), self.scaling.ceiling(span)])
+            return self._to_head_scale(amounts, span).astype(np.float32)
+
+        return torch.from_numpy(_each_once(both, years))
 
     def to_money(self, values: Floats, positive: Bools, years: Ints) -> Floats:
         scaling, values = self.scaling, values.astype(np.float64)

@@ -22,11 +22,13 @@ class EarningsMemory(nn.Module):
     """
 
     decays: Tensor
+    newest_shares: Tensor
     hinges: Tensor
 
     def __init__(self) -> None:
         super().__init__()
         self.register_buffer("decays", torch.tensor(DECAYS).view(-1, 1, 1), persistent=False)
+        self.register_buffer("newest_shares", 1 - self.decays, persistent=False)
         self.register_buffer("hinges", torch.tensor(_HINGES).view(-1, 1, 1), persistent=False)
 
     def forward(self, earnings: Tensor, positive: Tensor) -> tuple[Tensor, Tensor]:
@@ -34,37 +36,38 @@ class EarningsMemory(nn.Module):
         positions = torch.arange(earnings.shape[1], device=earnings.device)
         lag = positions - positions[:, None]
         discount = torch.where(lag >= 0, self.decays ** lag.clamp(min=0), 0.0)
-        terms = self._terms(earnings, positive)
+        known, terms = self._terms(earnings, positive)
         with torch.autocast(earnings.device.type, enabled=False):
             states = terms[:, None] @ discount
-        return self._describe(states, terms, earnings), states
+        return self._describe(states, terms, known), states
 
     def step(self, state: Tensor, earnings: Tensor, positive: Tensor) -> tuple[Tensor, Tensor]:
         """Summaries [persons, paths, SIZE] and the state after one more year."""
-        terms = self._terms(earnings, positive)
+        known, terms = self._terms(earnings, positive)
         state = torch.addcmul(terms[:, None], state, self.decays)
-        return self._describe(state, terms, earnings), state
+        return self._describe(state, terms, known), state
 
     @staticmethod
-    def _terms(earnings: Tensor, positive: Tensor) -> Tensor:
-        observed = ~earnings.isnan()
-        employed = (observed & positive).float()
-        value = earnings.nan_to_num() * employed
-        return torch.stack([observed.float(), employed, value, value * value])
+    def _terms(earnings: Tensor, positive: Tensor) -> tuple[Tensor, Tensor]:
+        """Earnings with zero where they are unobserved, and what they add to the state."""
+        known = earnings.nan_to_num()
+        observed = known == earnings
+        employed = observed & positive
+        value = known * employed
+        return known, torch.stack([observed, employed, value, value * value])
 
-    def _describe(self, state: Tensor, terms: Tensor, earnings: Tensor) -> Tensor:
-        observed, employed, total, squares = state
+    def _describe(self, state: Tensor, terms: Tensor, known: Tensor) -> Tensor:
         # The small constant lets a mean fade to zero once all its years are long past.
-        years_employed = employed + 1e-9
-        mean = total / years_employed
-        variance = (squares / years_employed - mean * mean).clamp(min=0)
+        years, years_employed = state[:2] + 1e-9
+        mean, mean_square = state[2:] / years_employed
+        variance = torch.addcmul(mean_square, mean, mean, value=-1).clamp_(min=0)
         parts = [
             terms[:2],
-            earnings.nan_to_num()[None],
+            known[None],
             mean,
-            2 * (variance + 0.01).sqrt(),
-            2 * (observed - employed) / (observed + 1e-9),
-            observed * (1 - self.decays),
-            (terms[2] - self.hinges).clamp(min=0) * terms[1],
+            variance.add_(0.01).sqrt_().mul_(2),
+            (state[0] - state[1]).div_(years).mul_(2),
+            state[0] * self.newest_shares,
+            (terms[2] - self.hinges).clamp_(min=0).mul_(terms[1]),
         ]
         return torch.cat(parts).movedim(0, -1)

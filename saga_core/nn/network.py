@@ -29,10 +29,14 @@ class Loss(NamedTuple):
         return cls(objective, score, total)
 
 
-def carry_forward(values: Tensor, known: Tensor) -> Tensor:
-    """Each year's last known value, or zero before the first."""
-    positions = torch.arange(values.shape[1], device=values.device)[:, None]
-    return torch.where(known, values, 0).gather(1, (positions * known).cummax(dim=1).values)
+def carry_forward(values: Tensor, known: Tensor) -> tuple[Tensor, Tensor]:
+    """Each year's last known value, and whether there is one. Unknown values must be zero."""
+    carried, lacking = values.clone(), (~known).to(values.dtype)
+    for doubling in range((values.shape[1] - 1).bit_length()):  # far quicker than `cummax`
+        reach = 2**doubling
+        carried[:, reach:] += lacking[:, reach:] * carried[:, :-reach]
+        lacking[:, reach:] *= lacking[:, :-reach].clone()
+    return carried, lacking == 0
 
 
 class Network(nn.Module):
@@ -86,9 +90,9 @@ class Network(nn.Module):
         split = batch.continuous.shape[-1]
         values = torch.cat([batch.continuous.nan_to_num(), batch.categorical.float()], dim=-1)
         known = torch.cat([~batch.continuous.isnan(), batch.categorical > 0], dim=-1)
-        carried = self.constant | self.recipe.memory
-        values = torch.where(carried, carry_forward(values, known), values)
-        known = known | (self.constant & (known.cumsum(dim=1) > 0))
+        carried, was_known = carry_forward(values, known)
+        values = carried if self.recipe.memory else torch.where(self.constant, carried, values)
+        known = known | (self.constant & was_known)
         return Context(
             values[..., :split], values[..., split:].long(), known, batch.age_row, batch.year_row
         )
@@ -107,10 +111,13 @@ class Network(nn.Module):
             )
         return outputs
 
-    def forward(self, batch: Batch) -> Tensor:
-        """[persons, years, outputs]: at each year, the distribution of the next year's earnings."""
+    def forward(self, batch: Batch, lengths: Tensor | None = None) -> Tensor:
+        """[persons, years, outputs]: at each year, the distribution of the next year's earnings.
+
+        Where `lengths` are given, the outputs for a person's later years may be anything.
+        """
         summaries, _ = self.memory(batch.earnings, batch.positive)
-        return self.outputs(self.backbone(self.tokens(batch, summaries)), summaries)
+        return self.outputs(self.backbone(self.tokens(batch, summaries), lengths), summaries)
 
     def recency(self, years: Tensor) -> Tensor:
         """An outcome's weight: 1 in the last year, and half of that a half-life earlier."""
@@ -120,7 +127,7 @@ class Network(nn.Module):
     def yearly_losses(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
         """[persons, years - 1] each: the loss, its part for early stopping, and its weight."""
         target = batch.earnings[:, 1:]
-        outputs = self(as_in_rollout(batch, self.recipe, self.training))[:, :-1]
+        outputs = self(as_in_rollout(batch, self.recipe, self.training), batch.length - 1)[:, :-1]
         losses, scores = self.head.loss(outputs, target.nan_to_num(), batch.positive[:, 1:])
         weights = (~target.isnan()).float()
         if self.recipe.auxiliary:  # equation 4: the years after the window, each person once
@@ -132,7 +139,7 @@ class Network(nn.Module):
         objective, score, total = Loss.weighted(*self.yearly_losses(batch))
         if self.auxiliary is not None and self.training:
             summaries, _ = self.memory(batch.earnings, batch.positive)
-            previous = carry_forward(batch.categorical, batch.categorical > 0)[:, :-1]
+            previous = carry_forward(batch.categorical, batch.categorical > 0)[0][:, :-1]
             objective = objective + self.auxiliary.loss(
                 summaries[:, 1:], batch.age_row[:, 1:], previous, batch.categorical[:, 1:]
             )

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from saga_core.nn import memory
 from saga_core.nn.design import Architecture, Recipe
+from saga_core.nn.runtime.row_sums import row_sums
 from saga_core.sample.scaling import Scaling
 
 
@@ -20,6 +21,26 @@ class Context(NamedTuple):
     observed: Tensor
     age_row: Tensor
     year_row: Tensor
+
+
+class Tables(NamedTuple):
+    """The tokenizer with its projection multiplied out, so that no token is ever built wide."""
+
+    numbers: Tensor  # [continuous features and then all the flags, width]
+    rows: Tensor  # [ages, years and then each feature's codes, width]. The ages hold the bias.
+    starts: Tensor  # where each of those tables starts in `rows`
+
+    def calendar(self, age_row: Tensor, year_row: Tensor) -> Tensor:
+        """The part of a token that its age and year give."""
+        rows = torch.stack([age_row, year_row], dim=-1) + self.starts[:2]
+        return row_sums(rows.flatten(0, -2), self.rows).view(*age_row.shape, -1)
+
+    def context(self, context: Context) -> Tensor:
+        calendar = [context.age_row[..., None], context.year_row[..., None]]
+        rows = torch.cat([*calendar, context.categorical.long()], dim=-1).add_(self.starts)
+        numbers = torch.cat([context.continuous, context.observed], dim=-1).flatten(0, -2)
+        tokens = row_sums(rows.flatten(0, -2), self.rows).addmm_(numbers, self.numbers)
+        return tokens.view(*rows.shape[:-1], -1)
 
 
 def embedding_widths(cardinalities: list[int], total: int) -> list[int]:
@@ -46,6 +67,8 @@ class Tokenizer(nn.Module):
     """
 
     age_basis: Tensor
+    starts: Tensor
+    is_learned: Tensor
 
     def __init__(self, scaling: Scaling, recipe: Recipe, size: Architecture) -> None:
         super().__init__()
@@ -71,22 +94,38 @@ class Tokenizer(nn.Module):
                 table.mul_(0.2)
         others = size.missingness_width + size.age_width + size.year_width
         self.projection = nn.Linear(size.continuous_width + sum(widths) + others, size.width)
+        sizes = [len(scaling.ages), len(scaling.years) + 1, *(count + 1 for count in cardinalities)]
+        starts, is_learned = torch.tensor([0, *sizes[:-1]]).cumsum(dim=0), torch.ones(sum(sizes), 1)
+        is_learned[starts[2:]] = 0  # a missing code adds nothing
+        self.register_buffer("starts", starts, persistent=False)
+        self.register_buffer("is_learned", is_learned, persistent=False)
+
+    def folded(self) -> Tables:
+        """Each subvector's layer, multiplied by its share of the projection."""
+        embeddings = [*self.categorical.parameters()]
+        widths = [
+            self.continuous.out_features,
+            *(table.shape[1] for table in embeddings),
+            self.missingness.out_features,
+            self.age.shape[1],
+            self.year.embedding_dim,
+        ]
+        numbers, *codes, flags, age, year = self.projection.weight.T.split(widths)
+        with torch.autocast(self.age.device.type, enabled=False):  # the tables are small
+            flags = self.missingness.weight.T @ flags * self.recipe.missingness
+            bias = self.projection.bias + self.continuous.bias @ numbers + flags[0]
+            rows = [
+                self.age_basis @ (self.age @ age) * self.recipe.age_embedding + bias,
+                self.year.weight @ year * self.recipe.year_embedding,
+                *(table @ share for table, share in zip(embeddings, codes, strict=True)),
+            ]
+            features = self.continuous.weight.T[self.earnings_inputs :] @ numbers
+        return Tables(
+            torch.cat([features, flags[1:]]), torch.cat(rows) * self.is_learned, self.starts
+        )
 
     def context(self, context: Context) -> Tensor:
-        weight = self.continuous.weight[:, self.earnings_inputs :]
-        flags = nn.functional.pad(context.observed.float(), (1, 0), value=1.0)
-        codes = context.categorical.long()
-        subvectors = [
-            context.continuous @ weight.T + self.continuous.bias,
-            *(table(codes[..., index]) for index, table in enumerate(self.categorical)),
-            self.missingness(flags) * self.recipe.missingness,
-            nn.functional.embedding(
-                context.age_row, self.age_basis @ self.age * self.recipe.age_embedding
-            ),
-            self.year(context.year_row) * self.recipe.year_embedding,
-        ]
-        token: Tensor = self.projection(torch.cat(subvectors, dim=-1))
-        return token
+        return self.folded().context(context)
 
     def earnings_matrix(self) -> Tensor:
         """The earnings inputs of the continuous subvector, through both layers in one product."""

@@ -13,6 +13,7 @@ from saga_core.nn import memory
 from saga_core.nn.design import Architecture, Recipe
 from saga_core.nn.inputs import Batch
 from saga_core.nn.network import Loss, Network
+from saga_core.nn.runtime.row_sums import row_sums
 from saga_core.nn.training.hiding import as_in_completion
 from saga_core.sample.scaling import Scaling
 
@@ -48,9 +49,11 @@ class TwoWayNetwork(Network):
 
     def context_tokens(self, batch: Batch, backward: Tensor) -> Tensor:
         """`batch` is in the order of reading, and `backward` says for whom that is backward."""
-        ages = functional.embedding(batch.age_row, self.tokenizer.age_basis @ self.backward_age)
-        turned = ages + functional.embedding(batch.year_row, self.backward_year)
-        return self.tokenizer.context(self.context(batch)) + turned * backward[:, None, None]
+        ages = self.tokenizer.age_basis @ self.backward_age
+        rows = torch.stack([batch.age_row, len(ages) + batch.year_row], dim=-1).flatten(0, 1)
+        turned = row_sums(rows, torch.cat([ages, self.backward_year]))
+        tokens = self.tokenizer.context(self.context(batch))
+        return tokens.addcmul_(turned.view_as(tokens), backward[:, None, None].float())
 
     def still_to_come(self, earnings: Tensor, positive: Tensor) -> Tensor:
         """At each year, summaries of the observed years after the one that it predicts."""
@@ -77,7 +80,8 @@ class TwoWayNetwork(Network):
         batch, backward, seen_ahead, unseen = as_in_completion(batch, self.recipe, lots)
         summaries, _ = self.memory(batch.earnings.masked_fill(unseen, torch.nan), batch.positive)
         hidden = self.backbone(
-            self.tokenizer.earnings(summaries) + self.context_tokens(batch, backward)
+            self.tokenizer.earnings(summaries) + self.context_tokens(batch, backward),
+            batch.length - 1,
         )
         outputs = self.predicted(hidden, summaries, backward)
         later = batch.earnings.masked_fill(~seen_ahead, torch.nan)

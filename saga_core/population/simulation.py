@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -75,6 +76,12 @@ class _Drawing:
         )
         return replace(lives, simulated=np.where(lives.alive & ~away, earnings, np.nan))
 
+    def store(self, folder: Path, numbered: tuple[int, Chunk]) -> int:
+        """Write a chunk's lives where they were drawn. Returns its persons from the register."""
+        number, chunk = numbered
+        self(chunk).save(folder, number)
+        return len(chunk[0])
+
 
 def _chunks(everyone: Sample, roster: Path, size: int) -> Iterator[Chunk]:
     """Of the sampled persons. Thinly sampled shards are gathered until they fill a chunk."""
@@ -109,10 +116,9 @@ def draw_population(
     chunks = _chunks(everyone, roster, max(_LIVES_IN_A_CHUNK // paths, 1))
     left = outline.sampled - sum(len(chunk[0]) for chunk in islice(chunks, done))
     progress = Progress("completing lives", left, "persons")
-    shards = run_all(drawing, chunks, study.compute, large=completer.fills_the_machine)
-    for number, lives in enumerate(shards, done):
-        lives.save(work, number)
-        progress.advance(int((lives.persons.kind == "register").sum()))
+    store = partial(drawing.store, work.resolve())
+    for persons in run_all(store, enumerate(chunks, done), study.compute, completer.needs):
+        progress.advance(persons)
     collect_shards(work, folder)
     summary = {"persons": outline.sampled, "paths": paths}
     write_json(folder / "summary.json", summary)

@@ -52,7 +52,9 @@ def cost_and_inequality(years: pd.DataFrame, inequality: pd.DataFrame, last_year
     for name, shade in incomes.items():
         if name in rows:
             right.plot(rows.cohort, rows[name], "o-", color=shade, label=wording.name(name).lower())
-    right.set(title="Gini of lifetime income", xlabel="Birth year", ylim=(0, 1.1 * right.get_ylim()[1]))
+    right.set(
+        title="Gini of lifetime income", xlabel="Birth year", ylim=(0, 1.1 * right.get_ylim()[1])
+    )
     right.tick_params("x", labelrotation=90)
     return figure
 

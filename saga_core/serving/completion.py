@@ -106,8 +106,6 @@ def _in_parts(
     with read_histories(model, histories, layout) as sample:
         chunks = (own for shard in sample.shards("forecast") for own in in_chunks(shard, paths))
         progress = Progress("completing lives", sample.persons("forecast"), "persons")
-        for rows in run_all(
-            task, chunks, local_compute(model, layout), large=completer.fills_the_machine
-        ):
+        for rows in run_all(task, chunks, local_compute(model, layout), completer.needs):
             progress.advance(len(rows) // (paths * len(AGES)))
             yield rows

@@ -47,4 +47,4 @@ def local_compute(model: Model, layout: Layout) -> Compute:
     latest = (
         Compute(**read_json(file)["settings"]["compute"]) if file.exists() else model.study.compute
     )
-    return Compute(**latest.model_dump(include={"workers", "memory_gb", "block_size"}))
+    return Compute(**latest.model_dump(include={"workers", "ranks", "memory_gb", "block_size"}))

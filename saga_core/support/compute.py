@@ -16,7 +16,8 @@ class Compute(Section):
     executor: Literal["local", "ray"] = "local"
     """Where seeds, studies and paths run. Ray's cluster is the one started here, or RAY_ADDRESS."""
     ranks: Count = 1
-    """Processes on each node that train one network together under torchrun: one for each GPU."""
+    """The GPUs to use on each node. They train one network together under torchrun, and each
+    draws its share of the lives."""
     nodes: Count = 1
     """Machines that take part in that. They must share the output folder."""
     launcher: list[str] = []

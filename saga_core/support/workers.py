@@ -8,22 +8,45 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cache, partial
+from itertools import cycle
 from logging.handlers import QueueHandler
 from typing import Any, TypeVar
 
 import loky
 import psutil
 
+from saga_core.support.cluster import on_ray
 from saga_core.support.compute import Compute, within_limits
-from saga_core.support.errors import SetupError
 from saga_core.support.progress import log
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS")}
+# glibc would hand each freed array back, and pay page faults for the next one.
+_KEEPING_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 _IDLE_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What each of some tasks needs beyond one core."""
+
+    all_cores: bool = False
+    wants_gpu: bool = False  # it takes one if the machine that runs it has one
+    gpus_here: int = 0  # that it could take on this machine
+    apart: bool = False  # a process that never loads torch, which crashes beside LightGBM on macOS
+
+    def processes(self, compute: Compute) -> int:
+        """How many of them this machine runs at a time."""
+        if self.gpus_here:
+            return min(self.gpus_here, compute.ranks)
+        return 1 if self.all_cores else compute.workers or min(loky.cpu_count(), 8)
+
+
+ONE_CORE = Needs()
 
 
 def end_with(process_id: int) -> None:
@@ -58,77 +81,70 @@ def _log_queue() -> Any:
     return queue
 
 
-@cache
-def _pool(workers: int, apart: bool) -> Any:
+def _new_pool(workers: int, idle_seconds: int | None, **environment: str) -> Any:
     return loky.ProcessPoolExecutor(
         workers,
-        timeout=_IDLE_SECONDS,
+        timeout=idle_seconds,
         initializer=_start_worker,
         initargs=(_log_queue(), os.getpid()),
-        env=_ONE_THREAD,
+        env=_ONE_THREAD | _KEEPING_MEMORY | environment,
     )
+
+
+@cache
+def _pool(workers: int, apart: bool) -> Any:
+    return _new_pool(workers, _IDLE_SECONDS)
+
+
+def _in_order(futures: Iterable[Future[Result]], workers: int) -> Iterator[Result]:
+    running = deque[Future[Result]]()
+    for future in futures:
+        running.append(future)
+        if len(running) > 2 * workers:
+            yield running.popleft().result()
+    while running:
+        yield running.popleft().result()
 
 
 def _locally(
     function: Callable[[Task], Result], tasks: Iterable[Task], workers: int, apart: bool
 ) -> Iterator[Result]:
-    pool, running = _pool(workers, apart), deque[Future[Result]]()
+    pool = _pool(workers, apart)
     try:
-        for task in tasks:
-            running.append(pool.submit(function, task))
-            if len(running) > 2 * workers:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+        yield from _in_order((pool.submit(function, task) for task in tasks), workers)
     except BaseException:
         pool.shutdown(kill_workers=True)
         _pool.cache_clear()
         raise
 
 
-def _connected_ray() -> Any:
-    os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
-    try:
-        import ray
-    except ImportError:
-        raise SetupError('[compute] executor = "ray" needs saga-earnings[ray].') from None
-    if not ray.is_initialized():
-        try:
-            ray.init(
-                os.environ.get("RAY_ADDRESS", "auto"), log_to_driver=False, logging_level="ERROR"
-            )
-        except ConnectionError:
-            raise SetupError(
-                "No Ray cluster answers. Run `ray start`, or set RAY_ADDRESS."
-            ) from None
-    return ray
+_kept: list[Callable[[Any], Any]] = []  # in a GPU's process, the function for all its tasks
 
 
-def _apply(function: Callable[[Task], Result], task: Task) -> Result:
-    return function(task)
+def _keep(function: Callable[[Any], Any]) -> None:
+    _kept.append(function)
 
 
-def _on_ray(
-    function: Callable[[Task], Result], tasks: Iterable[Task], large: bool
+def _run_kept(task: Any) -> Any:
+    return _kept[0](task)
+
+
+def _on_gpus(
+    function: Callable[[Task], Result], tasks: Iterable[Task], count: int
 ) -> Iterator[Result]:
-    """Ray runs a lost task again, and keyed random numbers give it the same result."""
-    ray, running = _connected_ray(), deque[Any]()
-    needs = {"num_cpus": 1}
-    if large and ray.cluster_resources().get("GPU"):
-        needs["num_gpus"] = 1
-    remote, shared = ray.remote(max_retries=5, **needs)(_apply), ray.put(function)
+    """A process for each GPU, which sees that one alone and is sent the model only once."""
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    gpus = visible.split(",") if visible else [str(number) for number in range(count)]
+    pools = [_new_pool(1, None, CUDA_VISIBLE_DEVICES=gpu) for gpu in gpus[:count]]
     try:
-        for task in tasks:
-            running.append(remote.remote(shared, task))
-            if len(running) > 2 * ray.cluster_resources().get("CPU", 1):
-                yield ray.get(running.popleft())
-        while running:
-            yield ray.get(running.popleft())
-    except ray.exceptions.RayTaskError as error:
-        raise error.cause from None
+        sent = [pool.submit(_keep, function) for pool in pools]
+        for sending in sent:
+            sending.result()
+        futures = (pool.submit(_run_kept, task) for task, pool in zip(tasks, cycle(pools)))
+        yield from _in_order(futures, len(pools))
     finally:
-        for task in running:
-            ray.cancel(task)
+        for pool in pools:
+            pool.shutdown(kill_workers=True)
 
 
 def _limited(compute: Compute, function: Callable[[Task], Result], task: Task) -> Result:
@@ -136,26 +152,18 @@ def _limited(compute: Compute, function: Callable[[Task], Result], task: Task) -
         return function(task)
 
 
-def worker_count(compute: Compute) -> int:
-    return compute.workers or min(loky.cpu_count(), 8)
-
-
 def run_all(
     function: Callable[[Task], Result],
     tasks: Iterable[Task],
     compute: Compute,
-    *,
-    large: bool = False,
-    apart: bool = False,
+    needs: Needs = ONE_CORE,
 ) -> Iterator[Result]:
-    """Results in the order of the tasks, of which only a few are in memory at a time.
-
-    A `large` task uses a GPU or every core by itself. `apart` asks for processes that never load
-    torch, which crashes beside LightGBM on macOS.
-    """
-    function = partial(_limited, compute, function)
+    """Results in the order of the tasks, of which only a few are in memory at a time."""
+    function, processes = partial(_limited, compute, function), needs.processes(compute)
     if compute.executor == "ray":
-        return _on_ray(function, tasks, large)
-    if not apart and (large or worker_count(compute) == 1):
+        return on_ray(function, tasks, needs.wants_gpu)
+    if processes == 1 and not needs.apart:
         return map(function, tasks)
-    return _locally(function, tasks, worker_count(compute), apart)
+    if needs.gpus_here:
+        return _on_gpus(function, tasks, processes)
+    return _locally(function, tasks, processes, needs.apart)

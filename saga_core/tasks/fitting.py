@@ -78,4 +78,5 @@ def fit(
         beta_2=0.95,
     )
     curve = train(network, repeat(draw), validation, schedule, torch.device("cpu"), name)
+    del curve["device"]
     return curve.assign(seed=name)

@@ -1,5 +1,7 @@
 """torchrun and Ray against one process. Each runs where the only network is its own loopback."""
 
+import json
+
 import pandas as pd
 import pytest
 from safetensors.torch import load_file
@@ -52,7 +54,7 @@ ray start --address 127.0.0.2:6379 --node-ip-address 127.0.0.3 $node
 python -c 'import ray; ray.init("auto"); assert len(ray.nodes()) == 2'
 saga study study.toml A5 A6 --out out & run=$!
 until compgen -G 'out/private/work/training-saga/checkpoint-*'; do kill -0 $run; sleep 0.05; done
-pkill -9 -n -f '^ray::_apply'
+pkill -9 -n -f '^ray::_without_gpu'
 wait $run
 """
 
@@ -65,3 +67,36 @@ def test_ray_gives_the_local_results_although_a_worker_is_killed(tmp_path):
     (tmp_path / "study.toml").write_text(text)
     pipelines.run_studies(tmp_path / "study.toml", tmp_path / "local", ["A5", "A6"])
     assert hashes(tmp_path / "out/export/tables") == hashes(tmp_path / "local/export/tables")
+
+
+ON_RAYS_GPUS = """
+ip link set lo up
+export RAY_USAGE_STATS_ENABLED=0 RAY_TMPDIR=$(mktemp -d)
+export HOME=$PWD && ray get-auth-token --generate >/dev/null
+memory="--object-store-memory 200000000"
+ray start --head --node-ip-address 127.0.0.2 --include-dashboard false --num-cpus 0 $memory
+ray start --address 127.0.0.2:6379 --node-ip-address 127.0.0.3 --num-cpus 2 --num-gpus 2 $memory
+python tasks.py
+"""
+GPU_TASKS = """
+import json, os, pathlib, time
+from saga_core.support.compute import Compute
+from saga_core.support.workers import Needs, run_all
+def where(task):
+    time.sleep(0.2)
+    return os.environ["CUDA_VISIBLE_DEVICES"], os.getpid()
+found = [
+    sorted(set(run_all(where, range(count), Compute(executor="ray"), Needs(wants_gpu=wanted))))
+    for wanted, count in ((True, 30), (False, 2))
+]
+pathlib.Path("found.json").write_text(json.dumps(found))
+"""
+
+
+def test_a_head_without_a_gpu_keeps_one_process_on_each_of_the_workers_gpus(tmp_path):
+    """Ray is only told of these GPUs."""
+    (tmp_path / "tasks.py").write_text(GPU_TASKS)
+    in_namespace(ON_RAYS_GPUS, folder=tmp_path)
+    with_gpu, without = json.loads((tmp_path / "found.json").read_text())
+    assert [gpu for gpu, _ in with_gpu] == ["0", "1"]
+    assert {gpu for gpu, _ in without} == {""}

@@ -4,6 +4,7 @@ from functools import partial
 from itertools import islice
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from scipy import stats
@@ -11,7 +12,7 @@ from scipy import stats
 from saga_core.forecasters.neural import NeuralForecaster
 from saga_core.nn.design import BACKBONES, RECIPES, default_architecture
 from saga_core.nn.heads import QUANTILES, MixtureHead, QuantileHead
-from saga_core.nn.network import Network
+from saga_core.nn.network import Network, carry_forward
 from saga_core.nn.rollout import paths as rollout
 from saga_core.nn.runtime.device import choose_device, uses_bfloat16
 from saga_core.nn.training import loop
@@ -38,15 +39,19 @@ def random_network(scaling, name, **size):
     return network.eval()
 
 
+def numpy_uniforms(noise, horizon, purpose):
+    return torch.from_numpy(noise.uniform(purpose, horizon)).float()
+
+
 def recomputed_path(network, past, horizon, noise):
     """One path for one person, with a full forward pass over the whole prefix for each year."""
     life, end = past.resized(past.width + horizon), past.origin[0]
     for step in range(1, horizon + 1):
         batch = network.encoder.encode(life)
-        uniforms = partial(rollout.keyed_uniforms, noise, step, CPU)
+        uniforms = partial(numpy_uniforms, noise, step)
         value, positive = network.head.draw(network(batch)[:, end + step - 1, None], uniforms)
-        lowest = batch.lowest[0, end + step]
-        value = value.clamp(lowest, batch.highest[0, end + step])
+        lowest, highest = network.encoder.limits(life.years[0, end + step, None])
+        value = value.clamp(lowest, highest)
         money = network.encoder.to_money(
             value.numpy(),
             (positive & (value > lowest)).numpy() if network.recipe.auxiliary else positive.numpy(),
@@ -82,6 +87,56 @@ def test_the_cached_rollout_equals_the_full_forward_pass(small_sample, name, wid
         own = noise.select(slice(person, person + 1), slice(path, path + 1))
         expected = recomputed_path(network, past[person : person + 1], 7, own)
         np.testing.assert_allclose(cached[person, path], expected, rtol=2e-3)
+
+
+@pytest.mark.parametrize(("persons", "heads"), [(1, 2), (37, 2), (20, 1)])
+def test_training_without_padding_has_torchs_outputs_and_gradients(small_sample, persons, heads):
+    decoder = random_network(small_sample.scaling, "saga", heads=heads).backbone.train()
+    tokens, lengths = (
+        torch.randn(persons, 9, 32, requires_grad=True),
+        torch.randint(1, 10, [persons]),
+    )
+    weights = torch.randn(persons, 9, 32) * (torch.arange(9) < lengths[:, None])[..., None]
+    results = []
+    for given in (lengths, None):
+        torch.manual_seed(1)
+        hidden = decoder(tokens, given) * weights
+        results.append(
+            [hidden, *torch.autograd.grad(hidden.sum(), [tokens, *decoder.parameters()])]
+        )
+    torch.testing.assert_close(*results, atol=2e-4, rtol=1e-4)
+
+
+def test_folded_tables_give_the_projection_of_the_five_subvectors(small_sample):
+    network = random_network(small_sample.scaling, "saga")
+    own = network.tokenizer
+    context = network.context(network.encoder.encode(small_sample.shard("train", 0)[:20]))
+    context.categorical[:5] = 0
+    subvectors = [
+        own.continuous(torch.nn.functional.pad(context.continuous, (own.earnings_inputs, 0))),
+        *(table(context.categorical[..., place]) for place, table in enumerate(own.categorical)),
+        own.missingness(torch.nn.functional.pad(context.observed.float(), (1, 0), value=1)),
+        (own.age_basis @ own.age)[context.age_row],
+        own.year(context.year_row),
+    ]
+    results = [
+        [tokens, *torch.autograd.grad(tokens.square().mean(), list(own.parameters()))]
+        for tokens in (own.context(context), own.projection(torch.cat(subvectors, dim=-1)))
+    ]
+    torch.testing.assert_close(*results)
+
+
+def test_values_are_carried_forward_as_pandas_does():
+    random = np.random.default_rng(0)
+    for years in (1, 2, 8, 9, 33):
+        values = np.where(
+            random.random((years, 40)) < 0.15, random.normal(size=(years, 40)), np.nan
+        )
+        tensor = torch.from_numpy(values)[None]
+        carried, is_known = carry_forward(tensor.nan_to_num(), ~tensor.isnan())
+        np.testing.assert_array_equal(
+            carried.masked_fill(~is_known, np.nan)[0], pd.DataFrame(values).ffill()
+        )
 
 
 def test_draws_depend_on_the_past_and_the_seed_and_nothing_else(small_sample):

@@ -1,7 +1,6 @@
 """The feed-forward rival: six layers from the flattened window straight to each horizon."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import torch
@@ -10,7 +9,7 @@ from torch import Tensor, nn
 from saga_core.nn.design import Architecture, Recipe
 from saga_core.nn.inputs import Batch
 from saga_core.nn.network import Loss, Network
-from saga_core.nn.rollout.paths import keyed_uniforms
+from saga_core.nn.rollout.noise import DeviceNoise
 from saga_core.nn.tokenizer import knot_basis
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
@@ -90,12 +89,10 @@ class FlatNetwork(Network):
 @torch.inference_mode()
 def draw_directly(network: FlatNetwork, past: Histories, horizon: int, noise: PathNoise) -> Floats:
     outputs = network.direct(network.encoder.encode(past).to(network.device), horizon)
+    horizons = torch.arange(1, horizon + 1, device=network.device)[:, None, None]
     drawn = [
-        network.head.draw(
-            outputs[:, None, step].expand(-1, len(noise.paths), -1),
-            partial(keyed_uniforms, noise, step + 1, network.device),
-        )
-        for step in range(horizon)
+        network.head.draw(outputs[:, None, step].expand(-1, len(noise.paths), -1), uniforms)
+        for step, uniforms in enumerate(DeviceNoise(noise, network.device).by_step(horizons))
     ]
     values, positive = (
         torch.stack(part, dim=-1).cpu().numpy() for part in zip(*drawn, strict=True)

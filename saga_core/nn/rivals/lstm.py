@@ -26,8 +26,10 @@ class Lstm(nn.Module):
                 if name.startswith("bias_ih"):
                     bias.chunk(4)[1].fill_(1.0)
 
-    def forward(self, tokens: Tensor) -> Tensor:
-        return self.norm(self.cells(tokens)[0])
+    def forward(self, tokens: Tensor, lengths: Tensor | None = None) -> Tensor:
+        # cuDNN would autocast to float16, whose gradients vanish without loss scaling.
+        with torch.autocast(tokens.device.type, enabled=False):
+            return self.norm(self.cells(tokens.float())[0])
 
     def prefill(
         self, tokens: Tensor, origin: Tensor, paths: int, steps: int

@@ -1,59 +1,40 @@
-"""The transformer a year at a time, for many paths of each history.
+"""The transformer a year at a time on a CPU.
 
-A history's keys and values are held once, and its paths attend to them in one matrix product. One
-path's attention to its own drawn years is too small for that. It runs as elementwise work over long
-vectors of paths, and reads the cache once, in the order in which it lies.
+A history's keys and values are held once for all its paths. Where a person has many paths, they
+are the lanes of a group. Where each has few, the lanes are persons, with a copy for each path.
 """
 
 import threading
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from saga_core.nn.rollout import kernels
 from saga_core.nn.rollout.stream import NarrowStream, WideStream
+from saga_core.support.arrays import Floats
 
-_WIDEST_NARROW = 128
+PERSONS_AT_A_TIME = 32  # whose histories are read together: their layers then stay in the caches
+_LANES, _WIDEST_NARROW = 4 * PERSONS_AT_A_TIME, 128
 _spare = threading.local()
 
 
-def _workspace(like: Tensor, size: int) -> Tensor:
+def _workspaces(*shapes: tuple[int, ...]) -> list[Floats]:
     """Fresh memory costs page faults, so a thread keeps its cache. NumPy asks for huge pages."""
-    if not like.is_cpu:
-        return like.new_empty(size)
-    if len(getattr(_spare, "memory", ())) <= size:
-        _spare.memory = np.empty(size + 1, np.float32)
-    return torch.from_numpy(_spare.memory[:size])
+    ends = np.cumsum([np.prod(shape) for shape in shapes])
+    if len(getattr(_spare, "memory", ())) < ends[-1]:
+        _spare.memory = np.empty(ends[-1], np.float32)
+    parts = np.split(_spare.memory, ends)
+    return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=False)]
 
 
-class _Cache:
-    def __init__(self, keys: Tensor, values: Tensor, memory: Tensor, paths: int) -> None:
-        persons, heads, _, depth = keys.shape
-        self.scale = depth**-0.5
-        self.history_keys = keys.transpose(0, 1).contiguous() * self.scale
-        self.history_values = values.permute(1, 0, 3, 2).contiguous()
-        steps = memory.shape[1] // (heads * depth * persons * paths)
-        self.keys = memory[0].view(depth, steps, heads, persons, paths)
-        self.values = memory[1].view(steps, heads, depth, persons, paths)
-
-    def attend(self, projected: Tensor, drawn: int, padding: Tensor, scores: Tensor) -> Tensor:
-        """Append one year and attend over all. `scores` is [years, heads, persons, paths]."""
-        query, key, value = projected.view(3, *self.values.shape[1:])
-        self.keys[:, drawn - 1], self.values[drawn - 1] = key.transpose(0, 1), value
-        shared, own = scores.split([len(scores) - drawn, drawn])
-        torch.add(
-            (self.history_keys @ query.transpose(1, 2)).permute(2, 0, 1, 3), padding, out=shared
-        )
-        own.zero_()
-        for keys, queries in zip(self.keys[:, :drawn], query.unbind(1), strict=True):
-            own.addcmul_(keys, queries, value=self.scale)
-        scores.sub_(scores.amax(dim=0)).exp_()
-        scores *= scores.sum(dim=0).reciprocal_()
-        mixed = query.copy_((self.history_values @ shared.permute(1, 2, 0, 3)).transpose(1, 2))
-        for values, weights in zip(self.values[:drawn], own[:, :, None], strict=True):
-            mixed.addcmul_(values, weights)
-        return mixed.flatten(0, 1).flatten(1)
+@cache
+def _threads(count: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(count)
 
 
 class Decoding:
@@ -61,31 +42,60 @@ class Decoding:
 
     def __init__(
         self,
-        blocks: Sequence[nn.Module],
+        blocks: Sequence[Any],
         norm: nn.LayerNorm,
-        histories: list[tuple[Tensor, Tensor]],
         origin: Tensor,
+        years: int,
         paths: int,
         steps: int,
     ) -> None:
-        keys = histories[0][0]
-        persons, heads, years, depth = keys.shape
-        each = steps * heads * depth * persons * paths
-        memory = _workspace(keys, len(blocks) * 2 * each).view(len(blocks), 2, each)
-        self.caches = [
-            _Cache(*pair, own, paths) for pair, own in zip(histories, memory, strict=True)
-        ]
-        padded = torch.arange(years, device=keys.device)[:, None] > origin
-        self.padding = torch.where(padded, -torch.inf, 0.0)[:, None, :, None]
-        self.scores = keys.new_empty(years + steps, heads, persons, paths)
-        kind = NarrowStream if heads * depth <= _WIDEST_NARROW else WideStream
-        self.stream, self.drawn = kind(blocks, norm, persons * paths), 0
+        persons, heads, width = len(origin), blocks[0].heads, len(norm.weight)
+        self.lanes_are_paths = paths > persons or paths >= _LANES // 2
+        lanes = paths if self.lanes_are_paths else min(persons, _LANES)
+        groups, copies = (persons, 1) if self.lanes_are_paths else (-(-persons // lanes), paths)
+        self.lengths = (origin.numpy() + 1).repeat(paths // copies)
+        each, depth = (len(blocks), groups, heads), width // heads
+        histories = () if self.lanes_are_paths else (lanes,)
+        self.history, self.own = _workspaces(
+            (*each, 2, years, depth, *histories), (*each, copies, 2, steps, depth, lanes)
+        )
+        self.shape, self.steps, self.drawn = (3, heads, depth, copies, -1), steps, 0
+        kind = NarrowStream if width <= _WIDEST_NARROW else WideStream
+        self.stream = kind(blocks, norm, persons * paths)
+        threads = min(torch.get_num_threads(), heads)
+        self.heads_of_threads = np.array_split(np.arange(heads), threads)
+
+    def hold(self, layer: int, first: int, keys: Tensor, values: Tensor) -> None:
+        """Keep those of [persons, heads, years, depth], from the person `first` on."""
+        for part, history in enumerate((keys, values)):
+            if self.lanes_are_paths:
+                self.history[layer, first : first + len(history), :, part] = history.numpy()
+            else:
+                group, lane = divmod(first, _LANES)
+                room = self.history[layer, group, :, part, ..., lane : lane + len(history)]
+                room[:] = history.movedim(0, -1).numpy()
+
+    def _attend(self, layer: int, projected: Tensor) -> Tensor:
+        parts, cached = (
+            projected.numpy().reshape(self.shape),
+            (self.history[layer], self.own[layer]),
+        )
+        attend = partial(kernels.attend, parts, *cached, self.lengths, self.drawn)
+        mine, *others = self.heads_of_threads
+        elsewhere = [_threads(len(others)).submit(attend, heads) for heads in others]
+        attend(mine)
+        for work in elsewhere:
+            work.result()
+        return projected[: len(projected) // 3]
 
     def step(self, tokens: Tensor) -> Tensor:
+        assert self.drawn < self.steps, "compiled loops do not check their bounds"
+        rows = tokens if self.lanes_are_paths else tokens.transpose(0, 1)
+        self.stream.start(rows.movedim(-1, 0).flatten(1).T)
+        for layer in range(len(self.own)):
+            self.stream.add(layer, self._attend(layer, self.stream.project(layer)))
         self.drawn += 1
-        scores = self.scores[: len(self.padding) + self.drawn]
-        self.stream.start(tokens.flatten(0, 1))
-        for layer, cache in enumerate(self.caches):
-            projected = self.stream.project(layer)
-            self.stream.add(layer, cache.attend(projected, self.drawn, self.padding, scores))
-        return self.stream.finish().view(tokens.shape)
+        hidden = self.stream.finish().view(rows.shape)
+        if self.lanes_are_paths:
+            return hidden
+        return hidden.permute(2, 1, 0).contiguous().movedim(0, -1)

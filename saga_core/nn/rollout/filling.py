@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from saga_core.nn.heads import Uniforms
 from saga_core.nn.inputs import Batch
-from saga_core.nn.rollout.paths import keyed_uniforms
+from saga_core.nn.rollout.noise import DeviceNoise
+from saga_core.nn.rollout.paths import earnings_tokens
 from saga_core.nn.two_way import TwoWayNetwork
 from saga_core.sample.histories import AGES, Histories
 from saga_core.support.arrays import Bools, Floats, Ints, last_known
@@ -38,9 +39,9 @@ class _Route:
 
 
 def _walk(
-    network: TwoWayNetwork, route: _Route, paths: int, uniforms: Callable[[Tensor, str], Tensor]
+    network: TwoWayNetwork, route: _Route, paths: int, uniforms: Callable[[Tensor], list[Uniforms]]
 ) -> tuple[Tensor, Tensor]:
-    """[rows, paths, years] earnings and employment. `uniforms` takes each row's place."""
+    """[rows, paths, years] earnings and employment. `uniforms` takes [steps, rows] places."""
     count, years = route.earnings.shape
     rows, places = (torch.arange(size, device=network.device) for size in (count, years))
     values, positives = (
@@ -62,21 +63,23 @@ def _walk(
     last_observed = torch.where(route.earnings.isnan(), 0, places).amax(dim=1)
     to_come = network.still_to_come(route.earnings, route.positive)
     steps_in_gaps = int((last_observed - origin)[route.wanted.any(dim=1)].max())
-    for step in range(1, steps + 1):
-        place = (origin + step).clamp(max=years - 1)
+    ahead = origin + torch.arange(1, steps + 1, device=network.device)[:, None]
+    walked, to_token = ahead.clamp(max=years - 1), network.tokenizer.earnings_matrix()
+    are_drawn = (route.wanted[rows, walked] & (ahead < years))[..., None]
+    for step, lots in enumerate(uniforms(walked), 1):
+        place, is_drawn = walked[step - 1], are_drawn[step - 1]
         outputs = network.predicted(hidden, summaries, backward)
         if step < steps_in_gaps:
             outputs = outputs + network.correction(
                 hidden, summaries, to_come[rows, place - 1, None]
             )
-        value, positive = network.head.draw(outputs.expand(-1, paths, -1), partial(uniforms, place))
-        is_drawn = (route.wanted[rows, place] & (origin + step < years))[:, None]
+        value, positive = network.head.draw(outputs.expand(-1, paths, -1), lots)
         value = torch.where(is_drawn, value.clamp(scores[0], scores[-1]), values[rows, :, place])
         positive = torch.where(is_drawn, positive, positives[rows, :, place])
         values[rows, :, place], positives[rows, :, place] = value, positive
         if step < steps:
             summaries, state = network.memory.step(state, value, positive)
-            token = network.tokenizer.earnings(summaries) + route.context[rows, place, None]
+            token = earnings_tokens(to_token, summaries).add_(route.context[rows, place, None])
             hidden = network.backbone.step(token, cache)
     return values, positives
 
@@ -118,8 +121,9 @@ def _at(values: Tensor, places: Tensor) -> Tensor:
 def _forward(
     network: TwoWayNetwork, batch: Batch, first: Ints, wanted: Tensor, noise: PathNoise
 ) -> tuple[Tensor, Tensor]:
-    def uniforms(place: Tensor, purpose: str) -> Tensor:
-        return keyed_uniforms(noise, first + place.cpu().numpy()[:, None], network.device, purpose)
+    def uniforms(places: Tensor) -> list[Uniforms]:
+        positions = torch.from_numpy(first).to(network.device) + places[..., None]
+        return DeviceNoise(noise, network.device).by_step(positions)
 
     order, places = _from(first, 1, wanted.shape[1], network.device)
     route = _route(network, batch, order, wanted, backward=False)
@@ -138,9 +142,9 @@ def _backward(
     """Each path reads its own later years, so it is a row of its own."""
     paths = len(noise.paths)
 
-    def uniforms(place: Tensor, purpose: str) -> Tensor:
-        position = (start - place[::paths, None].cpu().numpy()).clip(min=0)
-        return keyed_uniforms(noise, position, network.device, purpose).view(-1, 1)
+    def uniforms(places: Tensor) -> list[Uniforms]:
+        positions = torch.from_numpy(start).to(network.device) - places[:, ::paths, None]
+        return DeviceNoise(noise, network.device).by_step(positions.clamp(min=0), -1, 1)
 
     order, places = _from(start, -1, wanted.shape[1], network.device)
     route = _route(network, batch, order, wanted, backward=True)

@@ -1,44 +1,36 @@
 """Sample paths: encode each history once, then decode all of its paths a year at a time."""
 
-from functools import partial
 from typing import Protocol
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from saga_core.nn.heads import Uniforms
 from saga_core.nn.network import Network, carry_forward
+from saga_core.nn.rollout.noise import DeviceNoise
 from saga_core.nn.tokenizer import Context
 from saga_core.sample.histories import Histories
-from saga_core.support.arrays import Floats, Ints
+from saga_core.support.arrays import Floats
 from saga_core.support.randomness import PathNoise
 
-# float32 would round the most extreme uniforms to 0 or 1, whose normal quantiles are infinite.
-_EDGE = 2.0**-24
 
-
-def noise_horizon(noise: PathNoise, horizon: int, wait: Ints) -> Ints:
-    """Whose random numbers a year uses: its own, unless the panel skips that year.
+def _yearly_uniforms(noise: DeviceNoise, horizon: int, wait: Tensor | None) -> list[Uniforms]:
+    """A year uses its own random numbers, unless the panel skips it and waits for a later one.
 
     The network has never read a skipped year, so its draw is not fed back. On half the paths it
     shares the next year's numbers instead, which ties it to both of its neighbours.
     """
-    years = wait[:, horizon - 1, None]
-    if years.any():
-        years = years * (noise.uniform("skipped year", horizon) < 0.5)
-    return horizon + years
+    horizons = torch.arange(1, horizon + 1, device=noise.paths.device)[:, None, None]
+    if wait is not None:
+        horizons = horizons + wait * (noise.uniform("skipped year", horizons) < 0.5)
+    return noise.by_step(horizons)
 
 
-def keyed_uniforms(
-    noise: PathNoise, horizon: int | Ints, device: torch.device, purpose: str
-) -> Tensor:
-    uniform = noise.uniform(purpose, horizon).clip(_EDGE, 1 - _EDGE)
-    return torch.from_numpy(uniform).to(device, torch.float32)
-
-
-def _times(matrix: Tensor, vectors: Tensor) -> Tensor:
-    """For [persons, paths, size], with the paths last in memory as the decoder wants them."""
-    return (matrix @ vectors.flatten(0, 1).T).T.unflatten(0, vectors.shape[:2])
+def earnings_tokens(matrix: Tensor, summaries: Tensor) -> Tensor:
+    """[persons, paths, width], with the paths last in memory as the decoder wants them."""
+    inputs = summaries[..., : matrix.shape[1]].flatten(0, 1)
+    return (matrix @ inputs.T).T.unflatten(0, summaries.shape[:2])
 
 
 class CrossSection(Protocol):
@@ -47,6 +39,35 @@ class CrossSection(Protocol):
     def history(self, years: Tensor) -> Tensor: ...
 
     def advance(self, step: int, earnings: Tensor, positive: Tensor) -> Tensor: ...
+
+
+class _LaterYears:
+    """All that a drawn year's token holds beside earnings. It is asked for each year in turn."""
+
+    def __init__(
+        self, network: Network, past: Histories, after: Context, categories: Tensor, horizon: int
+    ) -> None:
+        """`after` is each person's context in the year after the origin."""
+        self.auxiliary, self.tables = network.auxiliary, network.tokenizer.folded()
+        self.after, self.categories = after, categories
+        steps = np.arange(1, horizon + 1)[:, None]
+        rows = network.encoder.calendar_rows(past.origin_age + steps, past.origin_year + steps)
+        self.age_rows, self.year_rows = (own.to(network.device)[..., None] for own in rows)
+        # Nothing more is observed, so only the age and the year change from here on.
+        lasting = self.tables.context(after) - self.tables.calendar(after.age_row, after.year_row)
+        self.unobserved = self.tables.calendar(self.age_rows, self.year_rows).add_(lasting)
+
+    def tokens(self, step: int, summaries: Tensor, uniforms: Uniforms) -> Tensor:
+        if self.auxiliary is None:
+            return self.unobserved[step]
+        now = self.after._replace(age_row=self.age_rows[step], year_row=self.year_rows[step])
+        now = Context(*(own.expand(*summaries.shape[:2], *own.shape[2:]) for own in now))
+        previous = self.categories.expand_as(now.categorical)
+        self.categories = self.auxiliary.draw(summaries, now.age_row, previous, uniforms)
+        flags = [now.observed[..., : now.continuous.shape[-1]], self.categories > 0]
+        return self.tables.context(
+            now._replace(categorical=self.categories, observed=torch.cat(flags, dim=-1))
+        )
 
 
 @torch.inference_mode()
@@ -58,57 +79,49 @@ def rollout(
     others: CrossSection | None = None,
 ) -> Floats:
     """[persons, paths, horizon] real earnings for the years after each origin."""
-    device, paths = network.device, len(noise.paths)
-    batch = network.encoder.encode(past.resized(past.width + horizon)).to(device)
+    device, paths, encoder = network.device, len(noise.paths), network.encoder
+    batch = encoder.encode(past.resized(past.width + 1)).to(device)
     persons, origin = torch.arange(len(past), device=device), batch.origin
-    context = network.context(batch)
-    context_tokens = network.tokenizer.context(context)
-
-    def for_each_path(tensor: Tensor) -> Tensor:
-        return tensor[:, None].expand(-1, paths, *tensor.shape[1:])
-
-    known = slice(0, past.width)
+    context, known = network.context(batch), slice(0, past.width)
     summaries, states = network.memory(batch.earnings[:, known], batch.positive[:, known])
-    history = context_tokens[:, known] + network.tokenizer.earnings(summaries)
+    history = network.tokenizer.context(Context(*(own[:, known] for own in context)))
+    to_token = network.tokenizer.earnings_matrix()
+    history.flatten(0, 1).addmm_(summaries[..., : to_token.shape[1]].flatten(0, 1), to_token.T)
     if others:
         history += others.history(batch.year[:, known])
     hidden, cache = network.backbone.prefill(history, origin, paths, horizon - 1)
-    outputs = for_each_path(network.outputs(hidden, summaries[persons, origin]))
+    outputs = network.outputs(hidden, summaries[persons, origin])[:, None].expand(-1, paths, -1)
     state = states[:, :, persons, origin, None]
-    categories = carry_forward(batch.categorical, batch.categorical > 0)[persons, origin]
-    categories = for_each_path(categories.long())
 
-    years = past.origin_year[:, None] + np.arange(1, horizon + 1)
-    wait = network.encoder.scaling.wait_for_data(years)
-    values = torch.empty(horizon, len(past), paths, device=device)
-    positives = torch.empty_like(values, dtype=torch.bool)
-    to_token = network.tokenizer.earnings_matrix()
-    for step in range(horizon):
-        now = (persons, origin + step + 1)
-        uniforms = partial(keyed_uniforms, noise, noise_horizon(noise, step + 1, wait), device)
+    after = Context(*(own[persons, origin + 1, None] for own in context))
+    categories = after.categorical
+    if network.auxiliary is not None:
+        latest, _ = carry_forward(batch.categorical, batch.categorical > 0)
+        categories = latest[persons, origin, None].long()
+    later = _LaterYears(network, past, after, categories, horizon)
+    years = past.origin_year[:, None] + np.arange(1, horizon + 1)[:, None, None]
+    lowest, highest = encoder.limits(years).to(device)
+    waits = encoder.scaling.wait_for_data(years)
+    wait = torch.from_numpy(waits).to(device) if waits.any() else None
+    values, positives = [], []
+
+    for step, uniforms in enumerate(_yearly_uniforms(DeviceNoise(noise, device), horizon, wait)):
         value, positive = network.head.draw(outputs, uniforms)
-        lowest = batch.lowest[now][:, None]
-        value = value.clamp(lowest, batch.highest[now][:, None])
+        value = value.clamp(lowest[step], highest[step])
         if network.recipe.head != "mixture":  # such a head reaches zero by falling to log 1
-            positive = value > lowest
-        values[step], positives[step] = value, positive
+            positive = value > lowest[step]
+        values.append(value)
+        positives.append(positive)
         if step == horizon - 1:
             break
-        value = value.masked_fill(torch.from_numpy(wait[:, step, None] > 0).to(device), torch.nan)
+        if wait is not None:
+            value = value.masked_fill(wait[step] > 0, torch.nan)
         summaries, state = network.memory.step(state, value, positive)
-        if network.auxiliary is None:
-            tokens = context_tokens[now][:, None]
-        else:
-            this_year = Context(*(for_each_path(part[now]) for part in context))
-            categories = network.auxiliary.draw(summaries, this_year.age_row, categories, uniforms)
-            split = this_year.continuous.shape[-1]
-            observed = torch.cat([this_year.observed[..., :split], categories > 0], dim=-1)
-            this_year = this_year._replace(categorical=categories, observed=observed)
-            tokens = network.tokenizer.context(this_year)
+        tokens = later.tokens(step, summaries, uniforms)
         if others:
             tokens = tokens + others.advance(step, value, positive)
-        tokens = _times(to_token, summaries[..., : to_token.shape[1]]).add_(tokens)
+        tokens = earnings_tokens(to_token, summaries).add_(tokens)
         outputs = network.outputs(network.backbone.step(tokens, cache), summaries)
 
-    drawn, employed = (x.permute(1, 2, 0).cpu().numpy() for x in (values, positives))
-    return network.encoder.to_money(drawn, employed, years[:, None])
+    drawn, employed = (torch.stack(own).cpu().numpy() for own in (values, positives))
+    return encoder.to_money(drawn, employed, years).transpose(1, 2, 0)

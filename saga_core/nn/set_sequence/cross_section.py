@@ -90,12 +90,12 @@ class _MovingTogether:
         self.observed, self.norms = network.observed_summaries()
         batch = network.encoder.encode(past).to(network.device)
         latest = chunks(_as_units(batch.earnings, batch.positive))[
-            torch.arange(len(past)), batch.origin
+            torch.arange(len(past), device=network.device), batch.origin
         ]
         self.chunk = latest[:, None].expand(-1, paths, -1)
-        self.years_left = torch.from_numpy(network.encoder.scaling.ages[-1] - past.origin_age).to(
-            network.device
-        )
+        years_left = network.encoder.scaling.ages[-1] - past.origin_age
+        self.years_left = torch.from_numpy(years_left).to(network.device)
+        self.shares_left = (np.arange(_SIMULATED_YEARS)[:, None] < years_left).mean(axis=1)
 
     def history(self, years: Tensor) -> Tensor:
         return self.network.psi(self.network.in_years(self.observed, years))
@@ -104,7 +104,7 @@ class _MovingTogether:
         self.chunk = torch.cat([self.chunk[..., _INPUTS:], _as_units(earnings, positive)], dim=-1)
         present = ~earnings.isnan() & (step < self.years_left)[:, None]
         # Nobody enters, so the last summary stands once most have aged out.
-        if self.summaries and (step < self.years_left).float().mean() < _FEWEST_LEFT:
+        if self.summaries and self.shares_left[step] < _FEWEST_LEFT:
             self.summaries.append(self.summaries[-1])
         else:
             self.summaries.append(self.network.summarize(self.chunk, present, self.norms))
@@ -138,8 +138,8 @@ class Surroundings:
         self.network, last = network, network.encoder.scaling.years[-1]
         starts = np.minimum(origin_years, last)
         self.futures = torch.stack([futures[start] for start in starts.tolist()])
-        self.late = torch.from_numpy(origin_years - starts)
-        self.populations = torch.from_numpy(populations)
+        self.late = torch.from_numpy(origin_years - starts).to(network.device)
+        self.populations = torch.from_numpy(populations).to(network.device)
         # A history that runs past the data meets the mean of the simulated populations there.
         beyond = [futures[last].mean(dim=0)] if last in futures else []
         self.known = torch.cat([network.observed_summaries()[0], *beyond])
@@ -149,4 +149,5 @@ class Surroundings:
 
     def advance(self, step: int, earnings: Tensor, positive: Tensor) -> Tensor:
         year = (self.late + step).clamp(max=_SIMULATED_YEARS - 1)
-        return self.network.psi(self.futures[torch.arange(len(year)), :, year])[:, self.populations]
+        persons = torch.arange(len(year), device=year.device)
+        return self.network.psi(self.futures[persons, :, year])[:, self.populations]

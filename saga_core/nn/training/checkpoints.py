@@ -22,6 +22,7 @@ from saga_core.support.storage import FORMAT_KEY, FORMAT_VERSION, replacing_file
 class Course:
     step: int = 0
     finished: bool = False
+    device: str = ""  # the name of the one that took the latest step
     best_score: float = math.inf
     checks_since_best: int = 0
     recent_losses: list[float] = field(default_factory=list)
@@ -32,7 +33,8 @@ class State:
     def __init__(self, network: nn.Module, schedule: Schedule) -> None:
         self.network, self.course = network, Course()
         self.average, self.best = copy.deepcopy(network), copy.deepcopy(network)
-        parameters = list(network.parameters())
+        self.parameters = parameters = list(network.parameters())
+        self.averaged = list(self.average.parameters())
         groups: list[dict[str, Any]] = [
             {"params": [p for p in parameters if p.ndim > 1]},
             {"params": [p for p in parameters if p.ndim <= 1], "weight_decay": 0.0},

@@ -14,7 +14,7 @@ from torch import distributed, nn
 from torch.nn.parallel import DistributedDataParallel
 from torch.optim.swa_utils import get_ema_multi_avg_fn
 
-from saga_core.nn.runtime.device import seed_device, uses_bfloat16
+from saga_core.nn.runtime.device import device_name, seed_device, uses_bfloat16
 from saga_core.nn.training.checkpoints import State
 from saga_core.nn.training.schedule import Schedule
 from saga_core.support.errors import InputError
@@ -98,15 +98,14 @@ class _Passes:
 
 
 def _update(state: State, schedule: Schedule) -> None:
-    step, parameters = state.course.step, list(state.network.parameters())
+    step, parameters = state.course.step, state.parameters
     for group in state.optimizer.param_groups:
         group["lr"] = learning_rate(schedule, step)
     nn.utils.clip_grad_norm_(parameters, 1.0, foreach=True)
     state.optimizer.step()
     state.optimizer.zero_grad()
     remembered_steps = max(schedule.averaging * min(2 * step, schedule.steps), 1.0)
-    averaged = list(state.average.parameters())
-    get_ema_multi_avg_fn(1 - 1 / remembered_steps)(averaged, parameters, step)
+    get_ema_multi_avg_fn(1 - 1 / remembered_steps)(state.averaged, parameters, step)
 
 
 def _review(state: State, schedule: Schedule, score: float) -> None:
@@ -140,6 +139,8 @@ def train(
     course, passes = state.course, _Passes(state, batches, schedule, device)
     if course.step and not course.finished:
         log.info("  %s: resuming after step %s", task, f"{course.step:,}")
+    if not course.finished:
+        course.device = device_name(device)
     progress, note = Progress(task, schedule.steps - course.step, "steps"), ""
     next_save = time.monotonic() + _CHECKPOINT_SECONDS
     while not course.finished:
@@ -164,4 +165,5 @@ def train(
     network.load_state_dict(state.best.state_dict())
     network.eval()
     columns = ["step", "learning_rate", "train_loss", "validation_loss"]
-    return pd.DataFrame(course.curve, columns=columns).astype({"step": int})
+    curve = pd.DataFrame(course.curve, columns=columns).astype({"step": int})
+    return curve.assign(device=course.device)

@@ -16,7 +16,7 @@ from saga_core.nn.design import (
 )
 from saga_core.nn.network import Network
 from saga_core.nn.rivals.flat import FlatNetwork
-from saga_core.nn.runtime.device import choose_device, tuned_for
+from saga_core.nn.runtime.device import choose_device, device_name, tuned_for
 from saga_core.nn.runtime.weights import load_weights
 from saga_core.nn.set_sequence.cross_section import POOL, SetNetwork
 from saga_core.nn.training import warm_start
@@ -97,7 +97,7 @@ def new_network(scaling: Scaling, recipe: Recipe, size: Architecture) -> Network
 def fit_network(
     plan: Plan, sample: Sample, seed: int, checkpoints: Path | None = None
 ) -> tuple[Network, pd.DataFrame]:
-    """The trained network and its loss curve."""
+    """The trained network and its loss curve. It comes back on the CPU, which any process has."""
     with torch.random.fork_rng(), tuned_for(plan.size, plan.device):
         torch.manual_seed(seed)
         network = new_network(sample.scaling, plan.recipe, plan.size)
@@ -115,7 +115,7 @@ def fit_network(
             validation_batches(sample, network.encoder),
             plan.schedule,
             plan.device,
-            f"{plan.name}, seed {seed}",
+            f"{plan.name}, seed {seed}, on the {device_name(plan.device)}",
             checkpoints and checkpoints / f"checkpoint-{seed}.safetensors",
         )
-    return network, curve.assign(seed=seed)
+    return network.cpu(), curve.assign(seed=seed)

@@ -42,7 +42,8 @@ def train_on_ranks(
     plan: Plan, sample: Sample, seeds: list[int], compute: Compute, work: Path
 ) -> None:
     """Leave a finished checkpoint for each seed in `work`."""
-    if plan.device.type == "cuda" and compute.ranks > torch.cuda.device_count():
+    is_here = not compute.launcher  # or else the nodes may have other GPUs than this machine
+    if is_here and plan.device.type == "cuda" and compute.ranks > torch.cuda.device_count():
         raise SetupError(f"[compute] ranks = {compute.ranks} is more than this node's GPUs.")
     environment = os.environ | {"TORCH_DISABLE_SHARE_RDZV_TCP_STORE": "1"}
     if compute.nodes == 1 and sys.platform == "linux":

@@ -1,0 +1,121 @@
+"""Today's speed beside an earlier commit's, in turns, on the synthetic register. It needs git.
+
+Draws are at width 64 on one core, with 25 years of history and 20 drawn. Training is at width 32.
+`forecast` is the whole command, from yearly CSV files, with one path and its default horizon.
+"""
+
+import argparse
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.timing import in_turns, spread
+from saga_core.register.synthetic import write_synthetic_register
+
+_ROOT = Path(__file__).parents[1]
+_STUDY = """
+[data]
+preset = "lisa"
+files = ["register/Individ_*.csv"]
+[models]
+seeds = 1
+[network]
+width = 64
+heads = 4
+[training]
+steps = 20
+"""
+_SAGA = "import sys; from pipelines.cli import main; sys.exit(main())"
+_STEPS = 300
+# The job, and how many lives or steps it makes.
+_JOBS = {
+    "draws": [("draw 4096 1", 4_096), ("draw 1024 4", 4_096), ("draw 16 500", 8_000)],
+    "training": [(f"train {_STEPS}", _STEPS)],
+}
+
+
+def unpack(commit: str, folder: Path) -> Path:
+    archive = subprocess.check_output(["git", "archive", commit], cwd=_ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    (folder / "sql").rename(folder / "saga_sql")
+    (folder / "data_contracts").rename(folder / "saga_contracts")
+    return folder
+
+
+def start(source: Path, *arguments: str | Path) -> subprocess.Popen[str]:
+    return subprocess.Popen(
+        [sys.executable, "-P", *map(str, arguments)],
+        env=os.environ | {"PYTHONPATH": str(source)},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+
+
+def wait_for(word: str, contender: subprocess.Popen[str]) -> None:
+    if word not in (line.strip() for line in contender.stdout):
+        raise RuntimeError("A contender failed.")
+
+
+def ask(contender: subprocess.Popen[str], job: str) -> None:
+    print(job, file=contender.stdin, flush=True)
+    wait_for("done", contender)
+
+
+def forecast(source: Path, out: Path, histories: Path) -> None:
+    files = sorted(histories.glob("Individ_*.csv"))
+    options = ("--paths", "1", "--out", out / "paths.parquet")
+    with start(source, "-c", _SAGA, "forecast", out, *files, *options) as command:
+        command.communicate()
+    if command.returncode:
+        raise RuntimeError("The forecast failed.")
+
+
+def compare(folder: Path, options: argparse.Namespace) -> None:
+    sources = {"then": unpack(options.commit, folder / "source"), "now": _ROOT}
+    write_synthetic_register(folder / "register", 6_000)
+    (folder / "study.toml").write_text(_STUDY)
+    script = (_ROOT / "benchmarks/contender.py", folder / "study.toml")
+    with ExitStack() as stack:
+        contenders = {
+            name: stack.enter_context(start(source, *script, folder / name))
+            for name, source in sources.items()
+        }
+        for contender in contenders.values():
+            wait_for("ready", contender)
+            ask(contender, "draw 8 1")  # what is done only once is not timed
+            ask(contender, "train 2")
+        for job, count in (own for part in options.parts for own in _JOBS.get(part, ())):
+            turns = {name: partial(ask, own, job) for name, own in contenders.items()}
+            then, now = in_turns(turns, options.rounds).values()
+            rates = (
+                f"{count / np.median(then):,.0f} a second then, {count / np.median(now):,.0f} now"
+            )
+            print(f"{job}: {rates}, {spread(then / now)} times as fast", flush=True)
+    if "forecast" in options.parts:
+        write_synthetic_register(folder / "histories", options.persons, seed=2)
+        turns = {
+            name: partial(forecast, source, folder / name, folder / "histories")
+            for name, source in sources.items()
+        }
+        then, now = in_turns(turns, min(options.rounds, 2)).values()
+        print(f"forecast: {then.round()} s then, {now.round()} s now, {spread(now / then)} of it")
+
+
+if __name__ == "__main__":
+    parser, parts = argparse.ArgumentParser(description=__doc__), [*_JOBS, "forecast"]
+    parser.add_argument("--commit", default="809f999")
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--persons", type=int, default=200_000)
+    with tempfile.TemporaryDirectory() as name:
+        compare(Path(name), parser.parse_args())
