@@ -75,8 +75,6 @@ class Gpt2(nn.Module):
 
     def step(self, tokens: Tensor, cache: Any) -> Tensor:
         before = cache.get_seq_length()
-        result = self.model(
-            inputs_embeds=tokens.flatten(0, 1).contiguous()[:, None], past_key_values=cache
-        )
+        result = self.model(inputs_embeds=tokens.flatten(0, 1).contiguous()[:, None], cache=cache)
         assert cache.get_seq_length() > before
         return result.last_hidden_state.view_as(tokens)

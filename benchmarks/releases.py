@@ -1,7 +1,8 @@
 """Today's speed beside an earlier commit's, in turns, on the synthetic register. It needs git.
 
 Draws are at width 64 on one core, with 25 years of history and 20 drawn. Training is at width 32.
-`forecast` is the whole command, from yearly CSV files, with one path and its default horizon.
+`plain` and `lisa` time the whole of `saga forecast --paths 1`: on a Parquet file without features,
+and on yearly CSV files with all of LISA's.
 """
 
 import argparse
@@ -18,13 +19,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import in_turns, spread
+from benchmarks.worlds import World
 from saga_core.register.synthetic import write_synthetic_register
 
 _ROOT = Path(__file__).parents[1]
-_STUDY = """
-[data]
-preset = "lisa"
-files = ["register/Individ_*.csv"]
+_NETWORK = """
 [models]
 seeds = 1
 [network]
@@ -33,8 +32,9 @@ heads = 4
 [training]
 steps = 20
 """
+_STUDY = f'[data]\npreset = "lisa"\nfiles = ["register/Individ_*.csv"]{_NETWORK}'
 _SAGA = "import sys; from pipelines.cli import main; sys.exit(main())"
-_STEPS = 300
+_STEPS, _FORECASTS, _FORECAST_ROUNDS = 300, ("plain", "lisa"), 2
 # The job, and how many lives or steps it makes.
 _JOBS = {
     "draws": [("draw 4096 1", 4_096), ("draw 1024 4", 4_096), ("draw 16 500", 8_000)],
@@ -71,13 +71,35 @@ def ask(contender: subprocess.Popen[str], job: str) -> None:
     wait_for("done", contender)
 
 
-def forecast(source: Path, out: Path, histories: Path) -> None:
-    files = sorted(histories.glob("Individ_*.csv"))
-    options = ("--paths", "1", "--out", out / "paths.parquet")
-    with start(source, "-c", _SAGA, "forecast", out, *files, *options) as command:
+def saga(source: Path, *arguments: str | Path) -> None:
+    with start(source, "-c", _SAGA, *arguments) as command:
         command.communicate()
     if command.returncode:
-        raise RuntimeError("The forecast failed.")
+        raise RuntimeError(f"saga {arguments[0]} failed.")
+
+
+def compare_forecasts(folder: Path, sources: dict[str, Path], kind: str, persons: int) -> None:
+    outs = {name: folder / name for name in sources}
+    if kind == "lisa":
+        write_synthetic_register(folder / "histories", persons, seed=2)
+        files = sorted(folder.glob("histories/Individ_*.csv"))
+    else:
+        files, outs = (
+            [folder / "histories.parquet"],
+            {name: folder / f"plain-{name}" for name in outs},
+        )
+        World.draw("rough", 25, persons, seed=1).panel().to_parquet(files[0])
+        World.draw("rough", 25, 2_000, seed=0).panel().to_parquet(folder / "panel.parquet")
+        (folder / "plain.toml").write_text(f'[data]\nfiles = ["panel.parquet"]{_NETWORK}')
+        for name, out in outs.items():
+            saga(sources[name], "run", folder / "plain.toml", "--out", out, "--until", "training")
+    options = (*files, "--paths", "1", "--out", folder / "paths.parquet")
+    turns = {name: partial(saga, sources[name], "forecast", outs[name], *options) for name in outs}
+    then, now = in_turns(turns, _FORECAST_ROUNDS).values()
+    print(
+        f"{kind}: {then.round()} s then, {now.round()} s now, {spread(now / then)} of it",
+        flush=True,
+    )
 
 
 def compare(folder: Path, options: argparse.Namespace) -> None:
@@ -101,18 +123,12 @@ def compare(folder: Path, options: argparse.Namespace) -> None:
                 f"{count / np.median(then):,.0f} a second then, {count / np.median(now):,.0f} now"
             )
             print(f"{job}: {rates}, {spread(then / now)} times as fast", flush=True)
-    if "forecast" in options.parts:
-        write_synthetic_register(folder / "histories", options.persons, seed=2)
-        turns = {
-            name: partial(forecast, source, folder / name, folder / "histories")
-            for name, source in sources.items()
-        }
-        then, now = in_turns(turns, min(options.rounds, 2)).values()
-        print(f"forecast: {then.round()} s then, {now.round()} s now, {spread(now / then)} of it")
+    for kind in (part for part in options.parts if part in _FORECASTS):
+        compare_forecasts(folder, sources, kind, options.persons)
 
 
 if __name__ == "__main__":
-    parser, parts = argparse.ArgumentParser(description=__doc__), [*_JOBS, "forecast"]
+    parser, parts = argparse.ArgumentParser(description=__doc__), [*_JOBS, *_FORECASTS]
     parser.add_argument("--commit", default="809f999")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--rounds", type=int, default=5)

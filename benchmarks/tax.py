@@ -37,7 +37,13 @@ def write_lives(folder: Path, shards: int, random: np.random.Generator) -> None:
         earnings = random.lognormal(12.6, 0.8, (_PERSONS, _PATHS, len(AGES)))
         ids = (shard * _PERSONS + np.arange(_PERSONS)).astype(str)
         persons = pd.DataFrame(
-            {"person_id": ids, "birth_year": 1980, "weight": 1.0, "origin_age": 29}
+            {
+                "person_id": ids,
+                "person_key": ids.astype(np.uint64),
+                "birth_year": 1980,
+                "weight": 1.0,
+                "origin_age": 29,
+            }
         )
         Lives(persons, earnings, earnings[:, 0], np.full((_PERSONS, _PATHS), 64)).save(
             folder, shard

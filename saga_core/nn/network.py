@@ -7,6 +7,7 @@ from torch import Tensor, nn
 
 from saga_core.nn import memory
 from saga_core.nn.auxiliary import AuxiliaryNetwork
+from saga_core.nn.carrying import carry_forward
 from saga_core.nn.design import Architecture, Recipe
 from saga_core.nn.heads import Head, MixtureHead, PointHead, QuantileHead
 from saga_core.nn.inputs import Batch, Encoder
@@ -27,16 +28,6 @@ class Loss(NamedTuple):
         total = weights.sum()
         objective, score = ((x * weights).sum() / total.clamp(min=1) for x in (losses, scores))
         return cls(objective, score, total)
-
-
-def carry_forward(values: Tensor, known: Tensor) -> tuple[Tensor, Tensor]:
-    """Each year's last known value, and whether there is one. Unknown values must be zero."""
-    carried, lacking = values.clone(), (~known).to(values.dtype)
-    for doubling in range((values.shape[1] - 1).bit_length()):  # far quicker than `cummax`
-        reach = 2**doubling
-        carried[:, reach:] += lacking[:, reach:] * carried[:, :-reach]
-        lacking[:, reach:] *= lacking[:, :-reach].clone()
-    return carried, lacking == 0
 
 
 class Network(nn.Module):

@@ -35,9 +35,22 @@ def _numbered(values: pa.ChunkedArray, codes: list[str]) -> Ints:
     """A code that gained or lost leading zeros is still that code."""
     exact = {code: number for number, code in enumerate(codes, 1)}
     loose = {without_zeros(code): number for code, number in exact.items()}
-    seen = values.unique().drop_null()
-    numbers = [exact.get(text) or loose.get(without_zeros(text), 0) for text in seen.to_pylist()]
-    return np.array([*numbers, 0])[pc.index_in(values, seen).fill_null(-1).to_numpy()]
+    parts = []
+    for chunk in pc.dictionary_encode(values).chunks:
+        seen = chunk.dictionary.to_pylist()
+        numbers = [exact.get(text) or loose.get(without_zeros(text), 0) for text in seen]
+        parts.append(np.array([*numbers, 0], np.int16)[chunk.indices.fill_null(-1).to_numpy()])
+    return np.concatenate(parts)
+
+
+def _persons_of(rows: pa.Table) -> tuple[Ints, Ints]:
+    """Each row's person, numbered in the order of their keys, and a row of each person."""
+    ids = pc.dictionary_encode(rows["person_id"].combine_chunks())
+    seen_as, some_row = ids.indices.to_numpy(), np.empty(len(ids.dictionary), np.int64)
+    some_row[seen_as] = np.arange(len(rows))
+    persons = pa.table({"key": rows["person_key"].take(some_row), "id": ids.dictionary})
+    order = pc.sort_indices(persons, [("key", "ascending"), ("id", "ascending")]).to_numpy()
+    return np.argsort(order)[seen_as], some_row[order]
 
 
 @dataclass(frozen=True)
@@ -167,36 +180,37 @@ class Histories:
 
     @classmethod
     def from_rows(cls, rows: pa.Table, codebook: Codebook) -> Self:
-        """From rows of the `histories` contract, sorted by person and year."""
+        """From rows of the `histories` contract, in any order."""
 
         def column(name: str) -> NDArray[Any]:
             values: NDArray[Any] = rows[name].to_numpy()
             return values
 
         year = column("year").astype(np.int64)
-        ids = rows["person_id"]
-        is_first = np.r_[True, pc.not_equal(ids[1:], ids[:-1]).to_numpy().astype(bool)]
-        first, person = np.flatnonzero(is_first), np.cumsum(is_first) - 1
-        position = year - year[first][person]
+        person, first = _persons_of(rows)
+        first_year = year[first]
+        np.minimum.at(first_year, person, year)
+        position = year - first_year[person]
         shape = (len(first), int(position.max()) + 1)
+        cell = person * shape[1] + position
 
-        earnings = np.full(shape, np.nan)
-        earnings[person, position] = column("earnings_real")
-        continuous = np.full((*shape, len(codebook.continuous)), np.nan, dtype=np.float32)
-        for index, name in enumerate(codebook.continuous):
-            continuous[person, position, index] = column(codebook.columns[name])
-        categorical = np.zeros((*shape, len(codebook.codes)), dtype=np.int16)
-        for index, (name, codes) in enumerate(codebook.codes.items()):
-            categorical[person, position, index] = _numbered(rows[codebook.columns[name]], codes)
+        def grid(columns: list[NDArray[Any]], empty: float, kind: type) -> NDArray[Any]:
+            cells: NDArray[Any] = np.full((shape[0] * shape[1], len(columns)), empty, kind)
+            if columns:  # whole rows are placed far quicker than each column is
+                cells[cell] = np.array(columns, kind).T
+            return cells.reshape(*shape, len(columns))
+
+        numbers = [column(codebook.columns[name]) for name in codebook.continuous]
+        codes = [_numbered(rows[codebook.columns[n]], own) for n, own in codebook.codes.items()]
         return cls(
-            person_id=ids.take(first).to_numpy(),
+            person_id=rows["person_id"].take(first).to_numpy(),
             person_key=column("person_key")[first],
             birth_year=column("birth_year")[first].astype(np.int64),
-            first_year=year[first],
-            origin=column("origin_year")[first] - year[first],
+            first_year=first_year,
+            origin=column("origin_year")[first] - first_year,
             weight=column("weight")[first].astype(np.float64),
             employer_changes=column("employer_changes")[first].astype(np.float64),
-            earnings=earnings,
-            continuous=continuous,
-            categorical=categorical,
+            earnings=grid([column("earnings_real")], np.nan, np.float64)[..., 0],
+            continuous=grid(numbers, np.nan, np.float32),
+            categorical=grid(codes, 0, np.int16),
         )

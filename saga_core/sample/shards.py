@@ -1,6 +1,6 @@
 """Histories on disk, a shard of persons at a time, so that nothing loads the whole panel."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -68,11 +68,9 @@ def _shard_folders(histories: Path, split: str) -> list[Path]:
     return sorted(folders, key=lambda folder: int(folder.name.removeprefix("shard=")))
 
 
-def _read_rows(*shards: Path) -> pa.Table:
-    rows = pa.concat_tables(
-        read_arrow(file) for shard in shards for file in shard.glob("*.parquet")
-    )
-    return rows.sort_by([(name, "ascending") for name in ("person_key", "person_id", "year")])
+def _read_rows(*shards: Path, codes: Sequence[str] = ()) -> pa.Table:
+    files = (file for shard in shards for file in shard.glob("*.parquet"))
+    return pa.concat_tables(read_arrow(file, codes) for file in files)
 
 
 def _common_codes(rows: pa.Table, column: str) -> list[str]:
@@ -121,8 +119,10 @@ class Sample:
         return [min(SHARD_SIZE, persons - start) for start in range(0, persons, SHARD_SIZE)]
 
     def shard(self, split: str, number: int) -> Histories:
-        rows = _read_rows(_shard_folders(self.folder, split)[number])
-        return Histories.from_rows(rows, self.scaling.codebook)
+        codebook = self.scaling.codebook
+        codes = [codebook.columns[name] for name in codebook.categorical]
+        rows = _read_rows(_shard_folders(self.folder, split)[number], codes=codes)
+        return Histories.from_rows(rows, codebook)
 
     def shards(self, *splits: str) -> Iterator[Histories]:
         for split in splits:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +14,11 @@ from saga_core.conformal.calibrate import calibration_of
 from saga_core.conformal.forecast_tables import forecast_tables
 from saga_core.forecasters.drawing import Drawing
 from saga_core.forecasters.store import Model, load_model
-from saga_core.sample.shards import Sample
+from saga_core.sample.histories import Histories
 from saga_core.serving.files import read_histories, require_free, writer
 from saga_core.serving.histories import HistoryFiles
 from saga_core.serving.models import chosen_model, local_compute, outlook_of, require_in_range
+from saga_core.support.arrays import Ints
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
 from saga_core.support.progress import log
@@ -101,9 +103,8 @@ def _forecasting_model(layout: Layout, wanted: str | None) -> Model:
     return load_model(folder)
 
 
-def _note_limits(model: Model, sample: Sample, horizon: int) -> None:
-    """From the first shard, which is a random sample."""
-    persons, window = sample.shard("forecast", 0), model.study.sample.window
+def _note_limits(model: Model, persons: Histories, horizon: int) -> None:
+    window = model.study.sample.window
     if (persons.observed.sum(axis=1) != window).any():
         log.info(
             "Note: intervals are calibrated on histories of %d observed years. Their guarantee "
@@ -143,7 +144,13 @@ def _in_chunks(
         outlook_of(model, layout),
     )
     oldest = model.forecaster.scaling.ages[-1] if model.follows_outlook else np.inf
+    shards_seen = count()
+
+    def horizons(shard: Histories) -> Ints:
+        if not next(shards_seen):  # the first is a random sample
+            _note_limits(model, shard, horizon)
+        return np.full(len(shard), horizon)
+
     with read_histories(model, histories, layout) as sample:
-        _note_limits(model, sample, horizon)
         digest = partial(forecast_tables, wanted, paths, calibration, sample.scaling, oldest)
-        yield from drawing.over(sample, ("forecast",), lambda s: np.full(len(s), horizon), digest)
+        yield from drawing.over(sample, ("forecast",), horizons, digest)

@@ -6,7 +6,7 @@ import json
 import os
 import shutil
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -186,12 +186,13 @@ def write_tables(folder: Path, tables: Mapping[str, "pd.DataFrame"]) -> None:
         write_table(folder / f"{name}.parquet", table)
 
 
-def read_arrow(path: Path) -> "pa.Table":
+def read_arrow(path: Path, codes: Sequence[str] = ()) -> "pa.Table":
+    """The columns in `codes` have few distinct texts, and come as dictionaries."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     try:
-        with pq.ParquetFile(path) as file:
+        with pq.ParquetFile(path, read_dictionary=list(codes)) as file:
             stamp = (file.metadata.metadata or {}).get(FORMAT_KEY.encode(), FORMAT_VERSION)
             _require_known_format(path, int(stamp))
             return file.read()

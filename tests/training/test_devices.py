@@ -36,7 +36,7 @@ def test_random_numbers_made_by_torch_are_numpys_to_the_bit():
     np.testing.assert_array_equal(made, [noise.uniform("amount", step) for step in range(1, 6)])
 
 
-@pytest.mark.parametrize(("persons", "paths"), [(150, 2), (3, 70), (1, 1)])
+@pytest.mark.parametrize(("persons", "paths"), [(150, 2), (3, 140), (1, 1)])
 def test_fused_attention_draws_what_the_compiled_loops_draw(
     small_sample, monkeypatch, persons, paths
 ):

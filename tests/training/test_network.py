@@ -10,9 +10,10 @@ import torch
 from scipy import stats
 
 from saga_core.forecasters.neural import NeuralForecaster
+from saga_core.nn.carrying import at_once, carry_forward
 from saga_core.nn.design import BACKBONES, RECIPES, default_architecture
 from saga_core.nn.heads import QUANTILES, MixtureHead, QuantileHead
-from saga_core.nn.network import Network, carry_forward
+from saga_core.nn.network import Network
 from saga_core.nn.rollout import paths as rollout
 from saga_core.nn.runtime.device import choose_device, uses_bfloat16
 from saga_core.nn.training import loop
@@ -126,14 +127,15 @@ def test_folded_tables_give_the_projection_of_the_five_subvectors(small_sample):
     torch.testing.assert_close(*results)
 
 
-def test_values_are_carried_forward_as_pandas_does():
+@pytest.mark.parametrize("carry", [carry_forward, at_once])
+def test_values_are_carried_forward_as_pandas_does(carry):
     random = np.random.default_rng(0)
     for years in (1, 2, 8, 9, 33):
         values = np.where(
             random.random((years, 40)) < 0.15, random.normal(size=(years, 40)), np.nan
         )
         tensor = torch.from_numpy(values)[None]
-        carried, is_known = carry_forward(tensor.nan_to_num(), ~tensor.isnan())
+        carried, is_known = carry(tensor.nan_to_num(), ~tensor.isnan())
         np.testing.assert_array_equal(
             carried.masked_fill(~is_known, np.nan)[0], pd.DataFrame(values).ffill()
         )

@@ -1,13 +1,12 @@
 """The transformer a year at a time on a CPU.
 
 A history's keys and values are held once for all its paths. Where a person has many paths, they
-are the lanes of a group. Where each has few, the lanes are persons, with a copy for each path.
+are the lanes of a group. Where each has few, the lanes are persons, with a group for each path.
 """
 
 import threading
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from torch import Tensor, nn
 
 from saga_core.nn.rollout import kernels
 from saga_core.nn.rollout.stream import NarrowStream, WideStream
-from saga_core.support.arrays import Floats
+from saga_core.support.arrays import Floats, Ints
 
 PERSONS_AT_A_TIME = 32  # whose histories are read together: their layers then stay in the caches
 _LANES, _WIDEST_NARROW = 4 * PERSONS_AT_A_TIME, 128
@@ -32,9 +31,18 @@ def _workspaces(*shapes: tuple[int, ...]) -> list[Floats]:
     return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=False)]
 
 
-@cache
-def _threads(count: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(count)
+def _groups_of_paths(persons: int, paths: int) -> Ints:
+    """As `kernels.attend` takes them, for rows in the order of persons and then paths."""
+    pairs = product(range(persons), range(0, paths, _LANES))
+    return np.array([(who * paths + path, min(_LANES, paths - path), who) for who, path in pairs])
+
+
+def _groups_of_persons(persons: int, paths: int) -> Ints:
+    """For rows in the order of paths and then persons."""
+    pairs = product(range(0, persons, _LANES), range(paths))
+    return np.array(
+        [(path * persons + who, min(_LANES, persons - who), who // _LANES) for who, path in pairs]
+    )
 
 
 class Decoding:
@@ -51,28 +59,29 @@ class Decoding:
     ) -> None:
         persons, heads, width = len(origin), blocks[0].heads, len(norm.weight)
         self.lanes_are_paths = paths > persons or paths >= _LANES // 2
-        lanes = paths if self.lanes_are_paths else min(persons, _LANES)
-        groups, copies = (persons, 1) if self.lanes_are_paths else (-(-persons // lanes), paths)
-        self.lengths = (origin.numpy() + 1).repeat(paths // copies)
-        each, depth = (len(blocks), groups, heads), width // heads
-        histories = () if self.lanes_are_paths else (lanes,)
+        lengths = (origin.numpy() + 1)[:, None].repeat(paths, axis=1)
+        if self.lanes_are_paths:
+            self.groups, self.lengths = _groups_of_paths(persons, paths), lengths.ravel()
+        else:
+            self.groups, self.lengths = _groups_of_persons(persons, paths), lengths.T.ravel()
+        lanes, histories, depth = self.groups[0, 1], self.groups[-1, 2] + 1, width // heads
         self.history, self.own = _workspaces(
-            (*each, 2, years, depth, *histories), (*each, copies, 2, steps, depth, lanes)
+            (len(blocks), heads, histories, 2, years, depth, *[lanes] * (not self.lanes_are_paths)),
+            (len(blocks), heads, len(self.groups), 2, steps, depth, lanes),
         )
-        self.shape, self.steps, self.drawn = (3, heads, depth, copies, -1), steps, 0
+        self.shape, self.steps, self.drawn = (3, heads, depth, -1), steps, 0
         kind = NarrowStream if width <= _WIDEST_NARROW else WideStream
         self.stream = kind(blocks, norm, persons * paths)
-        threads = min(torch.get_num_threads(), heads)
-        self.heads_of_threads = np.array_split(np.arange(heads), threads)
 
     def hold(self, layer: int, first: int, keys: Tensor, values: Tensor) -> None:
         """Keep those of [persons, heads, years, depth], from the person `first` on."""
         for part, history in enumerate((keys, values)):
             if self.lanes_are_paths:
-                self.history[layer, first : first + len(history), :, part] = history.numpy()
+                room = self.history[layer, :, first : first + len(history), part]
+                room[:] = history.transpose(0, 1).numpy()
             else:
                 group, lane = divmod(first, _LANES)
-                room = self.history[layer, group, :, part, ..., lane : lane + len(history)]
+                room = self.history[layer, :, group, part, ..., lane : lane + len(history)]
                 room[:] = history.movedim(0, -1).numpy()
 
     def _attend(self, layer: int, projected: Tensor) -> Tensor:
@@ -80,12 +89,12 @@ class Decoding:
             projected.numpy().reshape(self.shape),
             (self.history[layer], self.own[layer]),
         )
-        attend = partial(kernels.attend, parts, *cached, self.lengths, self.drawn)
-        mine, *others = self.heads_of_threads
-        elsewhere = [_threads(len(others)).submit(attend, heads) for heads in others]
-        attend(mine)
-        for work in elsewhere:
-            work.result()
+        given = (parts, *cached, self.groups, self.lengths, self.drawn)
+        if torch.get_num_threads() > 1:
+            kernels.attend_side_by_side(*given)
+        else:
+            for head in range(parts.shape[1]):
+                kernels.attend(*given, head)
         return projected[: len(projected) // 3]
 
     def step(self, tokens: Tensor) -> Tensor:

@@ -1,5 +1,8 @@
 """One year's attention on a CPU. The cache is read once, in the order in which it lies."""
 
+from functools import partial
+
+import numba
 import numpy as np
 from numpy import float32
 
@@ -20,33 +23,31 @@ def attend(
     projected: Floats,
     history: Floats,
     drawn: Floats,
+    groups: Ints,
     lengths: Ints,
     newest: int,
-    heads: Ints,
+    head: int,
 ) -> None:
-    """Store one more drawn year at `newest`, and replace the queries by attention's result.
+    """For one head, store a drawn year at `newest`, and replace its queries by the result.
 
-    The rows form groups of lanes, and each group has several copies that share its history.
-
-    projected  [3, heads, depth, copies, rows]: that year's queries, keys and values
-    history    [groups, heads, 2, years, depth, lanes]: keys and values. Where all the lanes have
-               one history, that last dimension is left out.
-    drawn      [groups, heads, copies, 2, years, depth, lanes]
+    projected  [3, heads, depth, rows]: that year's queries, keys and values
+    history    [heads, histories, 2, years, depth, lanes]: keys and values. Where all the lanes
+               have one history, that last dimension is left out.
+    drawn      [heads, groups, 2, years, depth, lanes]
+    groups     [groups, 3]: each one's first row, its lanes, and its place in `history`
     lengths    [rows]: the years of history
-    heads      the ones to work on
     """
-    (depth, copies, _), full = projected.shape[2:], drawn.shape[-1]
+    depth, full = drawn.shape[-2:]
     vector = np.empty((depth, full), float32)
     room = np.empty((lengths.max() + newest + 1, full), float32)
-    for group, number, path in np.ndindex(len(drawn), len(heads), copies):
-        head, first = heads[number], group * full
-        length = lengths[first : first + full]
-        lanes, known = len(length), length.max()
-        shared, own = history[group, head], drawn[group, head, path]
+    for group in range(len(groups)):
+        first, lanes, whose = groups[group]
+        length = lengths[first : first + lanes]
+        shared, own, known = history[head, whose], drawn[head, group], length.max()
         for place in range(depth):
-            copy(projected[0, head, place, path, first:], vector[place], lanes)
-            copy(projected[1, head, place, path, first:], own[0, newest, place], lanes)
-            copy(projected[2, head, place, path, first:], own[1, newest, place], lanes)
+            copy(projected[0, head, place, first:], vector[place], lanes)
+            copy(projected[1, head, place, first:], own[0, newest, place], lanes)
+            copy(projected[2, head, place, first:], own[1, newest, place], lanes)
         scores = room[: known + newest + 1]
         score(scores, vector, shared[0, :known], lanes)
         score(scores[known:], vector, own[0, : newest + 1], lanes)
@@ -56,4 +57,13 @@ def attend(
         add_weighted(vector, scores, shared[1, :known], lanes)
         add_weighted(vector, scores[known:], own[1, : newest + 1], lanes)
         for place in range(depth):
-            copy(vector[place], projected[0, head, place, path, first:], lanes)
+            copy(vector[place], projected[0, head, place, first:], lanes)
+
+
+@partial(compiled, parallel=True)
+def attend_side_by_side(
+    projected: Floats, history: Floats, drawn: Floats, groups: Ints, lengths: Ints, newest: int
+) -> None:
+    """All heads on OpenMP's threads. Any others would compete with torch's, which spin."""
+    for head in numba.prange(len(drawn)):
+        attend(projected, history, drawn, groups, lengths, newest, np.int64(head))

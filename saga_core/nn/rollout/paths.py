@@ -6,8 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from saga_core.nn.carrying import carry_forward
 from saga_core.nn.heads import Uniforms
-from saga_core.nn.network import Network, carry_forward
+from saga_core.nn.network import Network
 from saga_core.nn.rollout.noise import DeviceNoise
 from saga_core.nn.tokenizer import Context
 from saga_core.sample.histories import Histories

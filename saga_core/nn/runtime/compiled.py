@@ -6,8 +6,8 @@ from typing import Any
 import numba
 
 
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+def compiled(function: Callable[..., Any], parallel: bool = False) -> Callable[..., Any]:
+    options: dict[str, Any] = {"parallel": parallel, "fastmath": True, "error_model": "numpy"}
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:  # no folder can keep the machine code, so each process makes its own
