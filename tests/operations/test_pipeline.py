@@ -49,7 +49,10 @@ def test_the_workspace_loads_every_stage():
 
 def test_a_study_without_a_schedule_skips_tax(small_study, tmp_path):
     specs = definitions_for(small_study, Layout(tmp_path)).resolve_all_asset_specs()
-    assert {spec.group_name for spec in specs} == {*STAGES, "studies", "refits"} - {"tax"}
+    assert {spec.group_name for spec in specs} == {*STAGES, "studies", "refits"} - {
+        "tax",
+        "pension",
+    }
 
 
 def test_the_export_is_listed_hashed_self_contained_and_anonymous(finished):
