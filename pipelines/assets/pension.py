@@ -20,7 +20,7 @@ from saga_core.study.file import by_short_name
 from saga_core.study.lives import Pension, Tax
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
-from saga_core.support.storage import write_json, write_tables
+from saga_core.support.storage import read_table, write_json, write_tables
 from saga_core.tax.policy import tax_files
 from saga_core.tax.population import Levy
 
@@ -41,8 +41,11 @@ def _pensions(
     groups = policy_group_codes(study, open_everyone(layout).scaling)
 
     def tables_of(name: str) -> dict[str, pd.DataFrame]:
-        stored = (layout.asset(ROSTER), layout.asset(f"population/{name}"))
-        return pension_tables(*stored, plan, levy, study.lifetime.discount_rate, groups)
+        lives, own = layout.asset(f"population/{name}"), plan
+        if (alignment := lives / "alignment.parquet").exists():
+            own = plan.following(read_table(alignment).set_index("year").scale)
+        rate = study.lifetime.discount_rate
+        return pension_tables(layout.asset(ROSTER), lives, own, levy, rate, groups)
 
     tables = by_model(names, tables_of)
     write_tables(folder, tables)
@@ -68,7 +71,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
     for key, given in assets.items():
         yield Step(
             key,
-            "What a pension reform costs in each year, and who gains."
+            "How a reform changes the cost of new pensions, and who gains."
             if given
             else "Benefits, returns, the cost of new pensions, and lifetime inequality.",
             partial(_pensions, given, names, layout),

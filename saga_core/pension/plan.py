@@ -1,15 +1,17 @@
 """A scheme as it applies to a study's lives: in which money, at what age, and for how long."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from saga_core.lifetime.assumptions import LifeTable
 from saga_core.lifetime.lives import Lives
 from saga_core.pension.careers import Rules
 from saga_core.pension.files import load_reform, load_scheme
+from saga_core.pension.notional_account import NotionalAccount
 from saga_core.pension.parameters import YEARS, Economy, at
 from saga_core.pension.scheme import Reform, Scheme
 from saga_core.population.ranges import wage_factors
@@ -97,11 +99,20 @@ class Plan:
         age, rate = claim_age_of(study, scheme), exchange_rate(study, scheme, prices)
         return cls(scheme, changes, age, rate, path, economies, death_age, table)
 
+    def following(self, scale: pd.Series) -> Self:
+        """For lives whose earnings were scaled in each year. The scheme's series follow them."""
+        factors = np.interp(YEARS, scale.index, scale, left=1)
+        economies = [Economy(own.wages * factors, own.prices) for own in self.economies]
+        return replace(self, economies=economies)
+
     def described(self, base_year: int) -> dict[str, Any]:
         """What the report says of it."""
         about = (self.reform or self.scheme).model_dump(include={"title", "about", "from_year"})
         table_ends = self.life_table and int(self.life_table.risks.columns[-1])
+        rules = self.scheme.rules(self.economies[0])
         return about | {
+            "has_divisors": isinstance(self.scheme, NotionalAccount),
+            "guarantee_age": int(rules["guarantee_age"][-1]) if "guarantee_age" in rules else 0,
             "money": f"{self.scheme.currency} in {base_year} prices",
             "currency": self.scheme.currency,
             "first_birth_year": self.scheme.first_birth_year,

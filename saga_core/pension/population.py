@@ -81,7 +81,7 @@ class _NewPensions:
         figures = {
             "year": self.years,
             "new_pensioners": total["pensioners"][0],
-            **ranges.with_range(f"cost{suffix}", total["first_year"]),
+            **ranges.with_range(f"first_year_cost{suffix}", total["first_year"]),
             **ranges.with_range(f"lifelong_cost{suffix}", total["paid_out"] * self.interest),
         }
         rows = pd.DataFrame(figures).join(self.evidence.columns("cost"))

@@ -44,7 +44,7 @@ def benefits(rows: pd.DataFrame) -> Figure:
 def cost_and_inequality(years: pd.DataFrame, inequality: pd.DataFrame, last_year: int) -> Figure:
     figure, (left, right) = panels(2, height=3.2)
     if len(years):
-        over_the_years(left, years, "cost", last_year)
+        over_the_years(left, years, "first_year_cost", last_year)
     left.set(title="First-year cost of new pensions", ylim=(0, None))
     as_amount(left.yaxis)
     rows = inequality[inequality.cohort != "all"]

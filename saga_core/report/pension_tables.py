@@ -35,11 +35,13 @@ def pension_tables(results: Results) -> list[Table]:
     lifelong = (
         f"{money} The benefit is that of the first year, among those who live to claim at "
         f"{facts['claim_age']}. Contributions and benefits are a life's, discounted to age 20 at "
-        f"{100 * rate:g}% a year. Deciles are of lifetime earnings within each birth year."
+        f"{100 * rate:g}% a year. Deciles are of lifetime earnings within each birth year. "
+        "Future immigrants are left out, and future entrants count only in their own cohorts."
     )
     yearly = (
-        f"{money} The cost is that of the first year of the pensions that start in the year. The "
-        f"lifelong cost is all their payments, discounted to that year. {RANGE}"
+        f"{money} Both costs are of the pensions that start in the year: of their first year, and "
+        "of all their payments, discounted to that year. Neither is the year's whole outlay, and "
+        f"neither counts contributions. {RANGE}"
     )
     by_group = [
         baseline.table(
@@ -79,7 +81,7 @@ def pension_tables(results: Results) -> list[Table]:
         ),
         reforms.table(
             "pension_reform_cost",
-            "What the reform costs",
+            "The change in the cost of new pensions",
             yearly,
             ("reform", "model", "year"),
             None,

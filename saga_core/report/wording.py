@@ -61,7 +61,8 @@ NAMES = {
     "net_change_share_of_earnings": "Gain, of lifetime earnings",
     "gainer_share": "Gain",
     "net_loser_share": "Lose",
-    "cost_change": "Change in cost",
+    "first_year_cost": "First-year cost",
+    "first_year_cost_change": "Change in first-year cost",
     "lifelong_cost_change": "Change in lifelong cost",
 }
 _AMOUNTS = (

@@ -21,7 +21,7 @@ class Study(Section):
     name: Annotated[str, Field(min_length=1, max_length=200)] = "study"
     """Names the report and the MLflow experiment. By default the file's name."""
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 20260601
-    """Behind the split, the training and every draw."""
+    """The random seed for the split, the training and every draw."""
     data: Data
     features: Features = Features()
     prices: Prices = Prices()

@@ -78,6 +78,7 @@ def test_a_corrupt_file_is_never_read_and_is_made_again(copy, finished):
     assert sha256(copy / name) == sha256(finished / name)
 
 
+@pytest.mark.slow
 def test_planted_ids_and_values_get_nowhere(tmp_path, capfd, monkeypatch):
     panel = small_panel(300).astype({"hours": object})
     panel["person_id"] = "SECRET" + panel.person_id

@@ -42,7 +42,7 @@ def test_observed_careers_get_what_the_command_gives_them(tmp_path):
     assert groups.monthly_benefit["all", "all"] == pytest.approx(real.mean())
     assert groups.monthly_benefit["sex", "1"] == pytest.approx(real[real.index % 2 == 1].mean())
     assert groups.uninsured_share["all", "all"] == pytest.approx(1 - own.insured.mean())
-    cost = table("years").set_index("year").cost.loc[:2022]
+    cost = table("years").set_index("year").first_year_cost.loc[:2022]
     assert cost.to_dict() == pytest.approx((12 * real.groupby(own.claim_year).sum()).to_dict())
     assert groups.replacement_rate["decile_within_cohort"].iloc[[0, 4, 9]].is_monotonic_decreasing
 
@@ -86,8 +86,8 @@ def test_unequal_lifespans_show_in_what_comes_back(account):
 
 
 def test_half_as_much_again_paid_in_costs_half_as_much_again(account):
-    assert account("years", "reform_more").cost_change.tolist() == pytest.approx(
-        (account("years").cost / 2).tolist()
+    assert account("years", "reform_more").first_year_cost_change.tolist() == pytest.approx(
+        (account("years").first_year_cost / 2).tolist()
     )
     by_sex = account("groups", "reform_more").query("grouping == 'sex'")
     assert (by_sex.net_loser_share.round(1).tolist(), by_sex.gainer_share.round(1).tolist()) == (
@@ -119,6 +119,24 @@ def test_the_rate_of_return_is_the_root_of_the_cash_flows(benefit):
     assert rate_of_return(*values(TRIAL_RATES)).item() == pytest.approx(root, abs=1e-4)
 
 
+def test_an_account_follows_the_wages_that_lives_are_aligned_to(tmp_path):
+    """When wages halve, so do the rights that were earned before."""
+    (tmp_path / "own.toml").write_text(ACCOUNT)
+    panel = World.draw("gaussian", 8, 1_500, seed=0).panel()
+    level = panel.query("year == 2022").earnings.mean()
+    (tmp_path / "wages.csv").write_text(f"year,mean_earnings\n2035,{level / 2}\n")
+    table = built(
+        tmp_path,
+        panel.assign(sex=0),
+        data={"currency": "EUR"},
+        lifetime={"projections": "wages.csv", "real_wage_growth": 0},
+        pension={"scheme": "own.toml"},
+    )
+    rows = table("groups").query("group == '1980-1989'").set_index("model")
+    aligned, free = rows.loc["ar1_aligned"], rows.loc["ar1"]
+    assert aligned.monthly_benefit / free.monthly_benefit == pytest.approx(0.5, abs=0.04)
+
+
 def test_a_panel_is_not_put_under_another_countrys_scheme_unasked(tmp_path):
     study = study_of(tmp_path, PANEL.head(500), data={"currency": "SEK"}, pension={"scheme": US})
     with pytest.raises(pipelines.InputError, match=r"is in USD.*\[pension\] exchange_rate"):
@@ -141,7 +159,7 @@ def test_a_new_reform_resimulates_nothing_and_reaches_the_report(tmp_path):
     costs = (
         pd.read_csv(result.report.parent / "tables/pension_reform_cost.csv")
         .set_index("year")
-        .cost_change
+        .first_year_cost_change
     )
     assert (costs.loc[:2027] == 0).all()
     assert (costs.loc[2028:] < 0).all()
