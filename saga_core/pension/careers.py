@@ -14,7 +14,11 @@ Rules = Mapping[str, Floats]  # each parameter over the years
 
 def down(amounts: Floats, step: float) -> Floats:
     """A step of 0 leaves them as they are."""
-    return np.floor(amounts * (1 / step) + _HAIR) / (1 / step) if step else amounts
+    if not step:
+        return amounts
+    steps = np.asarray(amounts * (1 / step))  # the one new array, since this runs very often
+    steps += _HAIR
+    return np.divide(np.floor(steps, out=steps), 1 / step, out=steps)
 
 
 def nearest(amounts: Floats, step: float, half_goes_up: bool = True) -> Floats:

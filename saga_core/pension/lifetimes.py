@@ -72,7 +72,8 @@ class Valuer:
                 len(paid),
             )
             index, reaches = rules["wage_index"], survival[0]
-            revalued = (nominal * (at(index, claim_year) / at(index, years))).sum(axis=0)
+            revalued = np.einsum("apn,an->pn", nominal, 1 / at(index, years[:, 0]))
+            revalued *= at(index, claim_year)
             to_real = reaches / at(plan.prices, claim_year)
             yield {
                 "claimants": reaches[None],

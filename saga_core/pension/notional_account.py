@@ -14,6 +14,13 @@ from saga_core.support.settings import Positive, Section
 _NO_LIMIT = 1e15
 
 
+def _after_crediting(factors: Floats) -> Floats:
+    """For a right earned at each age, the product of the yearly factors from two years later on."""
+    products = np.ones_like(factors)
+    products[:-2] = factors[:1:-1].cumprod(axis=0)[::-1]
+    return products
+
+
 class Rounding(Section):
     income: Step = 0  # down, but the fee to the nearest
     account: Step = 0  # down
@@ -134,19 +141,24 @@ class NotionalAccount(Scheme):
         index = rules["account_index"]
         growth = at(index, years + 1) / at(index, years) * at(rules["cost_factor"], years)
         returns, addition = 1 + at(rules["fund_return"], years), at(rules["addition"], years)
+        inherited = self.inheritance.at(careers.born, np.arange(careers.first_age, claim_age))[
+            :, None
+        ]
+        kept, credited = inherited * growth, growth + addition
         accounts = np.zeros((len(years), *careers.earnings.shape[1:]))
-        nothing: Floats = np.zeros(accounts.shape[1:])
-        account = fund = unfunded = income = premium = nothing
-        ages = np.arange(careers.first_age, claim_age)
-        for number, inherited in enumerate(self.inheritance.at(careers.born, ages)):
-            account = (account * inherited + income) * growth[number] + income * addition[number]
-            accounts[number] = account = down(account, self.rounding.account)
-            fund = fund * inherited * returns[number] + premium
-            unfunded = (unfunded * inherited + premium) * growth[number]
-            has_rights = number < len(careers.earnings)
-            income = rights["income_right"][number] if has_rights else nothing
-            premium = rights["premium_right"][number] if has_rights else nothing
-        return accounts, fund + premium, unfunded + premium
+        for number in range(1, len(years)):  # each year's balance is rounded
+            account = accounts[number - 1] * kept[number]
+            if number <= len(careers.earnings):
+                account += rights["income_right"][number - 1] * credited[number]
+            accounts[number] = down(account, self.rounding.account)
+        in_fund = _after_crediting(inherited * returns)
+        in_account = _after_crediting(kept)
+        in_account[:-1] *= growth[1:]
+        fund, unfunded = (
+            np.einsum("apn,an->pn", rights["premium_right"], own[: len(careers.earnings), 0])
+            for own in (in_fund, in_account)
+        )
+        return accounts, fund, unfunded
 
     def _guarantee(self, rules: Rules, careers: Careers, tested: Floats, claim_age: int) -> Floats:
         """In each year, from the pension that it is tested against."""

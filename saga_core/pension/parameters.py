@@ -14,7 +14,7 @@ YEARS = np.arange(1800, 2401)  # every series is an array over these
 
 
 def at(series: Floats, years: Ints | int) -> Floats:
-    return series[np.clip(years - YEARS[0], 0, len(YEARS) - 1)]
+    return series.take(years - YEARS[0], mode="clip")
 
 
 @dataclass(frozen=True)
