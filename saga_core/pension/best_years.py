@@ -8,12 +8,12 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from saga_core.pension.careers import Award, Careers, Rules, down, nearest
-from saga_core.pension.parameters import Parameter, at
+from saga_core.pension.parameters import NO_LIMIT, Parameter, at
 from saga_core.pension.scheme import Age, Scheme, Step
 from saga_core.support.arrays import Floats, Ints
 from saga_core.support.settings import Section
 
-_NO_LIMIT, _OLDEST_CLAIM = 1e15, 100
+_OLDEST_CLAIM = 100
 
 
 class Rounding(Section):
@@ -33,7 +33,7 @@ def _sum_of_best(amounts: Floats, years: Floats) -> Floats:
 class BestYears(Scheme):
     KNOWN: ClassVar = {
         "wage_index": None,
-        "cap": _NO_LIMIT,
+        "cap": NO_LIMIT,
         "contribution_rate": 0,
         "credit_amount": 1,
         "cola": Parameter(values={"1800": 0}, follows="inflation"),
@@ -41,7 +41,7 @@ class BestYears(Scheme):
         "credits_needed": 0,
         "credits_a_year": 1,
         "rate_1": None,
-        **dict.fromkeys(("bend_1", "bend_2", "bend_3"), _NO_LIMIT),
+        **dict.fromkeys(("bend_1", "bend_2", "bend_3"), NO_LIMIT),
         **dict.fromkeys(("rate_2", "rate_3", "rate_4"), 0),
         "minimum": 0,
         "full_age_months": None,

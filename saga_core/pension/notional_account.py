@@ -6,12 +6,10 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from saga_core.pension.careers import Award, Careers, Rules, down, nearest
-from saga_core.pension.parameters import Parameter, at, has_years_as_keys
+from saga_core.pension.parameters import NO_LIMIT, Parameter, at, has_years_as_keys
 from saga_core.pension.scheme import Age, Scheme, Step
 from saga_core.support.arrays import Floats, Ints
 from saga_core.support.settings import Positive, Section
-
-_NO_LIMIT = 1e15
 
 
 def _after_crediting(factors: Floats) -> Floats:
@@ -79,9 +77,9 @@ class NotionalAccount(Scheme):
         "base_amount": 1,
         "ceiling_base": 1,
         "floor": 0,
-        "ceiling": _NO_LIMIT,
+        "ceiling": NO_LIMIT,
         "fee_rate": 0,
-        "fee_ceiling": _NO_LIMIT,
+        "fee_ceiling": NO_LIMIT,
         "account_rate": None,
         "funded_rate": 0,
         "cost_factor": 1,
@@ -91,7 +89,7 @@ class NotionalAccount(Scheme):
         "earliest_age": 0,
         "guarantee": 0,
         "guarantee_age": 0,
-        "guarantee_bend": _NO_LIMIT,
+        "guarantee_bend": NO_LIMIT,
         "guarantee_taper": 1,
         "residence_years": 1,
         "least_residence": 0,

@@ -11,6 +11,7 @@ from saga_core.support.arrays import Floats, Ints
 from saga_core.support.settings import Positive, Section
 
 YEARS = np.arange(1800, 2401)  # every series is an array over these
+NO_LIMIT = 1e15  # a cap or a bend that no amount reaches
 
 
 def at(series: Floats, years: Ints | int) -> Floats:

@@ -95,6 +95,7 @@ class _Statistics:
         self.outlook, self.groupings, self.plan, self.levy = outline.outlook, groupings, plan, levy
         self.valuer, self.rate = Valuer(plan, rate), rate
         self.baseline, self.reformed = plan.rules(None), plan.reform and plan.rules(plan.reform)
+        self.ratios = _REFORM if plan.reform else _BASELINE
         self.new = _NewPensions(outline, plan, rate)
         self.sums = defaultdict[object, ranges.Tally](lambda: ranges.Tally(len(groupings.cells)))
         self.incomes = defaultdict[str, Shapes](lambda: Shapes(len(groupings.cohorts.labels)))
@@ -143,9 +144,7 @@ class _Statistics:
         earned = amounts["earned"][0] / self.plan.exchange_rate
         noted = (amounts[name][0] for name in ("first_year", "paid_in", "paid_out"))
         cells, counted = self.groupings.enter(lives, earned, *noted)
-        needed = {
-            name for parts in (_REFORM if self.reformed else _BASELINE).values() for name in parts
-        }
+        needed = {name for parts in self.ratios.values() for name in parts}
         for name, values in (trials | {name: amounts[name] for name in needed}).items():
             self.sums[name].add(cells, values[..., None] * counted, lives.weights, keys)
         for name, own in {} if self.reformed else self._incomes(lives, wages, amounts).items():
@@ -155,7 +154,7 @@ class _Statistics:
 
     def _by_group(self) -> pd.DataFrame:
         figures: dict[str, Floats] = {}
-        for name, parts in (_REFORM if self.reformed else _BASELINE).items():
+        for name, parts in self.ratios.items():
             figures |= ranges.with_range(
                 name, ranges.ratio(*(self.sums[own].estimates() for own in parts))
             )

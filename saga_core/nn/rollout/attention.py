@@ -85,11 +85,8 @@ class Decoding:
                 room[:] = history.movedim(0, -1).numpy()
 
     def _attend(self, layer: int, projected: Tensor) -> Tensor:
-        parts, cached = (
-            projected.numpy().reshape(self.shape),
-            (self.history[layer], self.own[layer]),
-        )
-        given = (parts, *cached, self.groups, self.lengths, self.drawn)
+        parts = projected.numpy().reshape(self.shape)
+        given = (parts, self.history[layer], self.own[layer], self.groups, self.lengths, self.drawn)
         if torch.get_num_threads() > 1:
             kernels.attend_side_by_side(*given)
         else:

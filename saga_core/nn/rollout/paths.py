@@ -10,7 +10,7 @@ from saga_core.nn.carrying import carry_forward
 from saga_core.nn.heads import Uniforms
 from saga_core.nn.network import Network
 from saga_core.nn.rollout.noise import DeviceNoise
-from saga_core.nn.tokenizer import Context
+from saga_core.nn.tokenizer import Context, Tables
 from saga_core.sample.histories import Histories
 from saga_core.support.arrays import Floats
 from saga_core.support.randomness import PathNoise
@@ -46,10 +46,16 @@ class _LaterYears:
     """All that a drawn year's token holds beside earnings. It is asked for each year in turn."""
 
     def __init__(
-        self, network: Network, past: Histories, after: Context, categories: Tensor, horizon: int
+        self,
+        network: Network,
+        tables: Tables,
+        past: Histories,
+        after: Context,
+        categories: Tensor,
+        horizon: int,
     ) -> None:
         """`after` is each person's context in the year after the origin."""
-        self.auxiliary, self.tables = network.auxiliary, network.tokenizer.folded()
+        self.auxiliary, self.tables = network.auxiliary, tables
         self.after, self.categories = after, categories
         steps = np.arange(1, horizon + 1)[:, None]
         rows = network.encoder.calendar_rows(past.origin_age + steps, past.origin_year + steps)
@@ -85,8 +91,8 @@ def rollout(
     persons, origin = torch.arange(len(past), device=device), batch.origin
     context, known = network.context(batch), slice(0, past.width)
     summaries, states = network.memory(batch.earnings[:, known], batch.positive[:, known])
-    history = network.tokenizer.context(Context(*(own[:, known] for own in context)))
-    to_token = network.tokenizer.earnings_matrix()
+    tables, to_token = network.tokenizer.folded(), network.tokenizer.earnings_matrix()
+    history = tables.context(Context(*(own[:, known] for own in context)))
     history.flatten(0, 1).addmm_(summaries[..., : to_token.shape[1]].flatten(0, 1), to_token.T)
     if others:
         history += others.history(batch.year[:, known])
@@ -99,7 +105,7 @@ def rollout(
     if network.auxiliary is not None:
         latest, _ = carry_forward(batch.categorical, batch.categorical > 0)
         categories = latest[persons, origin, None].long()
-    later = _LaterYears(network, past, after, categories, horizon)
+    later = _LaterYears(network, tables, past, after, categories, horizon)
     years = past.origin_year[:, None] + np.arange(1, horizon + 1)[:, None, None]
     lowest, highest = encoder.limits(years).to(device)
     waits = encoder.scaling.wait_for_data(years)

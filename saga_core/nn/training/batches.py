@@ -1,7 +1,6 @@
 """The batches that a network is trained and validated on."""
 
 from contextlib import suppress
-from dataclasses import fields
 from functools import lru_cache, partial
 from pathlib import Path
 
@@ -25,8 +24,7 @@ def _encoded(sample: Sample, encoder: Encoder, work: Path | None, number: int) -
         return encoder.encode(sample.shard("train", number))
     file = work / f"encoded-{number}.safetensors"
     with suppress(FileNotFoundError, SafetensorError):
-        stored = load_file(file)
-        return Batch(**{field.name: stored[field.name] for field in fields(Batch)})
+        return Batch(**load_file(file))
     shard = encoder.encode(sample.shard("train", number))
     # Windows will not replace a file that another seed has mapped meanwhile.
     if not file.exists():
