@@ -9,6 +9,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from saga_core.nn.runtime.mixture_loss import MAX_SD, MIN_SD, ZERO_WEIGHT, compiled_loss
+
 QUANTILES = (0.05, 0.10, 0.25, 0.50, 0.75, 0.90, 0.95)
 
 # Gives uniform random numbers for a named purpose.
@@ -44,12 +46,6 @@ def choose(logits: Tensor, uniform: Tensor) -> Tensor:
 class MixtureHead:
     """The chance of zero, and a mixture of normals for the normal score of positive earnings."""
 
-    # The floor keeps a heap of equal values from earning an unbounded likelihood.
-    _MIN_SD, _MAX_SD = 0.02, 1.5
-    # Zeros decide most of a score on logs but little of the likelihood. The two parts have
-    # separate outputs, so a weight moves the network's effort and leaves both unbiased.
-    _ZERO_WEIGHT = 2.0
-
     def __init__(self, zero_share: float, components: int) -> None:
         self.zero_share, self.components = max(zero_share, 1e-9), components
         self.means = slice(1 + components, 1 + 2 * components)
@@ -62,15 +58,19 @@ class MixtureHead:
     def _parts(self, outputs: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         outputs = outputs.movedim(-1, 0).contiguous()
         logits, means, spreads = outputs[1:].chunk(3)
-        return outputs[0], logits, means, self._MIN_SD + self._MAX_SD * spreads.sigmoid()
+        return outputs[0], logits, means, MIN_SD + MAX_SD * spreads.sigmoid()
 
     def loss(self, outputs: Tensor, value: Tensor, positive: Tensor) -> tuple[Tensor, Tensor]:
+        is_learning_on_cpu = outputs.is_cpu and outputs.requires_grad
+        loss = (compiled_loss if is_learning_on_cpu else self.torch_loss)(outputs, value, positive)
+        return loss, loss
+
+    def torch_loss(self, outputs: Tensor, value: Tensor, positive: Tensor) -> Tensor:
         zero, logits, means, sds = self._parts(outputs)
         densities = -0.5 * ((value - means) / sds) ** 2 - sds.log() - 0.5 * math.log(2 * math.pi)
         amount = -(logits.log_softmax(dim=0) + densities).logsumexp(dim=0)
         employment = functional.softplus(torch.where(positive, zero, -zero))
-        loss = self._ZERO_WEIGHT * employment + amount * positive
-        return loss, loss
+        return ZERO_WEIGHT * employment + amount * positive
 
     def draw(self, outputs: Tensor, uniforms: Uniforms) -> tuple[Tensor, Tensor]:
         zero, logits, means, sds = self._parts(outputs)

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import torch
 from scipy import stats
+from torch.optim.swa_utils import get_ema_multi_avg_fn
 
 from saga_core.forecasters.neural import NeuralForecaster
 from saga_core.nn.carrying import at_once, carry_forward
@@ -16,8 +17,10 @@ from saga_core.nn.heads import QUANTILES, MixtureHead, QuantileHead
 from saga_core.nn.network import Network
 from saga_core.nn.rollout import paths as rollout
 from saga_core.nn.runtime.device import choose_device, uses_bfloat16
+from saga_core.nn.runtime.mixture_loss import compiled_loss
 from saga_core.nn.training import loop
 from saga_core.nn.training.batches import training_batches, validation_batches
+from saga_core.nn.training.optimizer import Optimizer
 from saga_core.nn.training.plan import fit_network, new_network, plan_for
 from saga_core.nn.training.schedule import PAPER_SCHEDULE, default_schedule
 from saga_core.support.progress import Progress
@@ -295,5 +298,44 @@ def test_stored_shards_give_the_same_batches_and_every_person_once(
         return [batch().earnings.nansum().item() for batch in batches]
 
     assert earnings(None) == earnings(tmp_path) == earnings(tmp_path)
+    (tmp_path / "encoded-0.safetensors").write_bytes(b"damaged")
+    assert earnings(tmp_path) == earnings(None)
+    assert (tmp_path / "encoded-0.safetensors").stat().st_size > 1_000
     assert len(set(earnings(tmp_path))) == count
     assert len(list(tmp_path.glob("encoded-*"))) == sample.shard_count("train") == 4
+
+
+def test_the_joined_optimizer_takes_the_steps_of_torchs_own():
+    torch.manual_seed(0)
+    ours = torch.nn.Sequential(torch.nn.Linear(3, 5), torch.nn.LayerNorm(5), torch.nn.Linear(5, 1))
+    average, theirs, their_average = (copy.deepcopy(ours) for _ in range(3))
+    optimizer = Optimizer(ours, average, default_schedule(100))
+    groups = [
+        {"params": [own for own in theirs.parameters() if own.ndim == ndim], "weight_decay": decay}
+        for ndim, decay in ((2, 0.1), (1, 0.0))
+    ]
+    adam = torch.optim.AdamW(groups, lr=0.05)
+    for size in (30, 0.01, 5, 0.1, 1):  # the large gradients are clipped
+        inputs = torch.randn(8, 3)
+        for network in (ours, theirs):
+            (size * network(inputs).square().mean()).backward()
+        optimizer.step(0.05, remembered_steps=4)
+        torch.nn.utils.clip_grad_norm_(theirs.parameters(), 1.0)
+        adam.step()
+        adam.zero_grad()
+        get_ema_multi_avg_fn(0.75)([*their_average.parameters()], [*theirs.parameters()], 0)
+    optimizer.write_average()
+    torch.testing.assert_close(ours.state_dict(), theirs.state_dict())
+    torch.testing.assert_close(average.state_dict(), their_average.state_dict())
+
+
+@pytest.mark.parametrize(("components", "size"), [(5, 1), (1, 1), (3, 40)])
+def test_the_compiled_loss_has_torchs_values_and_gradients(components, size):
+    torch.manual_seed(0)
+    outputs = (size * torch.randn(2, 30, 7, 1 + 3 * components)).requires_grad_()
+    outcomes, weights = (torch.randn(30, 6), torch.rand(30, 6) < 0.8), torch.rand(2, 30, 6)
+    results = []
+    for loss in (compiled_loss, MixtureHead(0.1, components).torch_loss):
+        losses = loss(outputs[:, :, :-1], *outcomes)
+        results.append([losses, *torch.autograd.grad((losses * weights).sum(), outputs)])
+    torch.testing.assert_close(*results, atol=1e-4, rtol=2e-3)

@@ -61,8 +61,8 @@ class _LaterYears:
         rows = network.encoder.calendar_rows(past.origin_age + steps, past.origin_year + steps)
         self.age_rows, self.year_rows = (own.to(network.device)[..., None] for own in rows)
         # Nothing more is observed, so only the age and the year change from here on.
-        lasting = self.tables.context(after) - self.tables.calendar(after.age_row, after.year_row)
-        self.unobserved = self.tables.calendar(self.age_rows, self.year_rows).add_(lasting)
+        lasting = tables.context(after) - tables.calendar(after.age_row, after.year_row)
+        self.unobserved = tables.calendar(self.age_rows, self.year_rows).add_(lasting)
 
     def tokens(self, step: int, summaries: Tensor, uniforms: Uniforms) -> Tensor:
         if self.auxiliary is None:

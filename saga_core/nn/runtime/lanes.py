@@ -15,6 +15,7 @@ from saga_core.nn.runtime.compiled import compiled
 from saga_core.support.arrays import Floats
 
 MASKED, _LEAST_EXPONENT = float32(-1e30), float32(-60)
+_RUN = 4  # products that are summed in a register before they are stored
 _LOG_2 = float32(math.log(2))
 _TAYLOR = tuple(float32(1 / math.factorial(power)) for power in range(6, -1, -1))
 
@@ -49,29 +50,47 @@ def softmax(scores: Floats, lanes: int, scale: float32) -> None:
 
 
 @compiled
+def _entry(vectors: Floats, year: int, place: int, lane: int) -> float32:
+    return vectors[year, place] if vectors.ndim == 2 else vectors[year, place, lane]
+
+
+@compiled
 def score(scores: Floats, vector: Floats, vectors: Floats, lanes: int) -> None:
     """The product of a [depth, lanes] vector with each of [years, depth, lanes] vectors.
 
     Where all the lanes have the same `vectors`, their last dimension is left out.
     """
     scores[: len(vectors)] = 0
+    runs = len(vector) // _RUN
     for year in range(len(vectors)):
-        for place in range(len(vector)):
-            entry = vectors[year, place]
+        for run in range(runs):
             for lane in range(lanes):
-                factor = entry if vectors.ndim == 2 else entry[lane]
-                scores[year, lane] += vector[place, lane] * factor
+                part = float32(0)
+                for step in range(_RUN):
+                    place = _RUN * run + step
+                    part += vector[place, lane] * _entry(vectors, year, place, lane)
+                scores[year, lane] += part
+        for place in range(_RUN * runs, len(vector)):
+            for lane in range(lanes):
+                scores[year, lane] += vector[place, lane] * _entry(vectors, year, place, lane)
 
 
 @compiled
 def add_weighted(total: Floats, weights: Floats, vectors: Floats, lanes: int) -> None:
     """Add the `vectors`, which are as for `score`, with [years, lanes] weights."""
-    for year in range(len(vectors)):
+    runs = len(vectors) // _RUN
+    for run in range(runs):
         for place in range(len(total)):
-            entry = vectors[year, place]
             for lane in range(lanes):
-                factor = entry if vectors.ndim == 2 else entry[lane]
-                total[place, lane] += weights[year, lane] * factor
+                part = float32(0)
+                for step in range(_RUN):
+                    year = _RUN * run + step
+                    part += weights[year, lane] * _entry(vectors, year, place, lane)
+                total[place, lane] += part
+    for year in range(_RUN * runs, len(vectors)):
+        for place in range(len(total)):
+            for lane in range(lanes):
+                total[place, lane] += weights[year, lane] * _entry(vectors, year, place, lane)
 
 
 @compiled

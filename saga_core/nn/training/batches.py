@@ -23,8 +23,13 @@ def _encoded(sample: Sample, encoder: Encoder, work: Path | None, number: int) -
     if work is None or sample.shard_count("train") == 1:
         return encoder.encode(sample.shard("train", number))
     file = work / f"encoded-{number}.safetensors"
-    with suppress(FileNotFoundError, SafetensorError):
+    try:
         return Batch(**load_file(file))
+    except FileNotFoundError:
+        pass
+    except SafetensorError:  # it is damaged
+        with suppress(OSError):
+            file.unlink()
     shard = encoder.encode(sample.shard("train", number))
     # Windows will not replace a file that another seed has mapped meanwhile.
     if not file.exists():

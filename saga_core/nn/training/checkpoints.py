@@ -5,13 +5,12 @@ import json
 import math
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
 
-import torch
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 from torch import Tensor, nn
 
+from saga_core.nn.training.optimizer import Optimizer
 from saga_core.nn.training.schedule import Schedule
 from saga_core.support.errors import HeldError
 from saga_core.support.progress import log
@@ -33,23 +32,16 @@ class State:
     def __init__(self, network: nn.Module, schedule: Schedule) -> None:
         self.network, self.course = network, Course()
         self.average, self.best = copy.deepcopy(network), copy.deepcopy(network)
-        self.parameters = parameters = list(network.parameters())
-        self.averaged = list(self.average.parameters())
-        groups: list[dict[str, Any]] = [
-            {"params": [p for p in parameters if p.ndim > 1]},
-            {"params": [p for p in parameters if p.ndim <= 1], "weight_decay": 0.0},
-        ]
-        self.optimizer = torch.optim.AdamW(
-            groups, betas=(0.9, schedule.beta_2), weight_decay=schedule.weight_decay, fused=True
-        )
+        self.optimizer = Optimizer(network, self.average, schedule)
 
     @property
     def _weights(self) -> nn.Module:
         return nn.ModuleDict({"network": self.network, "average": self.average, "best": self.best})
 
     def save(self, path: Path) -> None:
+        self.optimizer.write_average()
         tensors = dict(self._weights.state_dict())
-        for index, moments in self.optimizer.state_dict()["state"].items():
+        for index, moments in self.optimizer.adam.state_dict()["state"].items():
             tensors |= {f"optimizer.{index}.{name}": value for name, value in moments.items()}
         about = {FORMAT_KEY: str(FORMAT_VERSION), "course": json.dumps(asdict(self.course))}
         try:
@@ -73,5 +65,6 @@ class State:
             _, index, name = key.split(".")
             moments.setdefault(int(index), {})[name] = tensors.pop(key)
         self._weights.load_state_dict(tensors)
-        self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": moments})
+        self.optimizer.read()
+        self.optimizer.adam.load_state_dict(self.optimizer.adam.state_dict() | {"state": moments})
         self.course = course

@@ -12,7 +12,6 @@ import pandas as pd
 import torch
 from torch import distributed, nn
 from torch.nn.parallel import DistributedDataParallel
-from torch.optim.swa_utils import get_ema_multi_avg_fn
 
 from saga_core.nn.runtime.device import device_name, seed_device, uses_bfloat16
 from saga_core.nn.training.checkpoints import State
@@ -98,14 +97,9 @@ class _Passes:
 
 
 def _update(state: State, schedule: Schedule) -> None:
-    step, parameters = state.course.step, state.parameters
-    for group in state.optimizer.param_groups:
-        group["lr"] = learning_rate(schedule, step)
-    nn.utils.clip_grad_norm_(parameters, 1.0, foreach=True)
-    state.optimizer.step()
-    state.optimizer.zero_grad()
+    step = state.course.step
     remembered_steps = max(schedule.averaging * min(2 * step, schedule.steps), 1.0)
-    get_ema_multi_avg_fn(1 - 1 / remembered_steps)(state.averaged, parameters, step)
+    state.optimizer.step(learning_rate(schedule, step), remembered_steps)
 
 
 def _review(state: State, schedule: Schedule, score: float) -> None:
@@ -149,6 +143,7 @@ def train(
         _update(state, schedule)
         is_reviewed = course.step % schedule.validate_every == 0 or course.step == schedule.steps
         if is_reviewed:
+            state.optimizer.write_average()
             score = passes.mean(validation_score(state.average, validation, device))
             _review(state, schedule, score)
             note = f"validation loss {score:.4f}"
