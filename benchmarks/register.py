@@ -1,6 +1,6 @@
-"""The whole job at the paper's size, from yearly files to the report, beside a tenth of it.
+"""The whole job at the paper's size, in one `saga run` from yearly files to the report.
 
-It needs about 25 GB of disk. Each stage is one `saga run`, with its imports, checks and tracking.
+A tenth of the persons is run first. It needs about 30 GB of disk, and two hours on two cores.
 """
 
 import argparse
@@ -8,19 +8,32 @@ import sys
 import tempfile
 from pathlib import Path
 
+import pandas as pd
+
 from benchmarks.measure import SAGA, Cost, cost_of
 from pipelines.stages import STAGES
 from saga_core.register.synthetic import write_synthetic_register
 from saga_core.support.storage import read_json
 
+# Everyone gets a life. One person in a hundred is enough to calibrate, and to test.
 _STUDY = """
 [data]
 preset = "lisa"
 files = ["register/Individ_*.csv"]
 deaths = "register/Doda.csv"
 migrations = "register/Migrationer.csv"
+[split]
+by = "person"
+validation = 0.01
+calibration = 0.01
+test = 0.01
 [models]
 seeds = 2
+[training]
+steps = {steps}
+[population]
+persons = "all"
+paths = 2
 [tax]
 schedule = "se2022"
 [pension]
@@ -34,33 +47,30 @@ for file in pathlib.Path(sys.argv[1]).glob("register/Individ_*.csv"):
 """
 
 
-def measure(persons: int, until: str) -> Cost:
-    """The time of all the stages, and the most memory that any took."""
-    with tempfile.TemporaryDirectory() as name:
-        folder, costs = Path(name), {}
-        write_synthetic_register(folder / "register", persons)
-        (folder / "study.toml").write_text(_STUDY)
-        bare = cost_of(sys.executable, "-c", _BARE_COPY, folder).seconds
-        for stage in STAGES[: STAGES.index(until) + 1]:
-            costs[stage] = cost_of(
-                SAGA, "run", folder / "study.toml", "--out", folder, "--until", stage
-            )
-            print(f"  {stage}: {costs[stage]}", flush=True)
-        panel = read_json(folder / "private/register/panel/summary.json")
-        records = map(read_json, folder.glob("private/*/*/asset.json"))
-        seconds = {record["asset"]: record["seconds"] for record in records}
-    times, peaks = zip(*costs.values(), strict=True)
-    print(f"{panel['persons']:,} persons, {panel['rows']:,} rows: {Cost(sum(times), max(peaks))}")
-    print("  " + ", ".join(f"{asset} {spent:.0f} s" for asset, spent in sorted(seconds.items())))
-    print(f"  reading and checking / bare copy: {seconds['register/rows'] / bare:.2f}")
-    print(f"  whole register stage / bare copy: {costs['register'].seconds / bare:.2f}", flush=True)
-    return Cost(sum(times), max(peaks))
+def measure(persons: int, steps: int, until: str, folder: Path) -> Cost:
+    write_synthetic_register(folder / "register", persons)
+    (folder / "study.toml").write_text(_STUDY.format(steps=steps))
+    bare = cost_of(sys.executable, "-c", _BARE_COPY, folder).seconds
+    cost = cost_of(SAGA, "run", folder / "study.toml", "--out", folder, "--until", until)
+    panel = read_json(folder / "private/register/panel/summary.json")
+    records = map(read_json, folder.glob("private/*/*/asset.json"))
+    seconds = pd.Series({record["asset"]: record["seconds"] for record in records})
+    print(f"{panel['persons']:,} persons, {panel['rows']:,} rows: {cost}")
+    for stage in STAGES[: STAGES.index(until) + 1]:
+        own = seconds.filter(regex=f"^{stage}/")
+        parts = ", ".join(f"{asset} {spent:.0f}" for asset, spent in own.items())
+        print(f"  {stage}: {own.sum():.0f} s ({parts})")
+    print(f"  reading and checking / bare copy: {seconds['register/rows'] / bare:.2f}", flush=True)
+    return cost
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--persons", type=int, default=2_220_000)
+    parser.add_argument("--steps", type=int, default=2_000, help="of each network's training")
     parser.add_argument("--until", choices=STAGES, default=STAGES[-1])
-    options = parser.parse_args()
-    small, large = (measure(options.persons // part, options.until) for part in (10, 1))
-    print(f"ten times the persons: {large.seconds / small.seconds:.2f} times the time")
+    options, costs = parser.parse_args(), []
+    for persons in (options.persons // 10, options.persons):
+        with tempfile.TemporaryDirectory() as name:
+            costs.append(measure(persons, options.steps, options.until, Path(name)))
+    print(f"ten times the persons: {costs[1].seconds / costs[0].seconds:.2f} times the time")

@@ -153,11 +153,7 @@ class _Statistics:
             )
 
     def _by_group(self) -> pd.DataFrame:
-        figures: dict[str, Floats] = {}
-        for name, parts in self.ratios.items():
-            figures |= ranges.with_range(
-                name, ranges.ratio(*(self.sums[own].estimates() for own in parts))
-            )
+        figures = ranges.ratios_with_ranges(self.ratios, self.sums)
         if not self.reformed:
             paid_in, paid_out = (
                 np.array(

@@ -7,6 +7,9 @@
 An array of estimates has the figure itself first, and then those, along axis 0.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from scipy import stats
 
@@ -96,6 +99,16 @@ def with_range(name: str, estimates: Floats) -> dict[str, Floats]:
     for bound in (1, 0):
         high = np.where((estimates > bound + 1e-9).any(axis=0), high, high.clip(max=bound))
     return {name: value, f"{name}_low": low, f"{name}_high": high}
+
+
+def ratios_with_ranges(
+    ratios: Mapping[str, tuple[str, str]], sums: Mapping[Any, Tally]
+) -> dict[str, Floats]:
+    """`ratios` names each figure's numerator and denominator among the `sums`."""
+    figures: dict[str, Floats] = {}
+    for name, parts in ratios.items():
+        figures |= with_range(name, ratio(*(sums[part].estimates() for part in parts)))
+    return figures
 
 
 def value_and_range(estimates: Floats) -> dict[str, Floats]:

@@ -4,6 +4,7 @@ import difflib
 import fnmatch
 import re
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
@@ -65,6 +66,7 @@ class Source:
             for target, own in found.items()
         }
 
+    @cached_property
     def _targets_by_position(self) -> dict[int, list[str]]:
         targets: dict[int, list[str]] = {}
         for target, found in chain.from_iterable(own.items() for own in self.slices.values()):
@@ -74,7 +76,7 @@ class Source:
 
     @property
     def positions(self) -> list[int]:
-        return sorted(self._targets_by_position())
+        return sorted(self._targets_by_position)
 
     @property
     def stored_positions(self) -> list[int]:
@@ -92,7 +94,7 @@ class Source:
 
     def labelled_codes(self, position: int) -> dict[float, str]:
         """Those that the file's value labels call missing, in a column of amounts or years."""
-        kinds = {self.fields[target].kind for target in self._targets_by_position()[position]}
+        kinds = {self.fields[target].kind for target in self._targets_by_position[position]}
         if position in self.partition or not kinds & {"number", "year"}:
             return {}
         return missing.labelled_as_unknown(self.table.value_labels(position))
@@ -101,7 +103,7 @@ class Source:
         """A key in [data.missing] is the study's name for a column, or else the file's."""
         if position is None:
             return []
-        targets = self._targets_by_position()[position]
+        targets = self._targets_by_position[position]
         ours = {*map(_study_name, targets), missing.EVERY_COLUMN}
         theirs = {self.header[position], *(n for own in targets for n in self.fields[own].names)}
         taken = set(map(_study_name, self.fields))

@@ -117,9 +117,4 @@ def incidence_table(
         keys = lives.persons.donor_key.to_numpy()
         for name, values in amounts.items():
             sums[name].add(cells, values[..., None] * counted, lives.weights, keys)
-    figures: dict[str, Floats] = {}
-    for name, parts in (_REFORM if levy.reformed else _BASELINE).items():
-        figures |= ranges.with_range(
-            name, ranges.ratio(*(sums[part].estimates() for part in parts))
-        )
-    return groupings.table(figures)
+    return groupings.table(ranges.ratios_with_ranges(_REFORM if levy.reformed else _BASELINE, sums))
