@@ -33,7 +33,7 @@ seeds = 2
 steps = {steps}
 [population]
 persons = "all"
-paths = 2
+paths = 1
 [tax]
 schedule = "se2022"
 [pension]
