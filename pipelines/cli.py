@@ -127,6 +127,11 @@ def _tax(options: argparse.Namespace) -> None:
     results = pipelines.tax(
         options.earnings, options.schedule, reform=options.reform, parameters=rates
     )
+    if options.reform and not options.json:
+        baseline = pipelines.tax(options.earnings, options.schedule, parameters=rates)
+        for own, before in zip(results, baseline, strict=True):
+            own["tax_without_the_reform"] = before["total_tax"]
+            own["change_in_tax"] = own["total_tax"] - before["total_tax"]
     print(json.dumps(results) if options.json else as_text(results))
 
 
@@ -137,6 +142,7 @@ def _pension(options: argparse.Namespace) -> None:
         options.histories,
         options.scheme,
         options.claim_age,
+        study=options.study,
         reform=options.reform,
         inflation=options.inflation / 100,
         real_wage_growth=options.wage_growth / 100,
@@ -273,6 +279,7 @@ def parser() -> argparse.ArgumentParser:
     add("histories", nargs="+", metavar="HISTORIES", help="files with nominal earnings by year")
     add("--scheme", required=True, metavar="NAME", help="us_social_security, se_public, or a file")
     add("--claim-age", type=int, metavar="AGE", help="default: the scheme's")
+    add("--study", type=Path, metavar="STUDY", help="read the files as this study file says")
     add("--reform", help="a file of overrides, or a shipped example")
     later = "a year, after the published series (default: 0)"
     add("--inflation", type=float, default=0, metavar="PERCENT", help=later)

@@ -9,6 +9,7 @@ import pandas as pd
 from pipelines.assets.headlines import RULES, safe_rows
 from pipelines.assets.stored import MODEL_CODE, OUTCOMES, ROSTER, open_outlook, value_year
 from pipelines.building.step import Step, Summary, declared
+from saga_core.disclosure.gate import DRAWN
 from saga_core.population.backtest import backtest_table
 from saga_core.population.sets import by_model, populations_of
 from saga_core.register.prices import PriceLevel
@@ -46,7 +47,9 @@ def _tax(
     tables = by_model(names, tables_of)
     write_tables(folder, tables)
     labels = ("model", "first_year", "last_year", "value_year")
-    headline = safe_rows(study, tables["present_value"], *labels).iloc[0]
+    rows = tables["present_value"]
+    rows[DRAWN] = rows.first_year > open_outlook(layout).last_year  # as in the report
+    headline = safe_rows(study, rows, *labels).iloc[0]
     return headline.filter(like="present_value").to_dict()
 
 

@@ -7,7 +7,6 @@ import pandas as pd
 
 from saga_core.pension.careers import Careers, Rules
 from saga_core.pension.scheme import Scheme
-from saga_core.support.errors import InputError
 
 _ALWAYS_RESIDENT = 100.0
 _NAMES = {
@@ -30,11 +29,6 @@ def explained(
     """`panel` has person_id, year, birth_year and earnings. A year without a row earns nothing."""
     person, ids = pd.factorize(panel.person_id)
     born = panel.sort_values("year").groupby("person_id").birth_year.first()[ids].to_numpy(int)
-    if too_old := int((born < scheme.first_birth_year).sum()):
-        raise InputError(
-            f"{scheme.title} is for persons born from {scheme.first_birth_year}. Persons born "
-            f"earlier: {too_old:,}."
-        )
     scheme.require_claim_age(rules, born, claim_age)
     ages = (panel.year.to_numpy() - born[person]).clip(min=0)
     counts, first_age = ages < claim_age, min(int(ages.min()), claim_age - 1)

@@ -131,7 +131,7 @@ class _Statistics:
     ) -> dict[str, Floats]:
         incomes = {"earnings": (income := amounts["earned"])}
         if self.levy:
-            to_ours = self.plan.exchange_rate / self.levy.baseline.exchange_rate
+            to_ours = self.plan.exchange_rate / self.levy.money_rate
             income = incomes["after_tax"] = (
                 income - self.levy.over_a_life(lives, wages, self.rate) * to_ours
             )

@@ -241,10 +241,20 @@ preset = "lisa"   # LISA's names, amounts in hundreds, KPI, and the paper's feat
 _REST = """
 [prices]
 index = "none"   # for nominal amounts: "se_kpi", "us_cpi_u", or a file with year and index
+# base_year = 2022   # by default the last year of data, which moves with each refit
 
 [sample]
 window = {window}   # observed years that a forecast starts from
 
 [models]
 use = ["saga"]   # also saga_paper, gkos, ar1, gbt, lstm, ff
+
+[population]
+absence = "unobserved"   # a survey. In a full register, "away": no row means abroad or dead
+
+# [tax]
+# schedule = "se2022"
+
+# [pension]
+# scheme = "se_public"
 """

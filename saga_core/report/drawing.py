@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, Generic, ParamSpec
 
 import matplotlib
+import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -44,6 +45,9 @@ def _saved(draw: Callable[[], Figure], salt: str, **format: Any) -> bytes:
         figure = draw()
         series: dict[Any, Any] = {}
         for axes in figure.axes:
+            if not np.isfinite(axes.dataLim.get_points()).all():
+                axes.set(xticks=[], yticks=[])
+                axes.text(0.5, 0.5, "Hidden or undefined", ha="center", transform=axes.transAxes)
             series |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
         if series:
             columns = min(len(series), 8)

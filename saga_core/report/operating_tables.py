@@ -16,8 +16,10 @@ def refit_tables(results: Results) -> list[Table]:
             "challenge",
             "Does this vintage take over?",
             "The gap is that of 90% intervals from 90%, and the increase is in CRPS over the "
-            "champion's, on test persons whom no vintage was fitted on. A shift is how far a new "
-            "year's change in wages or employment lies from the usual. All are shares.",
+            "champion's, on test persons whom no vintage was fitted on. A first vintage has no "
+            "champion, and is compared with no other model. A shift is how far a new year's change "
+            "in wages or employment lies from the usual. It may pass its limit by the allowance, "
+            "which is two standard errors. All are shares.",
             ("check", "limit", "passed"),
         ),
         table(

@@ -18,7 +18,7 @@ from saga_core.report import (
 )
 from saga_core.report.answers import Answers
 from saga_core.report.pension_tables import pension_facts
-from saga_core.report.policy_tables import tax_money
+from saga_core.report.population_tables import revenue_money
 from saga_core.report.results import Results
 from saga_core.tax.policy import reform_names
 
@@ -58,7 +58,7 @@ def _lifetimes(results: Results, tables: dict[str, Table]) -> dict[str, Any]:
     facts = {"model": model, "lives": results.summary(f"lifetime/{model}"), "reforms": {}}
     if "tax" in tables:
         reforms = {n: results.summary(f"tax/reform_{n}") for n in reform_names(results.study)}
-        facts |= {"money": tax_money(results), "reforms": reforms}
+        facts |= {"money": revenue_money(results), "reforms": reforms}
     return facts
 
 

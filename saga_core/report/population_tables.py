@@ -17,14 +17,19 @@ from saga_core.support.weighted import Concentration
 from saga_core.tax.policy import reform_names
 
 RANGE = (
-    "Low and high give a 90% range for the sampling of persons, the draws, the fitted model and "
-    "the wage level."
+    "Brackets, or the columns low and high, give a 90% range for the sampling of persons, the "
+    "draws, the fitted model and the wage level."
 )
 _PARTS = list(Concentration.COLUMNS)
 
 
 def outline_of(results: Results) -> Outline:
     return Outline.load(results.layout.asset("population/persons"))
+
+
+def revenue_money(results: Results) -> str:
+    """That of the population's tax."""
+    return tax_money(results) if results.study.tax.exchange_rate else results.prices.label
 
 
 def _with_tax(years: Table, tax: Table) -> Table:
@@ -72,12 +77,13 @@ def by_cohort(table: Table, cohorts: Cohorts) -> Table:
 def _earnings_tables(results: Results) -> list[Table]:
     study, outline, money = results.study, outline_of(results), f"In {results.prices.label}"
     table, rate = results.of("population/statistics").table, study.lifetime.discount_rate
-    note = f"Weighted totals at ages 20-64, undiscounted. Earnings are i{money[1:]}"
-    note += f", and tax is in {tax_money(results)}." if study.tax.schedule else "."
+    note = f"Weighted totals at ages 20-64, undiscounted, in {results.prices.label}."
+    if study.tax.schedule and study.tax.exchange_rate:
+        note += f" Tax is in {revenue_money(results)}."
     years = table(
         "population_years",
         "Earnings and revenue by year",
-        f"{note} The wage level is 1 in the last year of data. {RANGE}",
+        f"{note} The file's wage level is 1 in the last year of data. {RANGE}",
         ("model", "year"),
         stored_as="years",
     )
@@ -108,7 +114,8 @@ def _earnings_tables(results: Results) -> list[Table]:
     inequality = table(
         "population_inequality",
         "Inequality within each year",
-        "Of a year's earnings at ages 20-64, zeros included. A top share counts its own persons.",
+        "Of a year's earnings at ages 20-64, zeros included. A top share is hidden where too few "
+        "of the register's persons lie behind that top group.",
         ("model", "statistic", "year"),
         stored_as="inequality",
     )
@@ -123,7 +130,7 @@ def _earnings_tables(results: Results) -> list[Table]:
 
 
 def _tax_tables(results: Results) -> list[Table]:
-    study, outline, money = results.study, outline_of(results), f"In {tax_money(results)}"
+    study, outline, money = results.study, outline_of(results), f"In {revenue_money(results)}"
     assets = {name: f"tax/population_reform_{name}" for name in reform_names(study)}
     baseline, reforms = results.of("tax/population"), Source(results.layout, assets, "reform")
     rate = f"{100 * study.lifetime.discount_rate:g}% a year"

@@ -123,7 +123,7 @@ def amount(value: float) -> str:
     for unit, word in ((1e9, "billion"), (1e6, "million")):
         if abs(rounded) >= unit:
             return f"{amount(rounded / unit)} {word}"
-    return f"{rounded:,.0f}" if abs(rounded) >= 100 or not rounded else f"{rounded:#.3g}"
+    return f"{rounded:,.0f}" if abs(rounded) >= 100 or not rounded else f"{rounded:.3g}"
 
 
 def figure(value: float, key: str) -> str:
@@ -138,6 +138,8 @@ def with_range(value: float, low: float, high: float, key: str) -> str:
     if pd.isna(low) or figure(low, key) == figure(high, key):
         return text
     ends = [figure(low, key), figure(high, key)]
+    if all(own.endswith(".0%") for own in (text, *ends)):  # they were rounded to whole points
+        text, *ends = (own.replace(".0%", "%") for own in (text, *ends))
     unit = text.partition(" ")[2]
     if unit and all(end.endswith(unit) for end in ends):
         ends = [end.partition(" ")[0] for end in ends]

@@ -97,6 +97,18 @@ class Outlook(BaseModel):
         source = "the register's own trend" if self.is_own_trend else "[lifetime] real_wage_growth"
         return f"Outside the data, real wages grow by {np.expm1(self.growth):.1%} a year: {source}."
 
+    @property
+    def caution(self) -> str:
+        """Empty unless the last year was out of the ordinary."""
+        if not self.last_year_correction:
+            return ""
+        last, following = np.expm1(np.diff(self.at(self.last_year + np.arange(-1, 2))))
+        return (
+            f"Real wages changed by {last:+.1%} in {self.last_year}, far more than usual, so check "
+            "that year. Part of the change is taken to be temporary, and wages change by "
+            f"{following:+.1%} in {self.last_year + 1}."
+        )
+
 
 def _changes(level: Yearly) -> tuple[Floats, Floats, Ints]:
     """Yearly changes as they are, the same with wild ones drawn in, and the years they span."""
@@ -129,21 +141,17 @@ def fit_outlook(everyone: Sample, settings: Lifetime) -> Outlook:
     (changes, checked, spans), trend = _changes(level), _trend(level)
     squares = spans @ (changes - trend) ** 2 + _USUAL_YEARS * _USUAL_SD**2
     variance = squares / (max(len(spans) - 1, 0) + _USUAL_YEARS)
-    correction = float(((checked - changes) * spans)[-1:].sum())
-    if correction:
-        log.warning(
-            "Warning: wages changed by %.1f%% in %d, far more than usual. Check that year. Later "
-            "years go on from a change of %.1f%%.",
-            *(100 * np.expm1(changes[-1]), years[-1], 100 * np.expm1(checked[-1])),
-        )
     is_own = settings.own_trend and not settings.real_wage_growth
     growth_variance = variance / max(spans.sum(), 1) + _sampling_variance(persons) if is_own else 0
-    return Outlook(
+    outlook = Outlook(
         level=level,
         growth=trend if is_own else np.log1p(settings.real_wage_growth),
         is_own_trend=is_own,
-        last_year_correction=correction,
+        last_year_correction=float(((checked - changes) * spans)[-1:].sum()),
         yearly_sd=np.sqrt(variance),
         growth_sd=np.sqrt(growth_variance),
         retirement_rate=settings.retirement_rate,
     )
+    if outlook.caution:
+        log.warning("Warning: %s", outlook.caution)
+    return outlook

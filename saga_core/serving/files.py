@@ -15,6 +15,7 @@ from saga_core.serving.models import local_compute
 from saga_core.support.compute import within_limits
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
+from saga_core.support.progress import log
 from saga_core.support.storage import appending
 
 
@@ -37,6 +38,7 @@ def writer(path: Path) -> AbstractContextManager[Callable[[pd.DataFrame], None]]
 @contextmanager
 def read_histories(model: Model, histories: HistoryFiles, layout: Layout) -> Iterator[Sample]:
     """As the split `forecast`, read as the model's study read its register."""
+    log.info("The amounts that are drawn are in %s.", model.prices.label)
     with tempfile.TemporaryDirectory(dir=layout.private, prefix=".histories") as name:
         (shards := Path(name) / "shards").mkdir()
         with within_limits(local_compute(model, layout)):

@@ -103,12 +103,12 @@ def _forecasting_model(layout: Layout, wanted: str | None) -> Model:
     return load_model(folder)
 
 
-def _note_limits(model: Model, persons: Histories, horizon: int) -> None:
+def _note_limits(model: Model, persons: Histories, horizon: int, has_intervals: bool) -> None:
     window = model.study.sample.window
-    if (persons.observed.sum(axis=1) != window).any():
+    if has_intervals and (persons.observed.sum(axis=1) != window).any():
         log.info(
-            "Note: intervals are calibrated on histories of %d observed years. Their guarantee "
-            "does not reach other lengths.",
+            "Note: intervals are calibrated on histories of %d observed years. Some of these are "
+            "longer or shorter, and the guarantee of coverage does not hold for them.",
             window,
         )
     oldest = model.forecaster.scaling.ages[-1]
@@ -148,7 +148,7 @@ def _in_chunks(
 
     def horizons(shard: Histories) -> Ints:
         if not next(shards_seen):  # the first is a random sample
-            _note_limits(model, shard, horizon)
+            _note_limits(model, shard, horizon, calibration is not None)
         return np.full(len(shard), horizon)
 
     with read_histories(model, histories, layout) as sample:

@@ -45,7 +45,8 @@ def lives(
 
     The columns are `person_id, path, year, earnings, observed, age, birth_year, kind, weight` and
     a `group_NAME` for each categorical feature. Each path is one whole population, so a total is
-    the weighted sum within a path. By default these are the lives behind the report's headlines.
+    the weighted sum within a path. By default these are the lives behind the report's headlines,
+    and those of the champion where refits have made one. `vintage` is a year or "main".
     """
     stage = fitted_in(Layout(Path(out)), vintage).asset("population")
     if not (stored := sorted({file.parent.name for file in stage.glob("[!.]*/paths-*.parquet")})):

@@ -44,7 +44,7 @@ def reformed(schedule: Schedule, reform: Reform) -> Schedule:
     ):
         refuse(
             [
-                f"{source}: the schedule has no {what} '{n}'. {hint(n, known)}"
+                f"{source}: the schedule '{schedule.title}' has no {what} '{n}'. {hint(n, known)}"
                 for n in names
                 if n not in known
             ]

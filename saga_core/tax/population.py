@@ -43,6 +43,9 @@ class Levy:
     baseline: Policy
     reformed: Policy | None
     follows_wages: bool
+    # Its amounts' money for one unit of the study's. They are in the study's own prices, as the
+    # earnings beside them are, unless the user has given an exchange rate.
+    money_rate: float
 
     @classmethod
     def of_study(
@@ -51,7 +54,9 @@ class Levy:
         baseline = Policy.of_study(study, prices, outlook)
         changes = load_reform(reform, study.folder) if reform else None
         reformed = baseline.after(changes, outlook.last_year) if changes else None
-        return cls(baseline, reformed, study.tax.indexation == "wages")
+        return cls(
+            baseline, reformed, study.tax.indexation == "wages", study.tax.exchange_rate or 1
+        )
 
     def over_a_life(self, lives: Lives, wages: Floats, rate: float) -> Floats:
         """[scenarios, persons, paths], discounted to age 20."""
@@ -66,7 +71,8 @@ class Levy:
         index = np.where(years > self.baseline.indexed_from, wages, 1) if self.follows_wages else 1
         earned = earnings * wages / index * self.baseline.exchange_rate
         paid = self.baseline.tax(earned, years)
-        return index * (self.reformed.tax(earned, years) - paid if self.reformed else paid)
+        paid = self.reformed.tax(earned, years) - paid if self.reformed else paid
+        return paid * (index * self.money_rate / self.baseline.exchange_rate)
 
 
 def revenue_tables(
@@ -109,7 +115,7 @@ def incidence_table(
         cells, counted = groupings.enter(lives, earned[0], paid[0])
         amounts = {
             "lives": np.ones(earned.shape),
-            "earned": earned * levy.baseline.exchange_rate,
+            "earned": earned * levy.money_rate,
             "paid": paid,
             "wins": 1.0 * (paid < -NOTICEABLE),
             "loses": 1.0 * (paid > NOTICEABLE),

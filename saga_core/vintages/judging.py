@@ -155,7 +155,7 @@ def _checks(study: Study, ours: pd.DataFrame, theirs: pd.DataFrame | None) -> pd
         else f"Too few test persons could be scored for the check {row.check}."
         for row, is_enough in zip(table.itertuples(), enough, strict=True)
     ]
-    return table.assign(passed=enough & (table.value <= table.limit), reason=reasons)
+    return table.assign(allowance=0.0, passed=enough & (table.value <= table.limit), reason=reasons)
 
 
 def _delivery(study: Study, newest: Layout, since: int) -> pd.DataFrame:

@@ -46,7 +46,8 @@ def delivery_checks(histories: Histories, since: int, limits: dict[str, float]) 
         if earlier.empty or new.empty:
             continue
         shifts = new.change - earlier.change.median()
-        beyond_chance = shifts.abs() - 2 * new.error
+        allowances = 2 * new.error
+        beyond_chance = shifts.abs() - allowances
         worst = beyond_chance.idxmax()
         shift, limit = shifts[worst], limits[check]
         reason = (
@@ -54,5 +55,8 @@ def delivery_checks(histories: Histories, since: int, limits: dict[str, float]) 
             f"{'above' if shift > 0 else 'below'} the usual. [refit] max_{check} is {limit:g}."
         )
         passed = beyond_chance[worst] <= limit
-        rows.append((check, new.persons[worst], abs(shift), limit, passed, reason))
-    return pd.DataFrame(rows, columns=["check", "persons", "value", "limit", "passed", "reason"])
+        rows.append(
+            (check, new.persons[worst], abs(shift), limit, allowances[worst], passed, reason)
+        )
+    columns = ["check", "persons", "value", "limit", "allowance", "passed", "reason"]
+    return pd.DataFrame(rows, columns=columns)

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from saga_core.report import wording
+from saga_core.report import charts, wording
 
 pytestmark = pytest.mark.xdist_group("pipeline")
 
@@ -26,9 +26,22 @@ def test_the_report_shows_its_tables_and_asks_for_nothing(finished, page):
     assert headings[:2] == ["Who is covered", "Revenue by year"]
     assert page.locator("nav a").all_inner_texts() == headings
     assert "Behaviour does not respond" in page.locator("body").inner_text()
-    charts = page.locator("figure svg").all()
-    assert len(charts) == 13
-    assert all(chart.bounding_box()["height"] > 100 for chart in charts)
+    drawn = page.locator("figure svg").all()
+    assert len(drawn) == 12
+    assert "lifetime earnings is not drawn, since too few" in page.locator("body").inner_text()
+    assert all(chart.bounding_box()["height"] > 100 for chart in drawn)
     for link in (own.get_attribute("href") for own in page.locator("a").all()):
         assert page.locator(link).count() == 1 if link[0] == "#" else (export / link).is_file()
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_a_rounded_figure_is_not_padded_with_zeros():
+    assert wording.with_range(14e6, 7e6, 24e6, "tax") == "14 million (7 to 24)"
+    assert wording.with_range(0.53, 0.47, 0.58, "rate") == "53% (47% to 58%)"
+    assert wording.with_range(0.53, 0.471, 0.58, "rate") == "53.0% (47.1% to 58.0%)"
+
+
+@pytest.mark.parametrize("crps", [0.5, float("nan")])
+def test_an_empty_chart_says_so(crps):
+    rows = pd.DataFrame({"model": "saga", "horizon": [1, 2], "crps": crps, "mae": 1.0})
+    assert ("Hidden or undefined" in charts.accuracy(rows)) == pd.isna(crps)

@@ -197,6 +197,7 @@ def test_an_odd_delivery_is_told_from_a_recession(pay, jobs_lost, failed):
     limits = {"wage_shift": 0.06, "employment_shift": 0.05}
     checks = delivery_checks(histories_of(earnings, 20, 0), 2019, limits)
     assert checks.check[~checks.passed].tolist() == failed
+    assert (checks.passed == (checks.value <= checks.limit + checks.allowance)).all()
 
 
 def test_a_correction_takes_its_years_place_in_the_succession(tmp_path):

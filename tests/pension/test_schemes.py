@@ -190,4 +190,30 @@ def test_a_users_own_scheme(tmp_path, text, monthly):
 def test_a_fault_in_a_scheme_is_named(tmp_path, old, new, said):
     (tmp_path / "own.toml").write_text(BEST_YEARS.replace(old, new))
     with pytest.raises(pipelines.InputError, match=f"own.*{said}"):
-        pensions(tmp_path / "own.toml", career(1980, [1.0]), 65)
+        pipelines.pension(career(1980, [1.0]), tmp_path / "own.toml", 65)
+
+
+def test_a_studys_own_files_give_the_pensions_of_those_whom_the_scheme_covers(tmp_path, capsys):
+    young = career(1970, [300_000.0] * 30)
+    rows = pd.concat([young, career(1950, [300_000.0] * 30, person_id="old")])
+    rows.assign(lön=rows.pop("earnings") / 100).to_csv(file := tmp_path / "panel.csv", index=False)
+    (study := tmp_path / "study.toml").write_text(
+        '[data]\nfiles = ["panel.csv"]\nunit = 100\ncolumns = { earnings = "lön" }\n', "utf-8"
+    )
+    assert saga("pension", file, "--scheme", SWEDEN) == 2
+    assert "--study" in capsys.readouterr().err
+    assert saga("pension", file, "--scheme", SWEDEN, "--study", study, "--json") == 0
+    printed = capsys.readouterr()
+    assert json.loads(printed.out) == pipelines.pension(young, SWEDEN)
+    assert "born earlier: 1. They are left out" in printed.err
+    assert "needs nominal ones" in printed.err
+
+
+def test_a_reformed_pension_stands_beside_the_baselines():
+    rows = career(1980, [50_000.0] * 30)
+    (before,), (after,) = (
+        pipelines.pension(rows, SWEDEN, 67, reform=own) for own in (None, "se_higher_guarantee")
+    )
+    assert (
+        after["monthly_benefit"] > after["benefit_without_the_reform"] == before["monthly_benefit"]
+    )

@@ -217,3 +217,25 @@ def test_an_interrupted_population_goes_on_where_it_stopped(tmp_path, monkeypatc
 def test_totals_cannot_end_before_the_data(tmp_path):
     with pytest.raises(InputError, match="until = 2000 lies before 2022"):
         populated(tmp_path, WORLD.panel(), population={"until": 2000})
+
+
+def test_tax_is_in_the_prices_of_the_earnings_beside_it(tmp_path):
+    settings = {
+        "data": {"currency": "SEK"},
+        "prices": {"index": "se_kpi", "base_year": 2015},
+        "tax": {"schedule": "se2022", "reforms": ["fee.toml"]},
+    }
+    panel, key = WORLD.panel().query("person_id % 4 == 0"), "tax/population_reform_fee"
+    layout = populated(tmp_path, panel, key, **settings)
+    raised = table(layout, "years", key).set_index("year").revenue_change
+    assert raised[2026] == pytest.approx(0.1 * years_of(layout).earnings[2026], rel=1e-3)
+
+
+def test_a_wild_last_year_is_named_with_the_rebound_that_follows(tmp_path, caplog):
+    panel = WORLD.panel().query("person_id % 2 == 0")
+    panel.loc[panel.year == LAST_YEAR, "earnings"] *= 0.8
+    layout = populated(tmp_path, panel)
+    last, following = years_of(layout).wage_level.pct_change()[[LAST_YEAR, LAST_YEAR + 1]]
+    assert last == pytest.approx(-0.2, abs=0.02)
+    assert f"changed by {last:+.1%} in {LAST_YEAR}" in caplog.text
+    assert f"change by {following:+.1%} in {LAST_YEAR + 1}" in caplog.text

@@ -315,11 +315,11 @@ def test_the_joined_optimizer_takes_the_steps_of_torchs_own():
         for ndim, decay in ((2, 0.1), (1, 0.0))
     ]
     adam = torch.optim.AdamW(groups, lr=0.05)
-    for size in (30, 0.01, 5, 0.1, 1):  # the large gradients are clipped
+    for step, size in enumerate((30, 0.01, 5, 0.1, 1), 1):  # the large gradients are clipped
         inputs = torch.randn(8, 3)
         for network in (ours, theirs):
             (size * network(inputs).square().mean()).backward()
-        optimizer.step(0.05, remembered_steps=4)
+        optimizer.step(step, 0.05, remembered_steps=4)
         torch.nn.utils.clip_grad_norm_(theirs.parameters(), 1.0)
         adam.step()
         adam.zero_grad()

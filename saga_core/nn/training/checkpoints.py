@@ -8,7 +8,7 @@ from pathlib import Path
 
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
-from torch import Tensor, nn
+from torch import nn
 
 from saga_core.nn.training.optimizer import Optimizer
 from saga_core.nn.training.schedule import Schedule
@@ -40,9 +40,7 @@ class State:
 
     def save(self, path: Path) -> None:
         self.optimizer.write_average()
-        tensors = dict(self._weights.state_dict())
-        for index, moments in self.optimizer.adam.state_dict()["state"].items():
-            tensors |= {f"optimizer.{index}.{name}": value for name, value in moments.items()}
+        tensors = {**self._weights.state_dict(), "moments": self.optimizer.moments}
         about = {FORMAT_KEY: str(FORMAT_VERSION), "course": json.dumps(asdict(self.course))}
         try:
             with replacing_file(path) as draft:
@@ -60,11 +58,7 @@ class State:
         except (SafetensorError, ValueError):
             log.warning("  %s is damaged, so this seed starts again.", path)
             return
-        moments: dict[int, dict[str, Tensor]] = {}
-        for key in [key for key in tensors if key.startswith("optimizer.")]:
-            _, index, name = key.split(".")
-            moments.setdefault(int(index), {})[name] = tensors.pop(key)
+        self.optimizer.moments.copy_(tensors.pop("moments"))
         self._weights.load_state_dict(tensors)
         self.optimizer.read()
-        self.optimizer.adam.load_state_dict(self.optimizer.adam.state_dict() | {"state": moments})
         self.course = course

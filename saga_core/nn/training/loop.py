@@ -99,7 +99,7 @@ class _Passes:
 def _update(state: State, schedule: Schedule) -> None:
     step = state.course.step
     remembered_steps = max(schedule.averaging * min(2 * step, schedule.steps), 1.0)
-    state.optimizer.step(learning_rate(schedule, step), remembered_steps)
+    state.optimizer.step(step, learning_rate(schedule, step), remembered_steps)
 
 
 def _review(state: State, schedule: Schedule, score: float) -> None:

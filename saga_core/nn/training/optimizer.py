@@ -1,13 +1,16 @@
 """AdamW with clipping, and a moving average of the weights.
 
 All three work on the weights joined end to end. A small network has dozens of tensors, and each
-would cost more in calls than in arithmetic.
+would cost more in calls than in arithmetic. torch's optimizers would also load its compiler, which
+takes each worker some seconds.
 """
 
 import torch
 from torch import Tensor, nn
 
 from saga_core.nn.training.schedule import Schedule
+
+_BETA_1 = 0.9
 
 
 def _matrices_first(network: nn.Module) -> list[Tensor]:
@@ -19,36 +22,35 @@ class Optimizer:
 
     def __init__(self, network: nn.Module, average: nn.Module, schedule: Schedule) -> None:
         self.parameters, self.averaged = _matrices_first(network), _matrices_first(average)
-        sizes = [own.numel() for own in self.parameters]
+        self.schedule, sizes = schedule, [own.numel() for own in self.parameters]
         joined = [self.parameters[0].new_zeros(sum(sizes)) for _ in range(3)]
         self.weights, self.gradient, self.mean = joined
         self.weight_parts, self.gradient_parts, self.mean_parts = (
             list(map(Tensor.view_as, own.split(sizes), self.parameters)) for own in joined
         )
-        decayed = sum(own.numel() for own in self.parameters if own.ndim > 1)
-        matrices, others = self.weights[:decayed], self.weights[decayed:]
-        matrices.grad, others.grad = self.gradient[:decayed], self.gradient[decayed:]
-        self.adam = torch.optim.AdamW(
-            [{"params": [matrices]}, {"params": [others], "weight_decay": 0.0}],
-            betas=(0.9, schedule.beta_2),
-            weight_decay=schedule.weight_decay,
-            fused=True,
-        )
+        self.matrices = self.weights[: sum(own.numel() for own in self.parameters if own.ndim > 1)]
+        self.moments = self.weights.new_zeros(2, sum(sizes))
         self.read()
 
     @torch.no_grad()
     def read(self) -> None:
         torch._foreach_copy_(self.weight_parts + self.mean_parts, self.parameters + self.averaged)
 
+    def _adamw(self, step: int, rate: float) -> None:
+        (first, second), beta_2 = self.moments, self.schedule.beta_2
+        first.lerp_(self.gradient, 1 - _BETA_1)
+        second.lerp_(self.gradient.square(), 1 - beta_2)
+        spread = (second / (1 - beta_2**step)).sqrt_().add_(1e-8)
+        self.matrices.mul_(1 - rate * self.schedule.weight_decay)
+        self.weights.addcdiv_(first, spread, value=-rate / (1 - _BETA_1**step))
+
     @torch.no_grad()
-    def step(self, rate: float, remembered_steps: float) -> None:
-        """Use up the network's gradients, with their length cut to 1."""
+    def step(self, step: int, rate: float, remembered_steps: float) -> None:
+        """Use up the network's gradients, with their length cut to 1. `step` counts from 1."""
         found = [torch.zeros_like(own) if own.grad is None else own.grad for own in self.parameters]
         torch._foreach_copy_(self.gradient_parts, found)
         self.gradient /= (self.gradient.norm() + 1e-6).clamp(min=1)
-        for group in self.adam.param_groups:
-            group["lr"] = rate
-        self.adam.step()
+        self._adamw(step, rate)
         self.mean.lerp_(self.weights, 1 / remembered_steps)
         torch._foreach_copy_(self.parameters, self.weight_parts)
         for own in self.parameters:
