@@ -1,3 +1,4 @@
+import gc
 import shutil
 
 import pytest
@@ -5,6 +6,7 @@ from hypothesis import settings
 
 from tests.helpers import FEATURES, STUDY, needs, saga, sample_of, small_panel, study_of
 
+gc.set_threshold(10_000, 20, 50)  # with these libraries loaded, a full collection takes a second
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

@@ -111,10 +111,12 @@ class NeuralForecaster(Forecaster):
         draws = np.empty((len(past), len(noise.paths), horizon))
         # More histories than that fall out of a CPU's caches.
         most_persons = 1_024 if network.device.type == "cpu" else None
+        order = np.argsort(past.origin, kind="stable")  # so that a block holds little padding
         with tuned_for(network.size, network.device):
-            for persons, paths in noise.blocks(paths_at_a_time(network), most_persons):
+            for places, paths in noise.blocks(paths_at_a_time(network), most_persons):
+                persons = order[places]
                 draws[persons, paths] = self._draw_block(
-                    member, past[persons], horizon, noise.select(persons, paths)
+                    member, past[persons].past(), horizon, noise.select(persons, paths)
                 )
         return draws
 

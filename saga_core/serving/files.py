@@ -17,6 +17,7 @@ from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
 from saga_core.support.progress import log
 from saga_core.support.storage import appending
+from saga_core.support.workers import start_early
 
 
 def require_free(targets: list[Path], layout: Layout, histories: HistoryFiles) -> None:
@@ -39,9 +40,11 @@ def writer(path: Path) -> AbstractContextManager[Callable[[pd.DataFrame], None]]
 def read_histories(model: Model, histories: HistoryFiles, layout: Layout) -> Iterator[Sample]:
     """As the split `forecast`, read as the model's study read its register."""
     log.info("The amounts that are drawn are in %s.", model.prices.label)
+    compute = local_compute(model, layout)
+    start_early(model.forecaster, compute, model.forecaster.needs)
     with tempfile.TemporaryDirectory(dir=layout.private, prefix=".histories") as name:
         (shards := Path(name) / "shards").mkdir()
-        with within_limits(local_compute(model, layout)):
+        with within_limits(compute):
             write_panel(model.study, model.prices, histories, Path(name))
             write_whole_histories(model.study.features, Path(name) / "panel", shards)
         yield Sample(shards, model.forecaster.scaling)

@@ -23,7 +23,11 @@ import pandas as pd
 from saga_core.support.compute import limits
 from saga_core.support.storage import FORMAT_KEY, FORMAT_VERSION
 
-_STAMPED_PARQUET = f"FORMAT parquet, KV_METADATA {{{FORMAT_KEY}: '{FORMAT_VERSION}'}}"
+# A dictionary of ids or amounts, and its filter, would add a third to the time of writing.
+_STAMPED_PARQUET = (
+    "FORMAT parquet, DICTIONARY_SIZE_LIMIT 1000, WRITE_BLOOM_FILTER false, "
+    f"KV_METADATA {{{FORMAT_KEY}: '{FORMAT_VERSION}'}}"
+)
 
 _recorded = ContextVar[dict[str, list[str]] | None]("recorded_sql", default=None)
 

@@ -167,3 +167,10 @@ def run_all(
     if needs.gpus_here:
         return _on_gpus(function, tasks, processes)
     return _locally(function, tasks, processes, needs.apart)
+
+
+def start_early(load: object, compute: Compute, needs: Needs) -> None:
+    """Have this machine's workers import what `load` needs, while other work goes on here."""
+    if not needs.gpus_here and (processes := needs.processes(compute)) > 1:
+        for _ in range(processes):
+            _pool(processes, needs.apart).submit(id, load)

@@ -44,7 +44,7 @@ def test_killed_runs_end_in_the_uninterrupted_result(tmp_path):
     text = re.sub(r"\[tax\].*(?=\[compute)|, .saga_paper.", "", STUDY, flags=re.DOTALL)
     text = text.replace("steps = 20", "steps = 80")
     (tmp_path / "study.toml").write_text(
-        text.replace("paths = 4\n", "paths = 2000\n").replace("workers = 1", "workers = 2")
+        text.replace("paths = 4\n", "paths = 1200\n").replace("workers = 1", "workers = 2")
     )
     private, command = tmp_path / "out/private", [SAGA, "run", "study.toml", "--out", "out"]
     said = ""

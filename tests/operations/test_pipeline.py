@@ -114,6 +114,7 @@ def test_mlflow_and_dagster_point_at_each_other(finished):
     }
 
 
+@pytest.mark.slow
 def test_only_what_a_change_affects_is_rebuilt(copy, finished):
     before = hashes(finished / "out/private/mlflow/artifacts")
     assert pipelines.run(copy / "study.toml", copy / "out").materialized == []

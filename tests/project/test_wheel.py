@@ -84,7 +84,7 @@ def test_the_wheel_runs_the_demo_and_the_ui_with_no_network(tmp_path, clone):
     )
     demo = installed(tmp_path, next(tmp_path.glob("*.whl"))) / "pipelines/demo.toml"
     # Smaller, for time's sake. benchmarks/demo.py runs it as it is.
-    demo.write_text(demo.read_text().replace("15_000", "4_000").replace("1_200", "250"))
+    demo.write_text(demo.read_text().replace("12_000", "3_000").replace("1_000", "200"))
     shutil.rmtree(clone)
     said = in_namespace(OFFLINE + DEMO, folder=tmp_path).stdout
     assert said.split()[-1] == "200"

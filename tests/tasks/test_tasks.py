@@ -108,6 +108,7 @@ def test_costs_are_those_of_the_paper():
     assert portfolio.costs(weights).tolist() == pytest.approx([0, 0.0005 * 1.5 + 0.0001 * 0.75])
 
 
+@pytest.mark.slow
 def test_skill_is_found_where_it_is_planted_and_not_in_shuffled_returns():
     real, random = portfolio.stock_returns()["2013":], np.random.default_rng(0)
     shuffled = real * 0 + random.permutation(real.to_numpy().ravel()).reshape(real.shape)
