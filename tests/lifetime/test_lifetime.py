@@ -125,6 +125,7 @@ def test_nobody_known_to_be_dead_lives_on():
     assert not lives.simulated[1, :, 10:].any()
 
 
+@pytest.mark.slow
 def test_the_monte_carlo_error_is_the_spread_over_fresh_draws(tmp_path):
     runs = [reform_tables(tmp_path, load_reform("top_tax"), seed) for seed in range(25)]
     for table, figure in (("incidence", "tax_change"), ("progressivity", "gini_after_tax")):

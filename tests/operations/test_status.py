@@ -24,6 +24,7 @@ def test_a_finished_folder_is_up_to_date(finished, capsys):
     assert saga("status", finished) == 2
 
 
+@pytest.mark.slow
 def test_a_changed_setting_is_named_and_a_run_rebuilds_just_that(copy, capsys):
     (copy / "study.toml").write_text(STUDY.replace("paths = 40", "paths = 20"))
     before = hashes(copy / "out/private/calibration")

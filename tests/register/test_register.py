@@ -303,6 +303,7 @@ def test_init_knows_lisa_and_wide_tables(tmp_path):
     assert pipelines.check(tmp_path / "study.toml").earnings_total == 18
 
 
+@pytest.mark.slow
 def test_a_new_year_reads_only_the_new_file(tmp_path):
     years = dict(list(small_panel(40).groupby("year")))
     study = study_of(tmp_path, data={"files": ["year_*.csv"]}, prices={"index": "se_kpi"})

@@ -27,6 +27,7 @@ def backtest(folder, panel, moves):
     return build(study, folder, "evaluation/saga")
 
 
+@pytest.mark.slow
 def test_changing_later_data_changes_nothing_that_is_fitted(tmp_path):
     panel = small_panel()
     later = panel.year > AS_OF
