@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 
 from saga_core.sample.shards import open_sample
 from saga_core.support.storage import read_json
