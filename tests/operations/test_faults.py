@@ -51,10 +51,11 @@ def test_killed_runs_end_in_the_uninterrupted_result(tmp_path):
     for sign in (
         "register/.rows.draft/part-*",
         "work/training-saga/checkpoint-*",
-        "work/lifetime-saga/paths-*",
+        "work/lifetime-saga/paths-00000.*",  # the second worker can finish its shard first
     ):
         with psutil.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as run:
             until(lambda sign=sign: list(private.glob(sign)))
+            run.suspend()  # or it could finish the asset before it is killed
             with pytest.raises(pipelines.InputError, match="Another run is working"):
                 pipelines.rollback(tmp_path / "out")
             workers = run.children(recursive=True)
