@@ -1,7 +1,10 @@
 """Running tasks in worker processes, here or on Ray. A small network keeps only one core busy."""
 
+import ctypes
+import gc
 import logging
 import os
+import sys
 import threading
 import time
 from collections import deque
@@ -96,6 +99,16 @@ def _pool(workers: int, apart: bool) -> Any:
     return _new_pool(workers, _IDLE_SECONDS)
 
 
+def _give_memory_back() -> None:
+    """A worker would keep a gigabyte that it has freed, while DuckDB fills the main process."""
+    gc.collect()
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.default_memory_pool().release_unused()
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # only glibc has it
+            ctypes.CDLL(None).malloc_trim(0)
+
+
 def _in_order(futures: Iterable[Future[Result]], workers: int) -> Iterator[Result]:
     running = deque[Future[Result]]()
     for future in futures:
@@ -116,6 +129,8 @@ def _locally(
         pool.shutdown(kill_workers=True)
         _pool.cache_clear()
         raise
+    for _ in range(workers):
+        pool.submit(_give_memory_back)
 
 
 _kept: list[Callable[[Any], Any]] = []  # in a GPU's process, the function for all its tasks
