@@ -14,7 +14,7 @@ from saga_core.population.backtest import backtest_table
 from saga_core.population.sets import by_model, populations_of
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.groups import policy_group_codes
-from saga_core.sample.shards import open_everyone
+from saga_core.sample.shards import last_observed_year, open_everyone
 from saga_core.study.lives import Tax
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
@@ -48,7 +48,7 @@ def _tax(
     write_tables(folder, tables)
     labels = ("model", "first_year", "last_year", "value_year")
     rows = tables["present_value"]
-    rows[DRAWN] = rows.first_year > open_outlook(layout).last_year  # as in the report
+    rows[DRAWN] = rows.first_year > last_observed_year(study, layout)
     headline = safe_rows(study, rows, *labels).iloc[0]
     return headline.filter(like="present_value").to_dict()
 
@@ -89,7 +89,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             if given
             else "The population's tax in each year, and its incidence over whole lives.",
             partial(_tax, given, names, layout),
-            declared(study, *_SCHEDULE, *_SHOWN),
+            declared(study, *_SCHEDULE, *_SHOWN, "split.as_of"),
             upstream=upstream,
             facts={"order": names},
             code=_CODE,

@@ -35,7 +35,6 @@ class Answers:
 
     def rows(self, name: str, **labels: object) -> pd.DataFrame:
         """Every model's, the first one first."""
-        name = name if name.startswith("pension_") else f"population_{name}"
         table = self.tables.get(f"{name}_by_model") or self.tables[name]
         rows = table.rows if "model" in table.rows else table.rows.assign(model=self.model)
         for label, value in labels.items():

@@ -10,6 +10,7 @@ import pandas as pd
 
 from saga_core.disclosure.gate import DRAWN, Table
 from saga_core.register.prices import PriceLevel
+from saga_core.sample.shards import last_observed_year
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 from saga_core.support.storage import read_json, read_table
@@ -69,8 +70,7 @@ class Results:
     def with_drawn_years_marked(self, table: Table, label: str = "year") -> Table:
         if table.rows.empty:
             return table
-        last_year = self.summary("register/panel")["last_year"]
-        last_year = min(last_year, self.study.split.as_of or last_year)
+        last_year = last_observed_year(self.study, self.layout)
         return replace(table, rows=table.rows.assign(**{DRAWN: table.rows[label] > last_year}))
 
     @cached_property

@@ -9,6 +9,7 @@ from benchmarks.building import build_only
 from benchmarks.worlds import LAST_YEAR, World
 from saga_core.sample.outlook import Outlook
 from saga_core.sample.presence import LIFE, Whereabouts
+from saga_core.sample.shards import last_observed_year
 from tests.helpers import study_of
 
 WORLD = World.draw("gaussian", years_seen=20, persons=3_000, seed=0, growth=0.018)
@@ -38,6 +39,16 @@ def test_who_was_there(rows, events, missing_is_away, there):
 def outlook_of(folder, panel, **lifetime):
     layout = build_only(study_of(folder, panel, lifetime=lifetime), folder, "sample/outlook")
     return Outlook.load(layout.asset("sample/outlook"))
+
+
+def test_a_year_with_few_rows_sets_no_wage_level_but_counts_as_observed(tmp_path):
+    """Figures of observed years get noise, so this year must not pass for a drawn one."""
+    panel = WORLD.panel()
+    few = (panel.year < LAST_YEAR) | (panel.groupby("year").cumcount() < 5)
+    study = study_of(tmp_path, panel[few])
+    layout = build_only(study, tmp_path, "sample/outlook")
+    assert Outlook.load(layout.asset("sample/outlook")).last_year == LAST_YEAR - 1
+    assert last_observed_year(study, layout) == LAST_YEAR
 
 
 def test_wages_follow_the_registers_trend_and_not_one_wild_last_year(tmp_path):
