@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Dagster and MLflow wait for the disk at each event. eatmydata spares the tests that wait.
+PYTEST := $(shell command -v eatmydata) $(BIN)/pytest -n 2 --dist loadgroup
 
 .PHONY: demo test test-slow lint install oracle
 
@@ -7,10 +9,10 @@ demo: install
 	$(BIN)/saga demo
 
 test: install oracle
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(PYTEST)
 
 test-slow: install
-	$(BIN)/pytest -n 2 --dist loadgroup -m slow
+	$(PYTEST) -m slow
 
 lint: install
 	$(BIN)/ruff check .

@@ -11,6 +11,10 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.get_closest_marker("longest"))
+
+
 @pytest.fixture(scope="session")
 def small_study(tmp_path_factory):
     return study_of(tmp_path_factory.mktemp("small"), small_panel(), features=FEATURES)

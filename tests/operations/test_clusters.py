@@ -59,6 +59,7 @@ wait $run
 """
 
 
+@pytest.mark.longest
 def test_ray_gives_the_local_results_although_a_worker_is_killed(tmp_path):
     small_panel().to_csv(tmp_path / "panel.csv", index=False)
     text = STUDY.replace(', "saga_paper"', "").replace("steps = 20", "steps = 100")

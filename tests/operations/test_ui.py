@@ -14,6 +14,7 @@ from tests.helpers import STUDY, served, small_panel, until
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.longest
 def test_clicking_materializes_what_the_command_line_left(tmp_path, page, monkeypatch):
     small_panel().to_csv(tmp_path / "panel.csv", index=False)
     (tmp_path / "study.toml").write_text(STUDY.replace(', "saga_paper"', ""))

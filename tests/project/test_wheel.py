@@ -78,6 +78,7 @@ def test_a_git_url_installs_every_file(tmp_path, clone):
     subprocess.run([tmp_path / "venv/bin/saga", "tax", "300000"], cwd=tmp_path, check=True)
 
 
+@pytest.mark.longest
 def test_the_wheel_runs_the_demo_and_the_ui_with_no_network(tmp_path, clone):
     subprocess.run(
         [sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", tmp_path, clone], check=True

@@ -123,6 +123,7 @@ def test_a_stored_folder_opens_in_the_ui(work, page):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_a_stored_folder_takes_another_refit_and_exports_every_table(released, work):
     study, out = work / "study.toml", work / "out"
     kept = {folder: hashes(folder) for folder in out.glob("private/vintages/*")}
