@@ -13,6 +13,7 @@ from saga_core.sample.shards import Sample, write_whole_histories
 from saga_core.serving.histories import HistoryFiles, history_files, write_panel
 from saga_core.serving.models import local_compute
 from saga_core.support.compute import within_limits
+from saga_core.support.database import small_row_groups
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
 from saga_core.support.progress import log
@@ -44,7 +45,7 @@ def read_histories(model: Model, histories: HistoryFiles, layout: Layout) -> Ite
     start_early(model.forecaster, compute, model.forecaster.needs)
     with tempfile.TemporaryDirectory(dir=layout.private, prefix=".histories") as name:
         (shards := Path(name) / "shards").mkdir()
-        with within_limits(compute):
+        with within_limits(compute), small_row_groups():
             write_panel(model.study, model.prices, histories, Path(name))
             write_whole_histories(model.study.features, Path(name) / "panel", shards)
         yield Sample(shards, model.forecaster.scaling)

@@ -30,6 +30,17 @@ _STAMPED_PARQUET = (
 )
 
 _recorded = ContextVar[dict[str, list[str]] | None]("recorded_sql", default=None)
+_row_groups = ContextVar("row_groups", default="")
+
+
+@contextmanager
+def small_row_groups() -> Iterator[None]:
+    """A thread takes whole row groups, so a year of some 100,000 rows would leave cores idle."""
+    token = _row_groups.set(", ROW_GROUP_SIZE 32768")
+    try:
+        yield
+    finally:
+        _row_groups.reset(token)
 
 
 @contextmanager
@@ -93,7 +104,7 @@ class Database:
 
     def write(self, name: str, target: Path, options: str = "", **values: Any) -> int:
         """Write a query's rows as Parquet, and count them."""
-        copy = f"COPY ({{}}\n) TO $target ({_STAMPED_PARQUET}{options})"
+        copy = f"COPY ({{}}\n) TO $target ({_STAMPED_PARQUET}{_row_groups.get()}{options})"
         return int(self._execute(name, {**values, "target": str(target)}, copy).fetchall()[0][0])
 
     def view(self, name: str, files: Iterable[Path]) -> None:
