@@ -15,9 +15,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import polars as pl
 
 import pipelines
 from pipelines import definitions, tasks
+from saga_core.pension.best_years import BestYears
+from saga_core.pension.notional_account import NotionalAccount
+from saga_core.pension.scheme import Reform as PensionReform
 from saga_core.tasks.settings import Tasks
 from saga_core.tax.files import Reform
 from saga_core.tax.schedule import Component, Schedule
@@ -42,6 +46,7 @@ window = 3
 [split]
 calibration = 0.25
 test = 0.15
+as_of = 2015
 [models]
 use = {json.dumps(MODELS)}
 seeds = 1
@@ -63,9 +68,17 @@ min_scores = 20
 [lifetime]
 paths = 1
 projections = "outlook.csv"
+life_table = "life_table.csv"
+[population]
+paths = 2
+persons = 110
+until = 2022
 [tax]
 schedule = "se2022"
 reforms = ["top_tax"]
+[pension]
+scheme = "se_public"
+reforms = ["se_higher_guarantee"]
 [export]
 release = ["calibration"]
 synthetic_persons = 100
@@ -99,26 +112,30 @@ workers = 1
 
 
 def _deliver(work, persons=340):
-    """The years up to 2016 are delivered, and two more wait in later/."""
+    """The years up to 2016 are delivered, and two more wait in later/. Pay falls in 2017."""
     random = np.random.default_rng(0)
-    logs = random.normal(12, 0.5, persons)
+    logs = random.normal(12.4, 0.6, persons)
+    born = np.array([1960, 1974, 1985, 1992, 1994])[np.arange(persons) % 5]
     (work / "later").mkdir(parents=True)
     for year in range(2011, 2019):
-        logs = logs + random.normal(0.02, 0.1, persons)
+        logs = logs + random.normal(-0.15 if year == 2017 else 0.02, 0.1, persons)
         rows = {
             "person_id": [f"p{number:03}" for number in range(persons)],
-            "birth_year": 1960 + np.arange(persons) % 4 * 7,
+            "birth_year": born,
             "earnings": (np.exp(logs) * (random.random(persons) > 0.06)).round(),
             "hours": (150 * logs).round(),
             "sex": np.where(np.arange(persons) % 3, "woman", "man"),
             "sector": random.choice(["a", "b"], persons),
         }
         folder = work / "later" if year > 2016 else work
-        pd.DataFrame(rows).to_csv(folder / f"panel_{year}.csv", index=False)
+        pd.DataFrame(rows)[year - born >= 19].to_csv(folder / f"panel_{year}.csv", index=False)
     years = {year: pd.read_csv(work / f"panel_{year}.csv")[:6] for year in (2013, 2014, 2016)}
     histories = pd.concat(years, names=["year"]).reset_index("year")
     histories.to_csv(work / "histories.csv", index=False)
-    (work / "outlook.csv").write_text("year,employment,mean_earnings\n2020,0.9,200000\n")
+    (work / "outlook.csv").write_text("year,employment,mean_earnings\n2020,0.9,300000\n")
+    ages = np.arange(20, 101)
+    risks = pd.DataFrame({"age": ages, "death_risk": (0.0003 * 1.09 ** (ages - 20)).round(5)})
+    risks.to_csv(work / "life_table.csv", index=False)
 
 
 def forecasts(work):
@@ -136,6 +153,64 @@ def forecasts(work):
     return pd.concat(found, names=["vintage", "model", "table", "row"]).reset_index()
 
 
+def completed_lives(work):
+    """From every stored model that completes lives, in one table."""
+    found = {
+        (vintage, model): pipelines.complete(
+            work / "out", work / "histories.csv", model=model, paths=2, vintage=vintage
+        )
+        for vintage in ("main", "2016", "2017")
+        for model in ("saga", "lstm", "gkos", "ar1")
+    }
+    return pd.concat(found, names=["vintage", "model", "row"]).reset_index()
+
+
+def stored_lives(work):
+    """The rows and the weighted earnings that `pipelines.lives` has for each year."""
+    cells = ["kind", "observed", "group_sex", "path", "year"]
+    found = {
+        (vintage, str(model)): pipelines.lives(work / "out", model=model, vintage=vintage)
+        .group_by(cells)
+        .agg(rows=pl.len(), earnings=(pl.col("earnings") * pl.col("weight")).sum())
+        .sort(cells)
+        .collect()
+        .to_pandas()
+        for vintage in ("main", "2017")
+        for model in (None, "gkos")
+    }
+    return pd.concat(found, names=["vintage", "model", "row"]).reset_index()
+
+
+def calculations(work):
+    """What `saga tax` and `saga pension` say under all shipped law, with and without reforms."""
+    incomes = [0, 20_000, 60_000, 150_000, 390_000, 700_000, 2_500_000]
+    found = {
+        f"{schedule} {reform}": pipelines.tax(incomes, schedule, reform=reform)
+        for schedule in ("se2022", "se2023", "se2024", "se2025", "se2022_paper")
+        for reform in (None, "top_tax", "higher_threshold", "no_work_credit")
+        if schedule != "se2022_paper" or reform in (None, "top_tax")
+    }
+    schemes = {
+        "se_public": ("se_higher_guarantee", "se_higher_contribution"),
+        "us_social_security": ("us_later_full_age", "us_double_cap"),
+    }
+    careers = _careers(work)
+    for scheme, reforms in schemes.items():
+        for reform in (None, *reforms):
+            found[f"{scheme} {reform}"] = pipelines.pension(
+                careers, scheme, reform=reform, inflation=0.02, real_wage_growth=0.01
+            )
+    return found
+
+
+def _careers(work):
+    lives = pd.read_parquet(work / "completed.parquet").query(
+        "vintage == 'main' and model == 'ar1' and path == 0 and person_id < 'p003'"
+    )
+    born = lives.groupby("person_id").year.transform("min") - 20
+    return lives[["person_id", "year", "earnings"]].assign(birth_year=born)
+
+
 def run_tasks(work):
     (work / "tasks.toml").write_text(TASKS)
     for name in ("contagion", "transitions", "portfolio"):
@@ -146,6 +221,8 @@ def public_names(work):
     """All but the exported tables, for the study in `work`."""
     files = {"study": pipelines.Study, "tasks": Tasks, "reform": Reform}
     files |= {"schedule": Schedule, "component": Component}
+    files |= {"pension reform": PensionReform}
+    files |= {"best_years scheme": BestYears, "notional_account scheme": NotionalAccount}
     graphs = [definitions.definitions(), tasks.definitions()]  # the demo's, and the tasks'
     os.environ["SAGA_STUDY"] = str(work / "study.toml")
     try:
@@ -173,8 +250,11 @@ def freeze(work, target):
     pipelines.run_studies(study, out, EXPERIMENTS)
     pipelines.refit(study, out)
     shutil.move(work / "later/panel_2017.csv", work)
-    pipelines.refit(study, out)
+    assert pipelines.refit(study, out).held
     forecasts(work).to_parquet(work / "forecasts.parquet")
+    completed_lives(work).to_parquet(work / "completed.parquet")
+    stored_lives(work).to_parquet(work / "lives.parquet")
+    (work / "calculations.json").write_text(json.dumps(calculations(work)))
     run_tasks(work)
     frozen = public_names(work) | {"tables": names.tables(work)}
     target.mkdir(exist_ok=True)

@@ -7,6 +7,7 @@ from typing import Literal, get_args, get_origin
 
 import pandas as pd
 from pydantic import BaseModel
+from pydantic_core import to_json
 
 import pipelines
 from pipelines.cli import parser
@@ -38,13 +39,15 @@ def _choices(annotation):
 
 
 def settings(model):
-    """Each key of a settings file, as section.key."""
+    """Each key of a settings file, as section.key, with its default as JSON."""
     found = {}
     for name, field in model.model_fields.items():
         if inspect.isclass(field.annotation) and issubclass(field.annotation, BaseModel):
             found |= {f"{name}.{key}": own for key, own in settings(field.annotation).items()}
         else:
             found[name] = {"required": field.is_required(), "choices": _choices(field.annotation)}
+            if not field.is_required():
+                found[name]["default"] = to_json(field.get_default()).decode()
     return found
 
 
