@@ -12,7 +12,7 @@ test: install oracle
 	$(PYTEST)
 
 test-slow: install
-	$(PYTEST) -m slow
+	$(PYTEST) -m "slow or system"
 
 lint: install
 	$(BIN)/ruff check .

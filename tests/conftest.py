@@ -1,17 +1,26 @@
 import gc
 import shutil
+from functools import partial
 
 import pytest
 from hypothesis import settings
 
 from tests.helpers import FEATURES, STUDY, needs, saga, sample_of, small_panel, study_of
+from tests.postgres import find_pg_ctl, running_server
 
 gc.set_threshold(10_000, 20, 50)  # with these libraries loaded, a full collection takes a second
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
 
+SYSTEM_FIXTURES = {"page", "postgres", "postgres_odbc", "sqlite_odbc"}
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m chooses among the marks
 def pytest_collection_modifyitems(items):
+    for item in items:
+        if SYSTEM_FIXTURES & set(item.fixturenames):
+            item.add_marker("system")
     items.sort(key=lambda item: not item.get_closest_marker("longest"))
 
 
@@ -40,12 +49,37 @@ def copy(finished, tmp_path):
     return shutil.copytree(finished, tmp_path / "copy")
 
 
+def _odbc_drivers():
+    try:
+        import pyodbc
+    except ImportError:  # it needs the system's unixODBC
+        return []
+    return pyodbc.drivers()
+
+
+@pytest.fixture(scope="session")
+def sqlite_odbc():
+    needs("SQLite3" in _odbc_drivers(), "SQLite's ODBC driver")
+
+
+@pytest.fixture(scope="session")
+def postgres_odbc():
+    needs("PostgreSQL Unicode" in _odbc_drivers(), "PostgreSQL's ODBC driver")
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """Starts a server with the databases that it is given."""
+    needs(pg_ctl := find_pg_ctl(), "PostgreSQL")
+    return partial(running_server, pg_ctl)
+
+
 @pytest.fixture
 def page():
     """A page in the system's Chromium, which asks for nothing by itself."""
+    needs(shutil.which("chromium"), "Chromium")
     from playwright.sync_api import sync_playwright
 
-    needs(shutil.which("chromium"), "Chromium")
     with sync_playwright() as playwright:
         quiet = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)

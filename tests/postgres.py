@@ -8,8 +8,6 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from tests.helpers import needs
-
 
 def free_port():
     with socket.socket() as probe:
@@ -17,20 +15,22 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def find_pg_ctl():
+    if shutil.which("pg_ctlcluster"):  # Debian keeps the server's own programs off the path
+        return max(Path("/usr/lib/postgresql").glob("*/bin/pg_ctl"), default=None)
+    return shutil.which("pg_ctl")
+
+
 @contextmanager
-def postgres(*databases):
+def running_server(pg_ctl, *databases):
     """Yields the address up to a database's name."""
-    found = shutil.which("pg_ctl") or max(
-        Path("/usr/lib/postgresql").glob("*/bin/pg_ctl"), default=None
-    )
-    needs(found, "PostgreSQL")
     user, port = "postgres" if os.geteuid() == 0 else None, free_port()  # it refuses to run as root
     with tempfile.TemporaryDirectory() as folder:
         if user:
             shutil.chown(folder, user)
 
         def call(program, *arguments):
-            command = [Path(found).resolve().with_name(program), *arguments]
+            command = [Path(pg_ctl).resolve().with_name(program), *arguments]
             subprocess.run(command, user=user, cwd=folder, check=True, stdout=subprocess.DEVNULL)
 
         call("initdb", "--username=saga", "--auth=trust", "--encoding=UTF8", "--no-sync", "data")

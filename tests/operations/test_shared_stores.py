@@ -15,7 +15,7 @@ from pipelines.building.home import dagster_home, folder_tag
 from pipelines.tracking.store import OFFLINE, Tracking
 from saga_core.support.layout import Layout
 from tests.helpers import SAGA, STUDY, small_panel, until
-from tests.postgres import free_port, postgres
+from tests.postgres import free_port
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("postgres")]
 
@@ -26,7 +26,7 @@ def nothing():
 
 
 @pytest.fixture(scope="module")
-def address():
+def address(postgres):
     with postgres("dagster", "mlflow") as address:
         yield address
 

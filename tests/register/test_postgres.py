@@ -10,10 +10,10 @@ import pytest
 
 from pipelines.automation.jobs import definitions_for
 from saga_core.register.formats.odbc import find_tables
+from saga_core.support.changes import recording_versions
 from saga_core.support.layout import Layout
 from saga_core.vintages import deliveries
-from tests.helpers import needs, panel_of, study_of
-from tests.postgres import postgres
+from tests.helpers import panel_of, study_of
 
 pytestmark = pytest.mark.xdist_group("odbc")
 
@@ -26,10 +26,7 @@ FROM generate_series(1, 500) AS i
 
 
 @pytest.fixture(scope="module")
-def address():
-    import pyodbc
-
-    needs("PostgreSQL Unicode" in pyodbc.drivers(), "PostgreSQL's ODBC driver")
+def address(postgres_odbc, postgres):
     with postgres("register") as url:
         port = re.search(r":(\d+)/", url)[1]
         yield f"Driver=PostgreSQL Unicode;Server=127.0.0.1;Port={port};Database=register;Uid=saga"
@@ -71,6 +68,19 @@ def test_a_version_changes_with_any_cell_and_with_nothing_else(address, server):
         versions.append(table.version(range(5)))
     run(address, "UPDATE versioned SET region = 'Skåne'")
     assert versions[0] != versions[1] == versions[2] != table.version(range(5)) == versions[0]
+
+
+def test_the_rows_that_are_fetched_have_the_version_that_the_server_gives(address, tmp_path):
+    run(address, PANEL.format(name="fetched", id="bigint"))
+    (table,), positions = find_tables(address, ["fetched"]), [0, 1, 2]
+    with recording_versions() as seen:
+        version = table.version(positions)
+        list(table.scans(tmp_path, positions))
+        assert seen == {table.label: {version}}
+        run(address, "UPDATE fetched SET earnings = 1 WHERE person_id = 9000000001")
+        list(table.scans(tmp_path, positions))
+    assert seen == {table.label: {version, table.version(positions)}}
+    assert len(seen[table.label]) == 2
 
 
 def test_rows_are_fetched_through_a_cursor(address):
