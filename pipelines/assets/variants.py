@@ -7,6 +7,7 @@ from typing import Any
 import filelock
 
 from pipelines.assets import calibration, evaluation, lifetime, register, sample, training
+from pipelines.building.draft import built
 from pipelines.building.records import read_record
 from pipelines.building.staleness import expected_records
 from pipelines.building.step import Step
@@ -52,6 +53,6 @@ def build_variant(study: Study, layout: Layout, key: str, changes: dict[str, Any
         ):  # studies run side by side
             if not folder.exists():
                 log.info("  %s", step.key)
-                with step.built(layout, fingerprints[step.key]):
+                with built(step, layout, expected[step.key]):
                     pass
     return layout.asset(key)

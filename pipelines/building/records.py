@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 
 from pipelines.building.step import Step
 from saga_core.register.formats.finding import partition_of
+from saga_core.support.changes import stamp
 from saga_core.support.errors import HeldError, InputError
 from saga_core.support.layout import Layout
 from saga_core.support.storage import digest, files_in, read_json, read_table, sha256, write_json
@@ -53,16 +54,16 @@ def ancestors(layout: Layout, record: dict[str, Any]) -> dict[str, dict[str, Any
 
 
 def input_hash(layout: Layout, file: Path) -> str:
-    """A register is large, so a file is read again only if its size or times have changed."""
-    status, memo = file.stat(), layout.private / "hashes" / f"{digest(str(file.resolve()))}.json"
-    stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+    """A register is large, so a file is read again only if its stamp has changed."""
+    before, memo = stamp(file), layout.private / "hashes" / f"{digest(str(file.resolve()))}.json"
     with suppress(InputError):
-        if (known := read_json(memo))["stamp"] == stamp:
+        if (known := read_json(memo))["stamp"] == before:
             return known["sha256"]
+    is_settled = time.time() - file.stat().st_ctime > 2  # a coarse clock could hide a change
     hashed = sha256(file)
-    if time.time() - status.st_ctime > 2:  # a coarse clock could hide a change just now
+    if is_settled and stamp(file) == before:
         with suppress(PermissionError, HeldError):  # a reviewer may only be allowed to read
-            write_json(memo, {"stamp": stamp, "sha256": hashed})
+            write_json(memo, {"stamp": before, "sha256": hashed})
     return hashed
 
 
@@ -97,8 +98,8 @@ def relative_to_output(layout: Layout, file: Path) -> str:
         return ""
 
 
-def _file_entry(layout: Layout, file: Path) -> dict[str, str]:
-    entry = {"path": str(file.resolve()), "sha256": input_hash(layout, file)}
+def _file_entry(layout: Layout, file: Path) -> dict[str, Any]:
+    entry = {"path": str(file.resolve()), "stamp": stamp(file), "sha256": input_hash(layout, file)}
     if folders := partition_of(file):  # they hold some of its columns
         entry["partition"] = "".join(f"{key}={text}/" for key, text in folders.items())
     return entry | {"from_output": relative_to_output(layout, file)}
@@ -119,10 +120,9 @@ def contents_of(layout: Layout, keys: Iterable[str]) -> dict[str, str]:
     }
 
 
-def provenance(step: Step, layout: Layout, upstream: dict[str, str]) -> dict[str, Any]:
-    """What the step would be made from now, given the fingerprints of its upstream assets."""
+def input_entries(step: Step, layout: Layout) -> list[dict[str, Any]]:
     try:
-        inputs = [
+        return [
             _file_entry(layout, origin)
             if isinstance(origin, Path)
             else {"path": origin.label, "sha256": digest(origin.version)}
@@ -130,13 +130,17 @@ def provenance(step: Step, layout: Layout, upstream: dict[str, str]) -> dict[str
         ]
     except OSError as error:
         raise InputError(f"{error.filename} cannot be read ({error.strerror}).") from None
+
+
+def provenance(step: Step, layout: Layout, upstream: dict[str, str]) -> dict[str, Any]:
+    """What the step would be made from now, given the fingerprints of its upstream assets."""
     record = {
         "asset": step.key,
         "code_version": step.code_version,
         "settings": step.settings,
         "upstream": upstream,
         "upstream_contents": contents_of(layout, upstream),
-        "inputs": inputs,
+        "inputs": input_entries(step, layout),
         "packages": _versions(),
     }
     return record | {"fingerprint": fingerprint(record)}

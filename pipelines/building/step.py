@@ -1,18 +1,14 @@
 """What an asset declares: how it is built, and everything that its result depends on."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pipelines.building.source import source_version
 from saga_core.register.opening import DatabaseInput
-from saga_core.support.compute import within_limits
-from saga_core.support.contracts import require_contract
-from saga_core.support.layout import Layout
 from saga_core.support.settings import Section
-from saga_core.support.storage import digest, replacing_folder, resuming
+from saga_core.support.storage import digest
 
 Summary = dict[str, Any]  # headline numbers
 # These say where the work is done and where files lie. They make no result outdated.
@@ -45,21 +41,6 @@ class Step:
     warns: bool = False  # its summary lists `warnings`, which a check shows without blocking
     preview: Callable[[Path], bytes] | None = None  # a PNG picture of the finished folder
     review: Callable[[Path], object] | None = None  # may refuse the draft, and changes nothing
-
-    @contextmanager
-    def built(self, layout: Layout, fingerprint: str) -> Iterator[tuple[Path, Summary]]:
-        """A checked draft and its headline numbers. Earlier results stay whole until it is done."""
-        with (
-            within_limits(self.given.compute),  # type: ignore[attr-defined]
-            resuming(layout.work(self.key), fingerprint),
-            replacing_folder(layout.asset(self.key)) as draft,
-        ):
-            summary = self.build(self.given, draft)
-            if self.review:
-                self.review(draft)
-            for name in () if self.checks_itself else self.contracts:
-                require_contract(name, draft)
-            yield draft, summary
 
     @property
     def stage(self) -> str:

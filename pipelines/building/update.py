@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pipelines.building.draft import built
 from pipelines.building.records import (
     RECORD,
     damaged_outputs,
@@ -78,7 +79,7 @@ def bring_up_to_date(
         log.warning("%s, and is made again.", reason.text)
     log.info("%s ...", step.key)
     with tracked_run(tracking, step, layout, dagster_run_id) as run:
-        with recording_sql() as sql, step.built(layout, record["fingerprint"]) as (draft, summary):
+        with recording_sql() as sql, built(step, layout, record) as (draft, summary):
             record |= {
                 "summary": {name: _plain(value) for name, value in summary.items()},
                 "outputs": describe_outputs(draft, tracking.min_persons),

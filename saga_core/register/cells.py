@@ -1,23 +1,18 @@
 """A source's cells as typed columns, and the cells that cannot be read."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import chain
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-import duckdb
 import pandas as pd
 
 from saga_core.register import missing
 from saga_core.register.decimal_marks import AMBIGUOUS, proven_mark
-from saga_core.register.formats.base import Scan
+from saga_core.register.scanning import Scanner, scanning
 from saga_core.register.source import Source
 from saga_core.study.fields import Kind, first_of_two_digit_years
-from saga_core.support.database import Database, database, literal_paths
+from saga_core.support.database import Database, database
 from saga_core.support.errors import InputError, refuse
-
-Answer = TypeVar("Answer")
 
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _EXPECTED = {"number": "a number", "year": "a year or a date"}
@@ -49,11 +44,12 @@ class CellReader:
     decimal commas, spaces and dates.
     """
 
-    def __init__(self, source: Source, db: Database, year: int | None = None) -> None:
-        self.source, self.db, self.reading = source, db, _Reading()
+    def __init__(self, scanner: Scanner, year: int | None = None) -> None:
+        self.scanner, self.reading = scanner, _Reading()
+        self.source, self.db = scanner.source, scanner.db
         self.columns = [
-            Column(name, own.kind, next(iter(source.slices[year][name]), None))
-            for name, own in source.fields.items()
+            Column(name, wanted.kind, next(iter(self.source.slices[year][name]), None))
+            for name, wanted in self.source.fields.items()
         ]
         self.present = [column for column in self.columns if column.position is not None]
         self.numbers = [column for column in self.present if column.kind == "number"]
@@ -95,47 +91,23 @@ class CellReader:
                 "code_numbers": list(map(missing.as_numbers, codes)),
             }
         )
-        self._over_the_file(lambda _, file: self.db.write(query, target, **file, **values))
+        self.scanner.run(lambda file: self.db.write(query, target, **file, **values))
         self.db.view_delivered("written", [target])
         found = self.db.rows("register/unreadable_cells")
         return {self.columns[number]: cells for number, *cells in found}
 
-    def _over_the_file(self, run: Callable[[Scan, dict[str, Any]], Answer]) -> Answer:
-        """With the values that file.sql needs, for the first way of reading that works."""
-        source = self.source
-        scans = source.scans or source.table.scans(self.db.scratch, source.stored_positions)
-        for scan in scans:
-            source.scans = chain([scan], scans)  # a converted file serves the next query too
-            file = {
-                "scan": scan,
-                "path": literal_paths([scan.path]),
-                "delimiter": scan.delimiter,
-                "compression": scan.compression,
-                "text_columns": {f"c{position}": "VARCHAR" for position in scan.positions},
-                "empty_words": missing.EMPTY_WORDS,
-                "partition": source.partition,
-                "partition_texts": list(source.partition.values()),
-            }
-            try:
-                return run(scan, file)
-            except (duckdb.InvalidInputException, duckdb.ConversionException):
-                continue  # DuckDB's message quotes the line, so it goes no further
-            except duckdb.IOException as error:
-                if "gzip" not in str(error).lower():
-                    raise
-        raise InputError(f"{source.label} is damaged, or holds something other than a table.")
-
     def _decimal_mark(self, rows: int | None) -> str | None:
         """From the first `rows`, or from all."""
 
-        def marked(scan: Scan, file: dict[str, Any]) -> list[tuple[int, int, str]]:
-            texts = sorted({own.position or 0 for own in self.numbers} - set(scan.numbers))
+        def marked(file: dict[str, Any]) -> list[tuple[int, int, str]]:
+            positions = {column.position or 0 for column in self.numbers}
+            texts = sorted(positions - set(self.scanner.scan.numbers))
             if not texts:
                 return []
             limits = {"rows": rows, "most": _MARKED_ROWS}
             return self.db.rows("register/marked_cells", positions=texts, **limits, **file)
 
-        cells = self._over_the_file(marked)
+        cells = self.scanner.run(marked)
         if mark := proven_mark([text for *_, text in cells]):
             return mark
         if rows is None and self.source.table.points_may_mark_thousands:
@@ -189,10 +161,16 @@ class CellReader:
         ]
 
 
+def write_cells(source: Source, db: Database, query: str, target: Path, **values: Any) -> list[str]:
+    """As `CellReader.write`, for a table that is read once."""
+    with scanning(source, db) as scanner:
+        return CellReader(scanner).write(query, target, **values)
+
+
 def read_whole(source: Source, workplace: Path) -> pd.DataFrame:
     """A small table's fields, indexed by its rows' numbers."""
     refuse(source.header_faults())
     with database(workplace) as db:
-        refuse(CellReader(source, db).write("register/read_table", db.scratch / "table.parquet"))
+        refuse(write_cells(source, db, "register/read_table", db.scratch / "table.parquet"))
         table = db.connection.view("written").to_arrow_table().to_pandas()
     return table.set_index("file_row")[list(source.fields)]

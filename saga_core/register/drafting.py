@@ -11,9 +11,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from saga_core.register.cells import CellReader
+from saga_core.register.cells import CellReader, write_cells
 from saga_core.register.formats.finding import find_files
 from saga_core.register.guessing import USUAL_NAMES, Guesser
+from saga_core.register.scanning import scanning
 from saga_core.register.source import Source, sources_of
 from saga_core.study.data import MAX_FEATURES, Data
 from saga_core.study.fields import YEAR_PATTERN, Field
@@ -59,9 +60,12 @@ def _guesser(db: Database, source: Source, given: Mapping[str, str]) -> Guesser:
             roles[role] = given.get(role) or re.sub(r"[ _.-]?\d+$", "", name)
     names = dict(list(names.items())[: 4 * MAX_FEATURES])
     fields = {f"c{n}": Field((column,), "id") for n, column in enumerate(names.values())}
-    reader = CellReader(Source(source.table, fields, source.data), db)
-    reader.write(
-        "register/first_rows", db.scratch / "cells.parquet", rows=_FIRST_CELLS // len(names)
+    write_cells(
+        Source(source.table, fields, source.data),
+        db,
+        "register/first_rows",
+        db.scratch / "cells.parquet",
+        rows=_FIRST_CELLS // len(names),
     )
     cells = db.connection.view("written").to_arrow_table().to_pandas()
     descriptions = dict(
@@ -84,9 +88,10 @@ def _sample(
     features = {f"feature_{n}": Field((name,), "id") for n, name in enumerate(names)}
     parts = []
     for source in (Source(own.table, fields | features, own.data) for own in sources[-_TABLES:]):
-        for year in source.slices:
-            CellReader(source, db, year).write("register/read_table", db.scratch / "cells.parquet")
-            parts.append(db.table("register/some_persons", persons=_PERSONS))
+        with scanning(source, db) as scanner:
+            for year in source.slices:
+                CellReader(scanner, year).write("register/read_table", db.scratch / "cells.parquet")
+                parts.append(db.table("register/some_persons", persons=_PERSONS))
     cells = pd.concat(parts, ignore_index=True).dropna(subset="earnings")
     return cells[list(features)].set_axis(names, axis=1).set_index(cells.person_id)
 

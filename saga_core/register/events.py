@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from saga_core.register.cells import CellReader
+from saga_core.register.cells import write_cells
 from saga_core.register.identity import describe
 from saga_core.register.mapping import event_fields
 from saga_core.register.source import Source, side_table
@@ -34,7 +34,9 @@ def read_events(study: Study, rows: Path | None, folder: Path) -> dict[str, Any]
     with database(folder) as db:
         for part, (kind, source) in enumerate(sources.items()):
             target = folder / f"part-{kind}.parquet"
-            faults += CellReader(source, db).write(
+            faults += write_cells(
+                source,
+                db,
                 "register/events",
                 target,
                 part=part,

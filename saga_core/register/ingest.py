@@ -1,13 +1,14 @@
 """The study's tables as canonical rows, with every fault in them reported at once."""
 
-from itertools import product
+from dataclasses import dataclass
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from saga_core.register import codes, continuity, identity, suspects
-from saga_core.register.cells import CellReader
+from saga_core.register import codes, continuity, identity, reconciliation, suspects
+from saga_core.register.cells import write_cells
 from saga_core.register.opening import Register, open_register
 from saga_core.register.parts import Earlier, Part, PartReader
 from saga_core.register.prices import PriceLevel
@@ -49,31 +50,42 @@ def _complete_rows(db: Database, study: Study, parts: list[Part], folder: Path) 
         birth_years.unlink()
 
 
-def _read_parts(reader: PartReader, register: Register) -> tuple[list[Part], int | None, list[str]]:
-    progress, read = Progress("reading", len(register.sources), "tables"), {}
+@dataclass(frozen=True)
+class _Reading:
+    parts: list[Part]
+    faults: list[str]
+    id_width: int | None
+    control_totals: dict[Source, pd.DataFrame]  # from the first reading of each
+
+
+def _read_parts(reader: PartReader, register: Register) -> _Reading:
+    progress = Progress("reading", len(register.sources), "tables")
+    parts, faults = dict[Source, list[Part]](), dict[Source, list[str]]()
     for source in register.sources:
         try:
-            read[source] = reader.parts(source)
+            parts[source], faults[source] = reader.parts(source)
         except InputError as error:
-            read[source] = [], [str(error)]
+            faults[source] = [str(error)]
         progress.advance()
-    ids = {part.key: part.read("ids").iloc[0] for parts, _ in read.values() for part in parts}
+    totals = {source: pd.concat(part.read("totals") for part in parts[source]) for source in parts}
+    ids = {part.key: part.read("ids").iloc[0] for part in chain(*parts.values())}
     width = identity.common_id_width(list(ids.values()))
-    for source, (parts, _) in read.items():  # a spreadsheet or a numeric column lost their zeros
-        if width and any(ids[part.key].shortest < width for part in parts):
-            for file in (file for part in parts for file in part.files):
+    for source in parts:  # a spreadsheet or a numeric column lost their zeros
+        if width and any(ids[part.key].shortest < width for part in parts[source]):
+            for file in (file for part in parts[source] for file in part.files):
                 file.unlink()
-            read[source] = reader.parts(source, width)
-    return (
-        [p for parts, _ in read.values() for p in parts],
-        width,
-        [f for _, faults in read.values() for f in faults],
-    )
+            parts[source], faults[source] = reader.parts(source, width)
+    return _Reading([*chain(*parts.values())], [*chain(*faults.values())], width, totals)
 
 
 def _read_background(db: Database, source: Source, id_width: int | None, folder: Path) -> list[str]:
-    faults = CellReader(source, db).write(
-        "register/background", folder / "background.parquet", part=BACKGROUND, id_width=id_width
+    faults = write_cells(
+        source,
+        db,
+        "register/background",
+        folder / "background.parquet",
+        part=BACKGROUND,
+        id_width=id_width,
     )
     columns = [name for name in source.fields if name != "person_id" and source.name_of(name)]
     write_json(folder / "background.json", {"columns": columns})
@@ -153,9 +165,9 @@ def _continuity(
 
 
 def _is_settled(breach: Breach, study: Study) -> bool:
-    if breach.columns in (("person_id",), ("year",)) and breach.cause.startswith("is empty"):
+    if breach.columns in (("person_id",), ("year",)) and breach.rule == "required":
         return study.data.missing_ids == "drop"
-    return len(breach.columns) > 1 and study.data.duplicates != "error"
+    return breach.rule == "unique" and study.data.duplicates != "error"
 
 
 def _suspects(
@@ -216,11 +228,12 @@ def read_rows(
     register = open_register(study, histories)
     with database(folder) as db:
         reader = PartReader(study, db, folder, earlier)
-        parts, id_width, faults = _read_parts(reader, register)
+        reading = _read_parts(reader, register)
+        parts, id_width = reading.parts, reading.id_width
         is_complete = not register.faults and {part.source for part in parts} == set(
             register.sources
         )
-        faults = register.faults + faults
+        faults = register.faults + reading.faults
         if not parts or (register.faults and study.data.background and not register.background):
             refuse(faults, "rows")
         if register.background:
@@ -230,9 +243,10 @@ def read_rows(
         sources = {part.key: part.source for part in parts}
         breaches = breaches_in_view(db, "rows", "person_years")
         faults += identity.describe([b for b in breaches if not _is_settled(b, study)], sources)
+        faults = faults or reconciliation.arrival_faults(db, reading.control_totals, sources)
         by_age = any(source.name_of("age") for source in register.sources)
         faults += identity.person_faults(db, study.data, sources, by_age, folder)
-        policy = study.data.duplicates if any(len(b.columns) > 1 for b in breaches) else None
+        policy = study.data.duplicates if any(b.rule == "unique" for b in breaches) else None
         db.write(
             "register/surplus_rows", folder / "surplus.parquet", policy=policy, parts=list(sources)
         )

@@ -9,6 +9,8 @@ import pandas as pd
 from saga_core.register import suspects
 from saga_core.register.cells import CellReader
 from saga_core.register.opening import DatabaseInput, input_of
+from saga_core.register.reconciliation import require_every_row
+from saga_core.register.scanning import Scanner, scanning
 from saga_core.register.source import Source
 from saga_core.study.settings import Study
 from saga_core.support.database import Database
@@ -19,7 +21,7 @@ MAX_CODES = 50_000
 _ROWS = {"log_earnings", "negative_earnings", "empty_earnings", "business_losses", "duplicates"}
 _READING = {"preset", "columns", "encoding", "encodings", "decimal", "missing", "unit", *_ROWS}
 _READING |= {"two_digit_years_from"}
-_PROFILES = ("numbers", "codes", "ids", "persons", "heaps")
+_PROFILES = ("numbers", "codes", "ids", "persons", "heaps", "totals")
 
 
 @dataclass(frozen=True)
@@ -77,8 +79,8 @@ class PartReader:
             study.data.model_dump(include=_READING),
             study.features.model_dump(exclude={"constant", "hidden"}),
         ]
-        for own in source.slices:
-            year = own or (None if source.name_of("year") else source.year_in_name)
+        for wide_year in source.slices:
+            year = wide_year or (None if source.name_of("year") else source.year_in_name)
             label = source.label.removeprefix(str(study.folder))
             made_from = [
                 label,
@@ -89,11 +91,14 @@ class PartReader:
                 id_width,
                 self.earlier and self.earlier.code_version,
             ]
-            part = Part(source, own, year, int(digest(made_from)[:15], 16), self.folder)
-            if not self._take_over(part):
-                self.read.add(source.label)
-                faults += self._write(part, id_width)
-            parts.append(part)
+            parts.append(
+                Part(source, wide_year, year, int(digest(made_from)[:15], 16), self.folder)
+            )
+        if unread := [part for part in parts if not self._take_over(part)]:
+            self.read.add(source.label)
+            with scanning(source, self.db) as scanner:
+                for part in unread:
+                    faults += self._write(scanner, part, id_width)
         return parts, faults
 
     def _take_over(self, part: Part) -> bool:
@@ -106,9 +111,9 @@ class PartReader:
             link_or_copy(source, target)
         return True
 
-    def _write(self, part: Part, id_width: int | None) -> list[str]:
+    def _write(self, scanner: Scanner, part: Part, id_width: int | None) -> list[str]:
         data, features, db = self.study.data, self.study.features, self.db
-        rows, numbers, codes, ids, persons, heaps = part.files
+        rows, numbers, codes, ids, persons, heaps, totals = part.files
         values = data.model_dump(include=_ROWS)
         values |= {
             "part": part.key,
@@ -116,13 +121,14 @@ class PartReader:
             "id_width": id_width,
             "unit": float(data.unit),
         }
-        faults = CellReader(part.source, db, part.slice).write(
+        faults = CellReader(scanner, part.slice).write(
             "register/rows",
             rows,
             features=features,
             units=self._units(part.year),
             **values,
         )
+        require_every_row(scanner, rows)
         amounts = [
             "earnings_nominal",
             *(features.column(name, "nominal") for name in features.monetary),
@@ -132,6 +138,7 @@ class PartReader:
         ]
         db.view_delivered("rows", [rows])
         db.write("register/profile_numbers", numbers, columns=[*amounts, *others], monetary=amounts)
+        db.write("register/control_totals", totals, view="rows")
         db.write("register/profile_ids", ids)
         db.write("register/profile_persons", persons, sample=suspects.SAMPLED_IDS)
         suspects.write_heaps(db, part.read("numbers"), amounts, part.source.data, heaps)

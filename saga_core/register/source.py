@@ -3,13 +3,13 @@
 import difflib
 import fnmatch
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
 from saga_core.register import missing
-from saga_core.register.formats.base import Delivered, Scan
+from saga_core.register.formats.base import Delivered
 from saga_core.register.formats.finding import find_files, partition_of, years_in
 from saga_core.register.formats.odbc import find_tables
 from saga_core.register.formats.recognizing import open_file
@@ -47,7 +47,6 @@ class Source:
         for matches in self.slices.values():
             if matches.get("birth_year") and "age" in matches:
                 matches["age"] = []
-        self.scans: Iterator[Scan] | None = None  # those not yet given up, once reading has begun
 
     def _yearly(self, targets: list[str]) -> dict[str, dict[int, list[int]]]:
         """Empty unless earnings have a column for each year."""

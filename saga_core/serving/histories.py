@@ -12,6 +12,7 @@ from saga_core.register.ingest import read_rows
 from saga_core.register.panel import deflate
 from saga_core.register.prices import PriceLevel
 from saga_core.study.settings import Study
+from saga_core.support.changes import unchanged
 
 Frame: TypeAlias = pd.DataFrame | pl.DataFrame | pl.LazyFrame
 HistoryFiles: TypeAlias = str | Path | Sequence[str | Path] | Frame
@@ -35,5 +36,7 @@ def write_panel(
         histories.lazy().sink_parquet(frame)
     rows.mkdir()
     panel.mkdir()
-    read_rows(study, rows, [frame] if frame.exists() else history_files(histories))
+    files = [frame] if frame.exists() else history_files(histories)
+    with unchanged(files):
+        read_rows(study, rows, files)
     return deflate(study, prices, rows, panel)

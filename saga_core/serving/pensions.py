@@ -33,9 +33,11 @@ def _nominal_panel(histories: HistoryFiles, study: Study | None) -> pd.DataFrame
         try:
             summary = write_panel(study or _USUAL_NAMES, as_it_is, histories, scratch)
         except InputError as error:
-            if not study and "[data" in str(error):
-                error.args = (f"{error}\nSuch settings go in a study file, which --study names.",)
-            raise
+            if study:
+                raise
+            raise InputError(
+                f"{error}\nSettings for reading go in a study file, which --study names."
+            ) from None
         parts = (read_table(file)[_COLUMNS] for file in parquet_files(scratch / "panel"))
         panel = pd.concat(parts, ignore_index=True)
     if unknown := summary["rows_dropped"].get("no earnings"):

@@ -52,6 +52,7 @@ class Breach:
     """A broken rule, told by counts and places and never by values."""
 
     columns: tuple[str, ...]
+    rule: Literal["required", "range", "choice", "unique"]
     cause: str
     rows: int
     places: tuple[tuple[int, int], ...] = ()  # the first few, as (part, row)
@@ -84,26 +85,40 @@ def suite(name: str) -> Any:
     gx, _ = _validator()
     expect, declared, expectations = gx.expectations, contract(name), []
 
-    def add(kind: Any, columns: list[str], cause: str, **arguments: Any) -> None:
-        expectations.append(kind(meta={"columns": columns, "cause": cause}, **arguments))
+    def add(kind: Any, columns: list[str], rule: str, cause: str, **arguments: Any) -> None:
+        meta = {"columns": columns, "rule": rule, "cause": cause}
+        expectations.append(kind(meta=meta, **arguments))
 
     for column, rule in declared.columns.items():
         advice = rule.advice and f". {rule.advice}"
         if not rule.optional and column not in _PLACE:
-            add(expect.ExpectColumnValuesToNotBeNull, [column], f"is empty{advice}", column=column)
+            add(
+                expect.ExpectColumnValuesToNotBeNull,
+                [column],
+                "required",
+                f"is empty{advice}",
+                column=column,
+            )
         if rule.min is not None or rule.max is not None:
             ends = [f"below {rule.min:g}"] if rule.min is not None else []
             ends += [f"above {rule.max:g}"] if rule.max is not None else []
             cause = f"is {' or '.join(ends)}{advice}"
             bounds = {"min_value": rule.min, "max_value": rule.max}
-            add(expect.ExpectColumnValuesToBeBetween, [column], cause, column=column, **bounds)
+            add(
+                expect.ExpectColumnValuesToBeBetween,
+                [column],
+                "range",
+                cause,
+                column=column,
+                **bounds,
+            )
         if rule.one_of:
             cause = f"is none of {', '.join(map(str, rule.one_of))}"
             kind = expect.ExpectColumnValuesToBeInSet
-            add(kind, [column], cause, column=column, value_set=rule.one_of)
+            add(kind, [column], "choice", cause, column=column, value_set=rule.one_of)
     if declared.key:
         cause = f"is a duplicate. {declared.key_advice or 'Each may occur only once'}"
-        add(expect.ExpectColumnValuesToBeUnique, declared.key, cause, column="key")
+        add(expect.ExpectColumnValuesToBeUnique, declared.key, "unique", cause, column="key")
     return gx.ExpectationSuite(name=name, expectations=expectations)
 
 
@@ -119,14 +134,16 @@ def _breaches_in(name: str, table: "pd.DataFrame") -> list[Breach]:
         if "unexpected_count" not in result.result:
             raise RuntimeError(f"The {name} contract could not check {meta['columns']}.")
         first = result.result["partial_unexpected_index_list"]
-        if result.expectation_config.kwargs["column"] == "key":
+        if meta["rule"] == "unique":
             first = table.index[table.key == table.key[first[0]]][:2]
         else:
             first = first[:1]
         places = table.loc[first, _PLACE].to_numpy().tolist() if _PLACE[0] in table else []
         count = result.result["unexpected_count"]
         breaches.append(
-            Breach(tuple(meta["columns"]), meta["cause"], count, (*map(tuple, places),))
+            Breach(
+                tuple(meta["columns"]), meta["rule"], meta["cause"], count, (*map(tuple, places),)
+            )
         )
     return breaches
 
@@ -169,7 +186,7 @@ def breaches_in_view(db: Database, name: str, view: str) -> list[Breach]:
         own = _breaches_in(
             name, db.table("support/contract_rows", years=years, exact=False, **values)
         )
-        if any(list(breach.columns) == declared.key for breach in own):  # hashes may collide
+        if any(breach.rule == "unique" for breach in own):  # hashes may collide
             own = _breaches_in(
                 name, db.table("support/contract_rows", years=years, exact=True, **values)
             )

@@ -23,7 +23,7 @@ def plain_panel(persons=30, years=range(2001, 2007)):
 
 def read_back(folder, *files, features=None, **data):
     study = study_of(
-        folder, data={"files": list(files or ["panel.csv"]), **data}, features=features or {}
+        folder, data={"files": list(files or ["panel.csv"])} | data, features=features or {}
     )
     panel = panel_of(study, Path(tempfile.mkdtemp(dir=folder)))
     return panel.rename(columns=lambda name: name.removeprefix("feature_").removesuffix("_real"))

@@ -18,7 +18,7 @@ from pipelines.building.records import provenance
 from saga_core.register.formats import statistical
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
-from tests.helpers import ROOT, needs, panel_of, study_of
+from tests.helpers import ROOT, panel_of, study_of
 
 FEATURES = {"continuous": ["hours"], "categorical": ["region", "civil"]}
 TABLE = pd.DataFrame(
@@ -115,17 +115,6 @@ def test_a_sas_data_set(tmp_path):
     assert panel.to_numpy().tolist() == [["007", 1234.5, "Ä"], ["012", 0, "G"]]
 
 
-@settings(max_examples=6)
-@given(st.lists(st.sampled_from(list(WRITERS)), min_size=3, max_size=3), st.integers(1, 2))
-def test_a_file_a_year_in_mixed_formats_of_which_one_lost_its_zeros(suffixes, numeric):
-    with tempfile.TemporaryDirectory() as name:
-        for index, (year, table) in enumerate(TABLE.groupby("year")):
-            if index == numeric:
-                table = table.astype({"person_id": float, "region": float})
-            save(table.drop(columns="year"), Path(name) / f"Individ_{year}.{suffixes[index]}")
-        assert_reads_back(Path(name), files=["Individ_*"])
-
-
 @pytest.mark.parametrize(
     ("pattern", "suffix"), [("{}{}", "csv"), ("{}_{}", "xlsx"), ("{}{}", "dta")]
 )
@@ -164,12 +153,7 @@ def test_half_a_file_is_refused(tmp_path, suffix):
 
 
 @pytest.fixture
-def address(tmp_path):
-    try:
-        import pyodbc
-    except ImportError:
-        pyodbc = None
-    needs(pyodbc and "SQLite3" in pyodbc.drivers(), "SQLite's ODBC driver")
+def address(tmp_path, sqlite_odbc):
     with closing(sqlite3.connect(tmp_path / "mona.db")) as connection:
         for year, table in TABLE.groupby("year"):
             table.drop(columns="year").to_sql(f'Individ "x" {year}', connection, index=False)

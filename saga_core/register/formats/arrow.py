@@ -1,6 +1,6 @@
 """Parquet, and Arrow's own files, which are also called Feather."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -36,7 +36,7 @@ class ParquetFile(DeliveredFile):
             for batch in pq.ParquetFile(file).iter_batches():
                 yield pa.table(batch.select(positions))
 
-    def scans(self, scratch: Path, positions: list[int]) -> Iterator[Scan]:
+    def scans(self, scratch: Path, positions: list[int]) -> Generator[Scan]:
         if not any(has_time_zone(self.schema.types[position]) for position in positions):
             yield Scan.of_parquet(self.content.on_disk(scratch), range(len(self.header)))
         yield staged(scratch, positions, self._chunks(positions))
@@ -63,5 +63,5 @@ class ArrowFile(DeliveredFile):
             for batch in reader:
                 yield pa.table(batch.select(positions))
 
-    def scans(self, scratch: Path, positions: list[int]) -> Iterator[Scan]:
+    def scans(self, scratch: Path, positions: list[int]) -> Generator[Scan]:
         yield staged(scratch, positions, self._chunks(positions))

@@ -1,7 +1,7 @@
 """What every delivered table offers, whatever its format."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -38,6 +38,7 @@ class Scan:
     compression: str = "none"
     clocks: Mapping[int, Clock] = field(default_factory=dict)  # numbers that are dates
     nan_is_declared: bool = False  # NaN stands for a missing-value code, and NULL for empty
+    rows: int | None = None  # as counted by what converted the table
 
     @classmethod
     def of_parquet(cls, path: Path, positions: Iterable[int]) -> "Scan":
@@ -45,7 +46,7 @@ class Scan:
         for position, stored in types.items():
             if kind := next((kind for kind, fits in _NUMBERS.items() if fits(stored)), None):
                 numbers[position] = kind
-        return cls(path, list(types), numbers)
+        return cls(path, list(types), numbers, rows=pq.read_metadata(path).num_rows)
 
 
 class Delivered(ABC):
@@ -57,7 +58,7 @@ class Delivered(ABC):
     points_may_mark_thousands = True  # as in 12.345
 
     @abstractmethod
-    def scans(self, scratch: Path, positions: list[int]) -> Iterator[Scan]:
+    def scans(self, scratch: Path, positions: list[int]) -> Generator[Scan]:
         """Ways to read the columns at `positions`, to be tried in order."""
 
     def place(self, row: int) -> str:

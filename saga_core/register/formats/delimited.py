@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
@@ -61,7 +61,7 @@ class DelimitedFile(DeliveredFile):
         self.has_row_names &= lines[self.header_line - 1].startswith('"')
         self.header = [""] * self.has_row_names + self.header
 
-    def scans(self, scratch: Path, positions: list[int]) -> Iterator[Scan]:
+    def scans(self, scratch: Path, positions: list[int]) -> Generator[Scan]:
         """The file as it lies, if DuckDB may manage that, and then a tidied copy."""
         is_tidy = self.header_line == 1 and self.delimiter != " " and not self.has_row_names
         if is_tidy and self.encoding in ("utf-8", "utf-8-sig"):
@@ -72,8 +72,8 @@ class DelimitedFile(DeliveredFile):
                 delimiter=self.delimiter,
                 compression="gzip" if is_gzipped else "none",
             )
-        self._rewrite(scratch / "plain.csv", positions)
-        yield Scan(scratch / "plain.csv", positions, delimiter=",")
+        rows = self._rewrite(scratch / "plain.csv", positions)
+        yield Scan(scratch / "plain.csv", positions, delimiter=",", rows=rows)
 
     def _other_encoding(self, place: str) -> InputError:
         return InputError(
@@ -123,8 +123,9 @@ class DelimitedFile(DeliveredFile):
                     f"{self.label}, before line {line}: a quote never closes."
                 ) from None
 
-    def _rewrite(self, target: Path, positions: list[int]) -> None:
-        """Write some columns as plain UTF-8, or name the line that prevents it."""
+    def _rewrite(self, target: Path, positions: list[int]) -> int:
+        """Write some columns as plain UTF-8 and count the rows, or name the line at fault."""
+        rows = 0
         with target.open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file)
             writer.writerow(positions)
@@ -135,10 +136,11 @@ class DelimitedFile(DeliveredFile):
                     if not self.encoding_is_guess:
                         raise self._other_encoding(f"{self.label}, line {line}") from None
                     break
+                rows += 1
             else:
-                return
+                return rows
         self.encoding, self.encoding_is_guess = "cp1252", False
-        self._rewrite(target, positions)
+        return self._rewrite(target, positions)
 
     def place(self, row: int) -> str:
         return f"{self.label}, line {next(islice(self._records(), row - 1, None))[0]}"

@@ -6,25 +6,27 @@ cuts NUMERIC to six decimals, and needs a limit on the length of text.
 
 import fnmatch
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pyarrow as pa
 
 from saga_core.register.formats.base import Delivered, Number, Scan, staged
 from saga_core.register.formats.connecting import cursor_at, quoted
+from saga_core.support.changes import note_version
 from saga_core.support.errors import InputError
 
 _ROWS_AT_A_TIME = 50_000
 _POSTGRES, _SQL_SERVER, _DBMS_NAME = "PostgreSQL", "Microsoft SQL Server", 17
 _SINGLE_PRECISIONS = (7, 9, 24)  # as drivers report a 4-byte float, in digits or in bits
+_POSTGRES_ROW_HASH = "hashtextextended(ROW({columns})::text, 0)"
 # The sum of a hash of each row, which the server works out in one scan.
 _HASHES = {
-    _POSTGRES: "SELECT count(*), sum(hashtextextended(ROW({columns})::text, 0)) FROM {table}",
+    _POSTGRES: f"SELECT count(*), sum({_POSTGRES_ROW_HASH}) FROM {{table}}",
     _SQL_SERVER: (
         "SELECT COUNT_BIG(*), SUM(CAST(CAST(SUBSTRING(HASHBYTES('SHA2_256', saga_row.saga_text), "
         "1, 7) AS BIGINT) AS DECIMAL(38, 0))) FROM {table} CROSS APPLY "
@@ -59,7 +61,14 @@ def _array(cells: tuple[Any, ...], number: Number | None) -> pa.Array:
     return pa.array([None if cell is None else str(cell) for cell in cells], pa.string())
 
 
+def _checksum(rows: list[Any]) -> int:
+    hashes = (hashlib.blake2b(repr(tuple(row)).encode(), digest_size=8) for row in rows)
+    return sum(int.from_bytes(hashed.digest()) for hashed in hashes)
+
+
 class DatabaseTable(Delivered):
+    hashed_by: Literal["server", "client"] | None = None  # once its version has been asked for
+
     def __init__(self, address: str, server: str, parts: tuple[str, ...]) -> None:
         self.address, self.server, self.name = address, server, ".".join(map(quoted, parts))
         self.label, self.titles = f"table {'.'.join(parts)}", [parts[-1]]
@@ -79,12 +88,14 @@ class DatabaseTable(Delivered):
     def _columns(self, positions: list[int]) -> str:
         return ", ".join(quoted(self.header[position]) for position in positions or [0])
 
-    def _batches(self, positions: list[int]) -> Iterator[list[Any]]:
+    def _batches(self, positions: list[int], with_hashes: bool = False) -> Iterator[list[Any]]:
         # Without a cursor, psqlODBC holds the whole result in memory.
         needs_cursor = self.server == _POSTGRES and "usedeclarefetch" not in self.address.lower()
         options = f";UseDeclareFetch=1;Fetch={_ROWS_AT_A_TIME}" * needs_cursor
-        sql = f"SELECT {self._columns(positions)} FROM {self.name}"
-        with self._query(sql, options=options) as cursor:
+        columns = self._columns(positions)
+        if with_hashes:
+            columns += ", " + _POSTGRES_ROW_HASH.format(columns=columns)
+        with self._query(f"SELECT {columns} FROM {self.name}", options=options) as cursor:
             while rows := cursor.fetchmany(_ROWS_AT_A_TIME):
                 yield rows
 
@@ -98,14 +109,18 @@ class DatabaseTable(Delivered):
             _known_hashes[self.address, sql] = state, self._answer(sql)
         return _known_hashes[self.address, sql][1]
 
+    def _version(self, checksum: str | int) -> str:
+        return note_version(self.label, repr([self.header, checksum]))
+
     def version(self, positions: list[int]) -> str:
         """Changes with any cell of those columns, and not with the order of the rows."""
         if self.server in _HASHES:
             with suppress(InputError):  # an old server lacks the functions
-                return repr([self.header, self._hash_on_the_server(positions)])
-        rows = (repr(tuple(row)).encode() for rows in self._batches(positions) for row in rows)
-        total = sum(int.from_bytes(hashlib.blake2b(row, digest_size=8).digest()) for row in rows)
-        return repr([self.header, total])
+                checksum = self._hash_on_the_server(positions)
+                self.hashed_by = "server"
+                return self._version(checksum)
+        self.hashed_by = "client"
+        return self._version(sum(map(_checksum, self._batches(positions))))
 
     def activity(self) -> str:
         """Changes while the table is being loaded. PostgreSQL tells that without a scan."""
@@ -113,11 +128,26 @@ class DatabaseTable(Delivered):
         return writes or self._answer(f"SELECT COUNT(*) FROM {self.name}")
 
     def _chunks(self, positions: list[int]) -> Iterator[pa.Table]:
-        for rows in self._batches(positions):
-            columns = zip(positions, zip(*rows, strict=True), strict=True)
-            yield pa.table({str(p): _array(cells, self.numbers[p]) for p, cells in columns})
+        """It notes the version of the very rows that it got, where that can be worked out."""
+        with_hashes = self.hashed_by == "server" and self.server == _POSTGRES
+        count = checksum = 0
+        for rows in self._batches(positions, with_hashes):
+            columns = list(zip(*rows, strict=True))
+            count += len(rows)
+            if with_hashes:
+                checksum += sum(columns.pop())
+            elif self.hashed_by == "client":
+                checksum += _checksum(rows)
+            pairs = zip(positions, columns, strict=True)
+            yield pa.table({str(p): _array(cells, self.numbers[p]) for p, cells in pairs})
+        if with_hashes:
+            self._version(f"{count} {checksum if count else None}")
+        elif self.hashed_by == "client":
+            self._version(checksum)
 
-    def scans(self, scratch: Path, positions: list[int]) -> Iterator[Scan]:
+    def scans(self, scratch: Path, positions: list[int]) -> Generator[Scan]:
+        if self.hashed_by is None:
+            self.version(positions)
         scan = staged(scratch, positions, self._chunks(positions))
         numbers = {p: own for p in positions if (own := self.numbers[p])}
         # An empty table is staged as text throughout.

@@ -1,7 +1,7 @@
 """The data frames in R's .rds and .RData files. A file is read whole, and none of its code runs."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -88,7 +88,7 @@ class DataFrame(DeliveredFile):
                 f"{self.label}, column '{self.header[position]}' holds no plain values."
             ) from None
 
-    def scans(self, scratch: Path, positions: list[int]) -> Iterator[Scan]:
+    def scans(self, scratch: Path, positions: list[int]) -> Generator[Scan]:
         yield staged(scratch, positions, [pa.table({str(p): self._array(p) for p in positions})])
 
 

@@ -1,6 +1,6 @@
 """The files of SAS, Stata and SPSS. Codes are read, and not their value labels."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -88,7 +88,7 @@ class StatisticalFile(DeliveredFile):
             done += len(frame)
             yield pa.table({name: self._column(name, frame[name]) for name in names})
 
-    def scans(self, scratch: Path, positions: list[int]) -> Iterator[Scan]:
+    def scans(self, scratch: Path, positions: list[int]) -> Generator[Scan]:
         names = {position: self.names[position] for position in positions}
         plain = Content(self.content.on_disk(scratch))
         scan = staged(scratch, positions, self._chunks(plain, list(names.values())))

@@ -1,7 +1,7 @@
 """The sheets of a spreadsheet."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Generator
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -66,7 +66,7 @@ class Sheet(DeliveredFile):
                 number, column = error.position
                 self.rows[number][self.first_column + column] = _ERROR
 
-    def scans(self, scratch: Path, positions: list[int]) -> Iterator[Scan]:
+    def scans(self, scratch: Path, positions: list[int]) -> Generator[Scan]:
         rows = self.rows[self.top + 1 :]
         if any(row[position] == "" for row in rows for position in positions):
             self._mark_errors(positions)
