@@ -12,12 +12,22 @@ import pandas as pd
 import pytest
 
 import pipelines
+from pipelines.assets.graph import steps_of
+from pipelines.assets.refits import verdict_of
 from pipelines.tracking.store import Tracking
+from saga_core.report.export import write_export
+from saga_core.report.results import Results
+from saga_core.support.layout import Layout
 from saga_core.support.storage import files_in
 from tests.helpers import hashes, saga, served
 from tests.release import freeze, names
 
 RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/names.json"))
+with_a_population = pytest.mark.parametrize(
+    "release",
+    [folder for folder in RELEASES if folder.name != "809f999"],
+    ids=lambda folder: folder.name,
+)
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -35,6 +45,20 @@ def work(release, tmp_path):
     with tarfile.open(release / "study.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     return tmp_path / "study"
+
+
+def accept_if_held(out):
+    """The second release held its last delivery for review. The first could not."""
+    if verdict_of(Layout(out), 2017)["held"]:
+        assert saga("accept", out) == 0
+
+
+def same_draws(then, now, amounts):
+    """Another processor rounds float32 differently, which now and then tips a draw over an edge."""
+    labels = then.columns.difference(amounts)
+    pd.testing.assert_frame_equal(now[labels].convert_dtypes(), then[labels].convert_dtypes())
+    is_same = np.isclose(now[amounts], then[amounts], rtol=1e-3, atol=1, equal_nan=True)
+    return pd.Series(is_same.all(axis=1))
 
 
 def test_the_fixture_holds_no_path_of_the_machine_that_made_it(work):
@@ -71,18 +95,73 @@ def test_a_removal_fails_and_an_addition_passes(released, change, is_break):
 
 def test_stored_models_give_the_same_forecasts_and_intervals(work):
     then, now = pd.read_parquet(work / "forecasts.parquet"), freeze.forecasts(work)
-    amounts = ["earnings", "lower", "upper"]
-    labels = then.columns.difference(amounts)
-    pd.testing.assert_frame_equal(now[labels].convert_dtypes(), then[labels].convert_dtypes())
-    # Another processor rounds float32 differently, which now and then tips a draw over an edge.
-    same = np.isclose(now[amounts], then[amounts], rtol=1e-3, atol=1, equal_nan=True).all(axis=1)
-    assert pd.Series(same).groupby([then.model, then.table]).mean().min() > 0.97
+    is_same = same_draws(then, now, ["earnings", "lower", "upper"])
+    assert is_same.groupby([then.model, then.table]).mean().min() > 0.97
+
+
+@with_a_population
+def test_stored_models_complete_the_same_lives(work):
+    then, now = pd.read_parquet(work / "completed.parquet"), freeze.completed_lives(work)
+    assert same_draws(then, now, ["earnings"]).groupby(then.model).mean().min() > 0.9
+
+
+@with_a_population
+def test_stored_lives_read_the_same(work):
+    then = pd.read_parquet(work / "lives.parquet")
+    assert "entrant" in set(then.kind)
+    pd.testing.assert_frame_equal(freeze.stored_lives(work), then, rtol=1e-9)
+
+
+@with_a_population
+def test_shipped_law_gives_the_same_tax_and_pensions(work):
+    then = json.loads((work / "calculations.json").read_text())
+    assert json.loads(json.dumps(freeze.calculations(work))) == then
+
+
+@with_a_population
+def test_a_changed_default_is_a_break(released):
+    current = copy.deepcopy(released)
+    current["settings"]["study"]["pension.death_age"]["default"] = "90"
+    assert names.broken(released, current) == [
+        " > settings > study > pension.death_age > default has changed"
+    ]
+
+
+@with_a_population
+def test_stored_lives_give_the_same_tax_and_pensions(work):
+    layout, study = Layout(work / "out"), pipelines.load_study(work / "study.toml")
+    (work / "panel_2017.csv").unlink()  # it came after the main run
+    compared = set()
+    for step in steps_of(study, layout):
+        if step.stage in ("tax", "pension") or step.key.endswith(("statistics", "backtest")):
+            (again := work / "again" / step.key).mkdir(parents=True)
+            step.build(step.given, again)
+            for file in layout.asset(step.key).glob("*.parquet"):
+                then, now = pd.read_parquet(file), pd.read_parquet(again / file.name)
+                pd.testing.assert_frame_equal(
+                    now[then.columns], then, check_dtype=False, rtol=1e-6, obj=str(file)
+                )
+                compared.add(step.stage)
+    assert compared >= {"tax", "pension", "population", "lifetime"}
+
+
+@with_a_population
+def test_stored_results_give_the_same_export(work):
+    layout, study = Layout(work / "out"), pipelines.load_study(work / "study.toml")
+    studies = sorted(folder.parent for folder in layout.private.glob("studies/*/status.json"))
+    write_export(Results(study, layout, studies), again := work / "again")
+    assert files_in(again / "tables").keys() == files_in(layout.export / "tables").keys()
+    for name, file in files_in(layout.export / "tables").items():
+        then, now = pd.read_csv(file), pd.read_csv(again / "tables" / name)
+        pd.testing.assert_frame_equal(now, then, rtol=1e-6, atol=1e-9, obj=name)
 
 
 def test_a_stored_folder_passes_its_audit_and_rolls_back(work):
     out = work / "out"
     for folder in (out, work / "tasks", *out.glob("private/vintages/*")):
         assert pipelines.audit(folder).faults == []
+    accept_if_held(out)
+    assert pipelines.status(out, work / "study.toml").champion == 2017
     assert pipelines.rollback(out) == 2016
     client = Tracking(out=str(out), experiment="frozen").client()
     assert client.get_model_version_by_alias("frozen.saga", "champion").tags["vintage"] == "2016"
@@ -126,6 +205,7 @@ def test_a_stored_folder_opens_in_the_ui(work, page):
 @pytest.mark.longest
 def test_a_stored_folder_takes_another_refit_and_exports_every_table(released, work):
     study, out = work / "study.toml", work / "out"
+    accept_if_held(out)
     kept = {folder: hashes(folder) for folder in out.glob("private/vintages/*")}
     shutil.move(work / "later/panel_2018.csv", work)
     result = pipelines.refit(study, out)
