@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 from pipelines.stages import TASKS
 from saga_core.study.file import SECTIONS
 from saga_core.study.settings import Study
-from saga_core.support.contracts import contract, contract_names
+from saga_core.support.contracts import Column, Contract, contracts, twin_of
 from saga_core.tasks.settings import Tasks
 
 _NOTICE = "<!-- Written by docs/generate.py. Edit {}. -->\n"
@@ -25,6 +25,19 @@ _TABLES_INTRODUCTION = """\
 
 These Parquet files lie under `DIR/private/`. Each table's contract is checked before it replaces an
 earlier version. A file's metadata holds its `saga_format_version`.
+"""
+
+
+_RESULTS_INTRODUCTION = """\
+# Exported tables
+
+These are the files in `DIR/export/tables/`. A study gets those that its settings call for. Each row is
+identified by its key, and `suppressed` and `blurred` say what the [disclosure rules](disclosure.md) did to
+it. A table of the population holds the first model's rows. With several models, its twin `NAME_by_model`
+holds every model's, under `model`. The exact figures lie in the Parquet file below `DIR/private/`.
+
+A figure's 90% range is in the columns that end in `_low` and `_high`. Its standard error ends in `_se`, the
+draws' part of that error in `_mc_se`, and a standard deviation in `_sd`.
 """
 
 
@@ -48,6 +61,24 @@ def _settings(model: type[BaseModel]) -> str:
     return "\n".join(["| key | default | meaning |", "|---|---|---|", *rows]) + "\n"
 
 
+def _result(table: Contract) -> str:
+    def row(column: Column, names: str) -> str:
+        exact = f". It gets no noise. {column.exact}" if column.exact else ""
+        return f"| {names} | {column.role} | {column.about}{exact} |\n"
+
+    rows, beside = [], {"low", "high", "error", "monte_carlo_error"}
+    for name, column in table.columns.items():
+        if column.role not in beside and column.role != "key":
+            names = [name, *(n for n in table.with_role(*beside) if table.columns[n].of == name)]
+            rows.append(row(column, ", ".join(f"`{each}`" for each in names)))
+    rows += [row(column, f"the row `{name}`") for name, column in table.statistics.items()]
+    stored = f" Stored in `{table.stored_in}`." if table.stored_in else ""
+    about = f" {table.about}" if table.about else ""
+    text = f"## {table.name}\n\n{table.title}{'' if table.title.endswith('?') else '.'}"
+    text += f" Key: {', '.join(table.key)}.{stored}{about}\n"
+    return f"{text}\n| column | role | meaning |\n|---|---|---|\n{''.join(rows)}" if rows else text
+
+
 def pages() -> dict[str, str]:
     study = [_NOTICE.format("saga_core/study/"), _STUDY_INTRODUCTION, _settings(Study)]
     for name, section in SECTIONS.items():
@@ -64,12 +95,17 @@ def pages() -> dict[str, str]:
     for name in TASKS:
         study += [f"## [{name}]\n", _settings(type(getattr(Tasks(), name)))]
     tables = [_NOTICE.format("data_contracts/"), _TABLES_INTRODUCTION]
-    for table in sorted(map(contract, contract_names()), key=lambda table: table.stored_in):
+    stored = (table for table in contracts().values() if not table.is_result)
+    for table in sorted(stored, key=lambda table: table.stored_in):
         key = f" Key: {', '.join(table.key)}." if table.key else ""
         rows = [f"| `{name}` | {c.type} | {c.about} |\n" for name, c in table.columns.items()]
         tables += [f"## {table.title}\n", f"`{table.stored_in}`. {table.about}{key}\n"]
         tables.append("| column | type | meaning |\n|---|---|---|\n" + "".join(rows))
-    return {"study-file.md": "\n".join(study), "tables.md": "\n".join(tables)}
+    twins = set(map(twin_of, contracts()))
+    results = [_NOTICE.format("data_contracts/"), _RESULTS_INTRODUCTION]
+    results += [_result(t) for t in contracts().values() if t.is_result and t.name not in twins]
+    texts = {"study-file.md": study, "tables.md": tables, "exported-tables.md": results}
+    return {page: "\n".join(parts) for page, parts in texts.items()}
 
 
 if __name__ == "__main__":

@@ -5,20 +5,22 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-import pandas as pd
+import polars as pl
 
 from pipelines.assets.headlines import RULES
 from pipelines.assets.stored import DATA, MODEL_CODE
 from pipelines.assets.variants import VARIED_MODULES, build_variant
 from pipelines.building.records import read_record
 from pipelines.building.step import Step, Summary, declared
-from saga_core.disclosure.gate import Table
+from saga_core.disclosure.gate import protect
+from saga_core.disclosure.tables import Table
 from saga_core.experiments import outcomes
 from saga_core.experiments.variations import VARIATIONS, Setting
 from saga_core.forecasters.store import load_model
 from saga_core.sample.shards import open_sample
 from saga_core.study.file import changed
 from saga_core.study.settings import Study
+from saga_core.support.contracts import contract
 from saga_core.support.errors import InputError, SetupError, hint
 from saga_core.support.layout import Layout
 from saga_core.support.progress import Progress, log
@@ -101,9 +103,9 @@ def _cost(study: Study, layout: Layout) -> Table:
         )
         each = 1_000 * scoring["seconds"] / scoring["summary"]["persons"]
         rows.append({"model": model, **fit["summary"], "scoring_ms_a_person": each})
-    table = pd.DataFrame(rows).rename(columns={"training_persons": "persons"})
+    table = pl.DataFrame(rows).rename({"training_persons": "persons"})
     note = f"Wall time where it ran. Scoring draws {study.calibration.paths} paths a person."
-    return Table("cost", "Cost", note, table, ("model",))
+    return Table(contract("cost"), table, note)
 
 
 def _table(name: str, study: Study, layout: Layout) -> Table:
@@ -151,7 +153,7 @@ def _run(name: str, layout: Layout, study: Study, folder: Path) -> Summary:
         return {"ran": False}
     table.save(folder)
     write_json(folder / "status.json", status | {"ran": True, "why_not": ""})
-    shown = table.protected(study.export).rows
+    shown = protect(table, study.export).rows
     figures = shown.select_dtypes("float").iloc[0].to_dict() if len(shown) == 1 else {}
     return {"ran": True} | figures
 

@@ -1,18 +1,27 @@
 """The figures that Dagster and MLflow show of an asset. They pass the export's gate first."""
 
-import pandas as pd
+from pathlib import Path
 
-from saga_core.disclosure.gate import Table
+import pandas as pd
+import polars as pl
+
+from saga_core.disclosure.gate import protect
+from saga_core.disclosure.tables import Table
 from saga_core.study.settings import Study
+from saga_core.support.contracts import contract
+from saga_core.support.storage import read_polars
 
 RULES = ("export.min_persons", "export.dominance", "export.p_percent", "export.noise")
 
 
-def safe_rows(study: Study, rows: pd.DataFrame, *labels: str) -> pd.DataFrame:
-    return Table("", "", "", rows, labels).protected(study.export).rows
+def safe_rows(study: Study, name: str, folder: Path, **marks: pl.Expr) -> pd.DataFrame:
+    """Of the declared table that lies in an asset's `folder`."""
+    declared = contract(name)
+    rows = read_polars(folder / Path(declared.stored_in).name).with_columns(**marks)
+    return protect(Table(declared, rows), study.export).rows
 
 
-def headlines(study: Study, table: pd.DataFrame, *statistics: str) -> dict[str, float]:
-    rows = safe_rows(study, table, "model", "span", "statistic")
+def headlines(study: Study, name: str, folder: Path, *statistics: str) -> dict[str, float]:
+    rows = safe_rows(study, name, folder)
     rows = rows[(rows.span == "ages_20_64") & rows.statistic.isin(statistics)]
     return {f"{row.statistic}_{row.model}": row.value for row in rows.itertuples()}

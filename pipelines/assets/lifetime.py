@@ -55,7 +55,7 @@ def _statistics(layout: Layout, study: Study, folder: Path) -> Summary:
     with appending(folder / "persons.parquet") as append:
         for part in person_distributions(lives, rate):
             append(part)
-    return headlines(study, tables["lifetime"], "mean", "gini")
+    return headlines(study, "lifetime", folder, "mean", "gini")
 
 
 def steps(study: Study, layout: Layout) -> Iterator[Step]:
@@ -98,6 +98,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         declared(study, "lifetime.discount_rate", "lifetime.projections", "models.use", *RULES),
         upstream=tuple(f"lifetime/{name}" for name in lives_of(study)),
         code=_CODE,
-        contracts=("lifetime", "distributions"),
+        contracts=("lifetime", "lorenz", "fans", "distributions"),
         preview=partial(previews.lifetimes, study),
     )

@@ -50,7 +50,9 @@ def _pensions(
     tables = by_model(names, tables_of)
     write_tables(folder, tables)
     write_json(folder / "summary.json", plan.described(prices.base_year or outlook.last_year))
-    everyone = safe_rows(study, tables["groups"], "model", "grouping", "group").iloc[0]
+    everyone = safe_rows(
+        study, "pension_reform_incidence" if reform else "pension_benefits", folder
+    ).iloc[0]
     return everyone.filter(
         regex="^(monthly_benefit(_change)?|replacement_rate|return_rate)$"
     ).to_dict()

@@ -64,7 +64,7 @@ def _statistics(names: list[str], layout: Layout, study: Study, folder: Path) ->
 
     tables = by_model(names, tables_of)
     write_tables(folder, tables)
-    rows = safe_rows(study, tables["lifetimes"], "model", "cohort", "statistic")
+    rows = safe_rows(study, "population_lifetimes", folder)
     rows = rows[(rows.cohort == "all") & rows.statistic.isin(["mean", "gini"])]
     return {f"{row.statistic}_{row.model}": row.value for row in rows.itertuples()}
 
@@ -134,6 +134,9 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         upstream=(ROSTER, *lives),
         facts={"order": names},
         code=_CODE,
+        contracts=tuple(
+            f"population_{name}" for name in ("years", "lifetimes", "inequality", "coverage")
+        ),
     )
     if study.split.is_backtest:
         yield Step(
@@ -144,4 +147,5 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             upstream=("register/panel", ROSTER, *lives),
             facts={"order": names},
             code=_CODE,
+            contracts=("population_backtest",),
         )

@@ -5,11 +5,12 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
+import polars as pl
 
 from pipelines.assets.headlines import RULES, safe_rows
 from pipelines.assets.stored import MODEL_CODE, OUTCOMES, ROSTER, open_outlook, value_year
 from pipelines.building.step import Step, Summary, declared
-from saga_core.disclosure.gate import DRAWN
+from saga_core.disclosure.tables import DRAWN
 from saga_core.population.backtest import backtest_table
 from saga_core.population.sets import by_model, populations_of
 from saga_core.register.prices import PriceLevel
@@ -46,10 +47,9 @@ def _tax(
 
     tables = by_model(names, tables_of)
     write_tables(folder, tables)
-    labels = ("model", "first_year", "last_year", "value_year")
-    rows = tables["present_value"]
-    rows[DRAWN] = rows.first_year > last_observed_year(study, layout)
-    headline = safe_rows(study, rows, *labels).iloc[0]
+    is_drawn = pl.col("first_year") > last_observed_year(study, layout)
+    name = "population_reform_value" if reform else "population_tax_value"
+    headline = safe_rows(study, name, folder, **{DRAWN: is_drawn}).iloc[0]
     return headline.filter(like="present_value").to_dict()
 
 

@@ -16,12 +16,12 @@ def loss_curves(folder: Path) -> bytes:
 def accuracy(study: Study, model: str, folder: Path) -> bytes:
     from saga_core.report import charts
 
-    rows = safe_rows(study, read_table(folder / "accuracy.parquet"), "horizon")
+    rows = safe_rows(study, "accuracy", folder)
     return charts.accuracy.png(rows.assign(model=model))
 
 
 def lifetimes(study: Study, folder: Path) -> bytes:
     from saga_core.report import policy_charts
 
-    rows = safe_rows(study, read_table(folder / "lorenz.parquet"), "model", "span", "percentile")
+    rows = safe_rows(study, "lorenz", folder)
     return policy_charts.lifetimes.png(rows)

@@ -8,7 +8,7 @@ from pipelines.assets.stored import REPORT_CODE
 from pipelines.building.records import RECORD, read_record
 from pipelines.building.step import Step, Summary, declared
 from pipelines.stages import TASKS
-from saga_core.disclosure.gate import Table
+from saga_core.disclosure.tables import Table
 from saga_core.support.layout import Layout
 from saga_core.tasks.settings import Tasks
 
@@ -22,7 +22,7 @@ def _export(layout: Layout, tasks: Tasks, folder: Path) -> Summary:
 
     stored = [file.parent for task in _finished(layout) for file in task.glob("*/table.json")]
     tables = [
-        replace(Table.load(own), sources=(f"tasks/{own.parent.name}",)) for own in sorted(stored)
+        replace(Table.load(path), sources=(f"tasks/{path.parent.name}",)) for path in sorted(stored)
     ]
     return write_task_export(tables, folder)
 

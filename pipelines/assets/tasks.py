@@ -6,7 +6,9 @@ from pathlib import Path
 
 from pipelines.building.step import Step, Summary, declared
 from pipelines.stages import TASKS
+from saga_core.disclosure.gate import protect
 from saga_core.register.formats.finding import find_files
+from saga_core.study.operations import Export
 from saga_core.support.layout import Layout
 from saga_core.support.storage import write_table
 from saga_core.tasks.settings import Tasks
@@ -18,10 +20,9 @@ def _run(name: str, tasks: Tasks, folder: Path) -> Summary:
     for table in tables:
         table.save(folder / table.name)
     write_table(folder / "curve.parquet", curve)
-    main = tables[0].rows.drop_duplicates("model").set_index("model").select_dtypes("float")
-    return {
-        f"{figure}_{model}": value for (model, figure), value in main.iloc[:, :2].stack().items()
-    }
+    main = protect(tables[0], Export()).rows.drop_duplicates("model").set_index("model")
+    figures = main.select_dtypes("float").iloc[:, :2].stack()
+    return {f"{figure}_{model}": value for (model, figure), value in figures.items()}
 
 
 def steps(tasks: Tasks, layout: Layout) -> dict[str, Step]:

@@ -70,7 +70,7 @@ def _statistics(taxed: list[str], layout: Layout, study: Study, folder: Path) ->
         folder / "summary.json",
         about | {"exchange_rate": policy.exchange_rate, "value_year": value_year(study, layout)},
     )
-    return headlines(study, table, "mean_tax", "mean_tax_rate")
+    return headlines(study, "tax", folder, "mean_tax", "mean_tax_rate")
 
 
 def _reform(given: str, taxed: list[str], layout: Layout, study: Study, folder: Path) -> Summary:
@@ -80,7 +80,7 @@ def _reform(given: str, taxed: list[str], layout: Layout, study: Study, folder: 
     write_tables(folder, tables)
     about = changes.model_dump(include={"title", "about"})
     write_json(folder / "summary.json", about | {"from_year": reformed.from_year})
-    everyone = safe_rows(study, tables["incidence"], "model", "grouping", "group").iloc[0]
+    everyone = safe_rows(study, "reform_incidence", folder).iloc[0]
     return everyone[["tax_change", "winner_share", "loser_share"]].to_dict()
 
 

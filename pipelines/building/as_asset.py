@@ -59,7 +59,9 @@ def _columns(step: Step) -> dict[str, Any]:
     """The schema and column lineage of the step's main table, from its contract."""
     if not step.contracts:
         return {}
-    columns = contract(step.contracts[0]).columns
+    declared = contract(step.contracts[0])
+    # A key that the asset's own name gives is no column of its file.
+    columns = {n: c for n, c in declared.columns.items() if n.upper() not in declared.stored_in}
 
     def sources(reference: str) -> list[dg.TableColumnDep]:
         table, column = reference.split(".")
@@ -69,7 +71,11 @@ def _columns(step: Step) -> dict[str, Any]:
 
     def described(column: Column) -> str:
         """Open-source Dagster stores column lineage, but does not draw it."""
-        return column.about + f". From {', '.join(column.made_from)}" * bool(column.made_from)
+        return (
+            f"{column.about}. From {', '.join(column.made_from)}"
+            if column.made_from
+            else column.about
+        )
 
     schema = [dg.TableColumn(name, own.type, described(own)) for name, own in columns.items()]
     lineage = {
@@ -176,7 +182,7 @@ def as_asset(step: Step, layout: Layout, sources: tuple[str, ...] = ()) -> dg.As
             _check_name(name),
             asset=key,
             blocking=True,
-            description=f"The Great Expectations suite of data_contracts/{name}.toml.",
+            description=f"The Great Expectations suite of the table {name} in data_contracts/.",
         )
         for name in step.contracts
     ]

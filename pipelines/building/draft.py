@@ -9,7 +9,7 @@ from pipelines.building.records import input_entries
 from pipelines.building.step import Step, Summary
 from saga_core.support.changes import changed_while_read, recording_versions
 from saga_core.support.compute import within_limits
-from saga_core.support.contracts import require_contract
+from saga_core.support.expectations import require_contract
 from saga_core.support.layout import Layout
 from saga_core.support.storage import digest, replacing_folder, resuming
 

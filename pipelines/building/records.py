@@ -15,10 +15,10 @@ import pyarrow.parquet as pq
 from pipelines.building.step import Step
 from saga_core.register.formats.finding import partition_of
 from saga_core.support.changes import stamp
+from saga_core.support.contracts import is_declared_aggregate
 from saga_core.support.errors import HeldError, InputError
 from saga_core.support.layout import Layout
 from saga_core.support.storage import digest, files_in, read_json, read_table, sha256, write_json
-from saga_core.support.weighted import Concentration
 
 RECORD = "asset.json"
 _PACKAGES = (
@@ -146,30 +146,22 @@ def provenance(step: Step, layout: Layout, upstream: dict[str, str]) -> dict[str
     return record | {"fingerprint": fingerprint(record)}
 
 
-def _is_person_level(name: str, file: Path, min_persons: int) -> bool:
-    """Also what has not passed the gate, and holds persons' own values or a thin cell."""
-    if file.suffix == ".csv":  # outside tables/, a CSV file is a register
-        return not name.startswith("tables/")
-    if name.startswith(
-        ("profiles/", "scaling.json", "trees.json", "review.json", "reference.safetensors")
-    ):
+def _is_person_level(path: str, file: Path, min_persons: int) -> bool:
+    """So is all that nobody has declared, and a table of results that holds a thin cell."""
+    columns = pq.read_schema(file).names if file.suffix == ".parquet" else []
+    if not is_declared_aggregate(path, columns):
         return True
-    if file.suffix != ".parquet":
-        return False
-    columns = set(pq.read_schema(file).names)
-    if "persons" in columns and (read_table(file).persons < min_persons).any():
-        return True
-    return bool(columns & {"person_id", "synthetic_id", *Concentration.COLUMNS})
+    return "persons" in columns and bool((read_table(file).persons < min_persons).any())
 
 
-def describe_outputs(folder: Path, min_persons: int) -> dict[str, dict[str, Any]]:
+def describe_outputs(key: str, folder: Path, min_persons: int) -> dict[str, dict[str, Any]]:
     outputs: dict[str, dict[str, Any]] = {}
     for name, file in files_in(folder).items():
         outputs[name] = {
             "sha256": sha256(file),
             "bytes": file.stat().st_size,
             "modified_ns": file.stat().st_mtime_ns,
-            "person_level": _is_person_level(name, file, min_persons),
+            "person_level": _is_person_level(f"{key}/{name}", file, min_persons),
         }
         if file.suffix == ".parquet":
             outputs[name]["rows"] = pq.read_metadata(file).num_rows

@@ -82,7 +82,7 @@ def bring_up_to_date(
         with recording_sql() as sql, built(step, layout, record) as (draft, summary):
             record |= {
                 "summary": {name: _plain(value) for name, value in summary.items()},
-                "outputs": describe_outputs(draft, tracking.min_persons),
+                "outputs": describe_outputs(step.key, draft, tracking.min_persons),
                 "sql": _earlier_sql(step, layout) | sql,
                 "overrides": dict(overrides or {}),
                 "dagster_run_id": dagster_run_id,

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from saga_core.support.arrays import Floats
+from saga_core.support.contracts import Contract, Role
 from saga_core.support.randomness import uniform
 from saga_core.support.weighted import Concentration
 
@@ -17,15 +18,14 @@ _ERRORS_IN_A_RANGE = 2 * 1.645
 _STEPS_IN_AN_ERROR, _LEAST_NOISE = 3, 0.4
 
 
-def _ends_of(rows: pd.DataFrame, name: str) -> list[str]:
-    ends = ["low", "high"] if name == "value" else [f"{name}_low", f"{name}_high"]
-    return [own for own in ends if own in rows]
+def _beside(rows: pd.DataFrame, declared: Contract, figure: str, *roles: Role) -> list[str]:
+    return [name for role in roles for name in declared.companions(figure, role) if name in rows]
 
 
-def _stated_error(rows: pd.DataFrame, name: str) -> pd.Series:
+def _stated_error(rows: pd.DataFrame, declared: Contract, name: str) -> pd.Series:
     """As a share of the figure. NaN where the table gives none."""
-    error = rows.get(f"{name}_se", pd.Series(np.nan, rows.index))
-    if ends := _ends_of(rows, name):
+    error = rows[_beside(rows, declared, name, "error")].max(axis=1).astype(float)
+    if len(ends := _beside(rows, declared, name, "low", "high")) == 2:
         error = (rows[ends[1]] - rows[ends[0]]) / _ERRORS_IN_A_RANGE
     return error.where(error > 0) / rows[name].abs()
 
@@ -49,7 +49,7 @@ def rounded(values: pd.Series, precision: pd.Series | float) -> pd.Series:
 
 
 def blurred(
-    rows: pd.DataFrame, figures: list[str], reach: pd.Series, is_sampled: bool
+    rows: pd.DataFrame, declared: Contract, figures: list[str], reach: pd.Series, is_sampled: bool
 ) -> pd.DataFrame:
     """`figures` with noise of up to the share `reach`, and no more digits than their error allows.
 
@@ -57,23 +57,24 @@ def blurred(
     the persons. If `is_sampled`, a stated error is no less than what one person can change, so a
     figure that is less concentrated than its row needs no more noise than that.
     """
-    result, ends = rows[figures].copy(), {end for own in figures for end in _ends_of(rows, own)}
+    result = rows[figures].copy()
     for name in figures:
-        if name.endswith("_se"):
+        role = declared.columns[name].role
+        if role in ("error", "monte_carlo_error"):
             result[name] = rounded(rows[name], rows[name] / 10)
-        elif name.endswith("_error"):  # a ratio of two amounts, less 1
-            ratio = f"{name}_ratio"
-            ratios = rows.assign(**{ratio: 1 + rows[name]})
-            result[name] = (blurred(ratios, [ratio], reach, is_sampled)[ratio] - 1).round(9)
-        elif name not in ends:
-            stated = _stated_error(rows, name)
-            own_reach = np.fmin(reach, stated) if is_sampled else reach
-            factor = 1 + own_reach * _lots(rows, name)
-            error = np.fmax(stated.fillna(rows.persons**-0.5), own_reach).clip(upper=1)
-            precision = rows[name].abs() * error / _STEPS_IN_AN_ERROR
-            for column in (name, *_ends_of(rows, name)):
-                moved = rounded(rows[column] * factor, precision)
-                # A share stays one, and all or nothing says no more when it is exact.
-                moved = moved.clip(upper=1).where(rows[column] < 1, moved)
-                result[column] = moved.mask(rows[column] == 1, 1.0)
+        elif role not in ("low", "high"):
+            shift = 1 if role == "deviation" else 0  # its noise is that of the ratio
+            values = rows[[name, *_beside(rows, declared, name, "low", "high")]]
+            values = values + shift if shift else values
+            stated = _stated_error(rows.assign(**values), declared, name)
+            noise = np.fmin(reach, stated) if is_sampled else reach
+            factor = 1 + noise * _lots(rows, f"{name}_ratio" if shift else name)
+            error = np.fmax(stated.fillna(rows.persons**-0.5), noise).clip(upper=1)
+            precision = values[name].abs() * error / _STEPS_IN_AN_ERROR
+            for column, exact in values.items():
+                moved = rounded(exact * factor, precision)
+                if role != "amount":
+                    # A share stays one, and all or nothing says no more when it is exact.
+                    moved = moved.clip(upper=1).where(exact < 1, moved).mask(exact == 1, 1.0)
+                result[column] = (moved - shift).round(9) if shift else moved
     return result

@@ -1,140 +1,103 @@
 """The one gate between results and the export folder. Charts are drawn from what passes it."""
 
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from saga_core.disclosure.blurring import blurred
+from saga_core.disclosure.tables import DRAWN, EXACT, KNOWN_ELSEWHERE, Table
 from saga_core.study.operations import Export
-from saga_core.support.storage import read_json, read_table, write_json, write_table
+from saga_core.support.contracts import Contract
 from saga_core.support.weighted import Concentration
 
-# A row whose figures also stand elsewhere protects no other row by being hidden.
-KNOWN_ELSEWHERE = "known_elsewhere"
-GUESSABLE = "guessable"  # nor does a row whose amount is plainly zero
-DRAWN = "drawn"  # a row that holds no observed earnings needs no noise
-EXACT = "exact"  # nor does a total of the whole register, until another version of it is out
-# These are read by the rules, and never exported.
-EVIDENCE = (*Concentration.COLUMNS, KNOWN_ELSEWHERE, GUESSABLE, DRAWN, EXACT)
 RULES = ("few_persons", "dominance", "p_percent", "secondary")
-_EXTREMES = {"min", "max", "minimum", "maximum", "p0", "p100"}
+
+
+@dataclass(frozen=True)
+class ProtectedTable:
+    """What has passed the gate. Its rows are in pandas, which the charts and the CSV files need."""
+
+    declared: Contract
+    rows: pd.DataFrame
+    note: str
+    sources: tuple[str, ...]
+    hidden: dict[str, int]  # rows by rule
+    review: dict[str, Any]  # what the gate saw, for the reviewer alone
+
+    @property
+    def name(self) -> str:
+        return self.declared.name
+
+    @property
+    def title(self) -> str:
+        return self.declared.title
+
+    @property
+    def labels(self) -> list[str]:
+        return [name for name in self.declared.key if name in self.rows]
+
+
+def protect(table: Table, rules: Export) -> ProtectedTable:
+    """With the figures of unsafe rows emptied, amounts blurred, and columns that mark both."""
+    table.require_declared()
+    rows, figures = table.rows.to_arrow().to_pandas(), table.figures
+    verdicts = pd.DataFrame(False, rows.index, list(RULES))
+    if figures and table.declared.has_persons:
+        verdicts = _verdicts(table, rows, rules)
+    hidden = verdicts.any(axis=1)
+    broken = verdicts[hidden].idxmax(axis=1) if hidden.any() else pd.Series()
+    shown = [name for name in rows if name in (*table.keys, *figures)]
+    review = _review(rows, table.keys, broken)
+    if table.has_dominance_evidence:
+        rows = _with_noise(table, rows, rules, verdicts.few_persons.any())
+        shown.append("blurred")
+    whole_numbers = rows[figures].select_dtypes("integer").columns
+    rows = rows[shown].astype(dict.fromkeys(whole_numbers, "Int64"))
+    rows[figures] = rows[figures].mask(hidden, axis=0)
+    counts = {rule: int((broken == rule).sum()) for rule in RULES}
+    return ProtectedTable(
+        table.declared, rows.assign(suppressed=hidden), table.note, table.sources, counts, review
+    )
 
 
 def primary_verdicts(rows: pd.DataFrame, rules: Export) -> pd.DataFrame:
     """For each row, whether it breaks each of the three primary rules."""
-    parts = rows.reindex(columns=list(Concentration.COLUMNS)).astype(float).fillna(0)
-    largest, both = parts.iloc[:, 0], parts.sum(axis=1)
+    largest, second = (rows.get(name, 0.0) for name in Concentration.COLUMNS)
+    both = pd.Series(largest + second, rows.index, float)
     return pd.DataFrame(
         {
+            # Each is written so that missing evidence breaks the rule.
             "few_persons": ~(rows.persons >= rules.min_persons),
-            "dominance": both > rules.dominance,
+            "dominance": ~(both <= rules.dominance),
             "p_percent": 1 - both < rules.p_percent * largest,
         }
     )
 
 
-@dataclass(frozen=True)
-class Table:
-    """Figures about persons. Each row counts the persons that it rests on, in `persons`."""
+def _marked(rows: pd.DataFrame, mark: str) -> pd.Series:
+    return rows.get(mark, pd.Series(False, rows.index))
 
-    name: str
-    title: str
-    note: str
-    rows: pd.DataFrame
-    labels: tuple[str, ...]  # columns that say what a row is; all others are figures
-    # Rows that agree in these labels add up to a total that a reader may know.
-    parts_of_total: tuple[str, ...] | None = None
-    sources: tuple[str, ...] = ()  # the assets that it is read from
-    # In a table of amounts, these figures need no noise: weighted numbers of persons, and others.
-    counts: tuple[str, ...] = ()
-    no_amounts: tuple[str, ...] = ()
-    hidden: dict[str, int] | None = None  # rows by rule, once it has passed the gate
-    review: dict[str, Any] | None = None  # what the gate saw, for the reviewer alone
 
-    def save(self, folder: Path) -> None:
-        write_table(folder / "table.parquet", self.rows)
-        write_json(folder / "table.json", {k: v for k, v in vars(self).items() if k != "rows"})
-
-    @classmethod
-    def load(cls, folder: Path) -> Self:
-        return cls(rows=read_table(folder / "table.parquet"), **read_json(folder / "table.json"))
-
-    def protected(self, rules: Export) -> Self:
-        """With the figures of unsafe rows emptied, amounts blurred, and columns that mark both."""
-        rows = self.rows.reset_index(drop=True)
-        names = [*rows.columns, *(rows.statistic if "statistic" in self.labels else [])]
-        if extremes := [name for name in names if _EXTREMES & set(name.split("_"))]:
-            raise ValueError(f"{self.name}: an extreme is one person's value: {extremes[0]}")
-        figures = rows.columns.difference([*self.labels, *EVIDENCE])
-        verdicts = pd.DataFrame(False, rows.index, list(RULES))
-        if not figures.empty:
-            verdicts = self._verdicts(rows, list(figures), rules)
-        hidden = verdicts.any(axis=1)
-        broken = verdicts[hidden].idxmax(axis=1) if hidden.any() else pd.Series()
-        review = self._review(rows, broken)
-        if Concentration.COLUMNS[0] in rows:
-            rows = self._blurred(rows, list(figures), rules, verdicts.few_persons.any())
-        whole = rows[figures].select_dtypes("integer").columns
-        rows = rows.astype(dict.fromkeys(whole, "Int64"))
-        rows[figures] = rows[figures].mask(hidden, axis=0)
-        rows = rows.drop(columns=list(EVIDENCE), errors="ignore").assign(suppressed=hidden)
-        counts = {rule: int((broken == rule).sum()) for rule in RULES}
-        return replace(self, rows=rows, hidden=counts, review=review)
-
-    def _review(self, rows: pd.DataFrame, broken: pd.Series) -> dict[str, Any]:
-        released = rows.drop(broken.index).reindex(columns=["persons", *Concentration.COLUMNS])
-        extremes = {
-            "smallest_cell": released.persons[released.persons > 0].min(),
-            "largest_dominance": released.iloc[:, 1:].sum(axis=1, min_count=1).max(),
-        }
-        labels = rows.loc[broken.index, list(self.labels)].to_numpy().tolist()
-        names = [", ".join(map(str, own)) for own in labels]
-        return {name: None if pd.isna(own) else float(own) for name, own in extremes.items()} | {
-            "hidden_rows": list(zip(names, broken, strict=True))
-        }
-
-    def _blurred(
-        self, rows: pd.DataFrame, figures: list[str], rules: Export, has_thin_rows: bool
-    ) -> pd.DataFrame:
-        is_drawn, is_exact = (rows.get(own, pd.Series(False, rows.index)) for own in (DRAWN, EXACT))
-        # The same persons stand in neighbouring years, whose counts would give away a thin one.
-        hides_counts = has_thin_rows and "year" in self.labels
-        chosen = (~is_exact | hides_counts) & (rows.persons > 0) & rules.noise
-        floats = rows[figures].select_dtypes("float")
-        amounts = [own for own in floats if own not in (*self.counts, *self.no_amounts)]
-        reach, result = rows[Concentration.COLUMNS[0]].fillna(0) * ~is_drawn, rows.copy()
-        is_sampled = "year" not in self.labels  # a year's total may have no error at all
-        result.loc[chosen, amounts] = blurred(rows[chosen], amounts, reach[chosen], is_sampled)
-        if hides_counts:
-            step = rules.min_persons
-            result["persons"] = (rows.persons / step).round().astype(int) * step
-            for name in self.counts:
-                weighted = step * rows[self.counts[0]].sum() / rows.persons.sum()
-                result[name] = (rows[name] / weighted).round() * weighted
-        return result.assign(blurred=chosen)
-
-    def _verdicts(self, rows: pd.DataFrame, figures: list[str], rules: Export) -> pd.DataFrame:
-        verdicts = primary_verdicts(rows, rules).assign(secondary=False)
-        if self.parts_of_total is None:
-            return verdicts
-        has_no_figure = (rows[figures].isna() | rows[figures].eq(0)).all(axis=1)
-        verdicts[has_no_figure] = False  # an empty part tells nothing
-        known, guessable = (
-            rows.get(name, pd.Series(False, rows.index)) for name in (KNOWN_ELSEWHERE, GUESSABLE)
-        )
-        totals = [rows[label] for label in self.parts_of_total] or pd.Series(0, rows.index)
-        # Small cells get their cover first. It is then the same in every table of those persons,
-        # and no two tables can be played against each other.
-        for broken, useless in ((["few_persons"], known), (list(RULES), known | guessable)):
-            hidden = verdicts[broken].any(axis=1)
-            for _, parts in rows.persons[rows.persons > 0].groupby(totals):
-                own = parts.index
-                more = _cover(parts, hidden[own], useless[own], rules.min_persons)
-                verdicts.loc[more, "secondary"] = True
+def _verdicts(table: Table, rows: pd.DataFrame, rules: Export) -> pd.DataFrame:
+    declared, figures = table.declared, rows[table.figures]
+    verdicts = primary_verdicts(rows, rules).assign(secondary=False)
+    if declared.parts_of_total is None:
         return verdicts
+    verdicts[(figures.isna() | figures.eq(0)).all(axis=1)] = False  # an empty part tells nothing
+    known = _marked(rows, KNOWN_ELSEWHERE)
+    changes = [name for name in figures if declared.columns[name].zero_is_guessable]
+    guessable = rows[changes].eq(0).any(axis=1)
+    totals = [rows[key] for key in declared.parts_of_total if key in rows]
+    # Small cells get their cover first. It is then the same in every table of those persons,
+    # and no two tables can be played against each other.
+    for broken, useless in ((["few_persons"], known), (list(RULES), known | guessable)):
+        hidden = verdicts[broken].any(axis=1)
+        for _, parts in rows.persons[rows.persons > 0].groupby(totals or pd.Series(0, rows.index)):
+            more = _cover(parts, hidden[parts.index], useless[parts.index], rules.min_persons)
+            verdicts.loc[more, "secondary"] = True
+    return verdicts
 
 
 def _cover(persons: pd.Series, hidden: pd.Series, known: pd.Series, least: int) -> list[int]:
@@ -147,3 +110,41 @@ def _cover(persons: pd.Series, hidden: pd.Series, known: pd.Series, least: int) 
             count, total = count + 1, total + persons[row]
             more.append(row)
     return more
+
+
+def _with_noise(
+    table: Table, rows: pd.DataFrame, rules: Export, has_thin_rows: bool
+) -> pd.DataFrame:
+    columns = table.declared.columns
+    counts = [name for name in table.figures if columns[name].role == "count"]
+    noisy = [name for name in table.figures if name not in counts and not columns[name].exact]
+    rows = rows.astype(dict.fromkeys(noisy, float))  # or whole amounts would keep their digits
+    # The same persons stand in neighbouring years, whose counts would give away a thin one.
+    is_yearly = any(columns[key].repeats_persons for key in table.keys)
+    hides_counts = has_thin_rows and is_yearly
+    chosen = (~_marked(rows, EXACT) | hides_counts) & (rows.persons > 0) & rules.noise
+    reach = rows[Concentration.COLUMNS[0]].fillna(0) * ~_marked(rows, DRAWN)
+    result = rows.copy()
+    result.loc[chosen, noisy] = blurred(
+        rows[chosen], table.declared, noisy, reach[chosen], is_sampled=not is_yearly
+    )
+    if hides_counts:
+        step = rules.min_persons
+        result["persons"] = (rows.persons / step).round().astype(int) * step
+        weighted = [name for name in counts if name != "persons"]
+        for name in weighted:
+            weighted_step = step * rows[weighted[0]].sum() / rows.persons.sum()
+            result[name] = (rows[name] / weighted_step).round() * weighted_step
+    return result.assign(blurred=chosen)
+
+
+def _review(rows: pd.DataFrame, keys: list[str], broken: pd.Series) -> dict[str, Any]:
+    released = rows.drop(broken.index).reindex(columns=["persons", *Concentration.COLUMNS])
+    extremes = {
+        "smallest_cell": released.persons[released.persons > 0].min(),
+        "largest_dominance": released.iloc[:, 1:].sum(axis=1, min_count=1).max(),
+    }
+    names = [", ".join(map(str, row)) for row in rows.loc[broken.index, keys].to_numpy().tolist()]
+    return {name: None if pd.isna(value) else float(value) for name, value in extremes.items()} | {
+        "hidden_rows": list(zip(names, broken, strict=True))
+    }

@@ -1,6 +1,5 @@
 """Every export that a folder and its vintages have had, and pairs that can be differenced."""
 
-import re
 import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -11,12 +10,17 @@ from typing import Any
 
 import pandas as pd
 
+from saga_core.support.contracts import contract, contracts
 from saga_core.support.layout import Layout
 from saga_core.support.storage import read_json, replacing_folder
 
 MANIFEST = "manifest.json"
-# An export without a column `blurred` has its amounts in these tables.
-_AMOUNTS = re.compile(r"realism|lifetime|tax|(tax|reform)_(incidence|revenue|progressivity)")
+
+
+def _has_amounts(table: str) -> bool:
+    """A table that nobody has declared is taken to have them."""
+    declared = contracts().get(table)
+    return not declared or any(column.rests_on_amounts for column in declared.columns.values())
 
 
 @dataclass(frozen=True)
@@ -51,16 +55,16 @@ class Release:
         if about is None or not file.is_file():
             return pd.DataFrame()
         rows = pd.read_csv(file, dtype=str)
-        if "persons" not in rows or not ("blurred" in rows or _AMOUNTS.fullmatch(table)):
+        if "persons" not in rows or not ("blurred" in rows or _has_amounts(table)):
             return pd.DataFrame()
-        labels = about.get("labels") or list(rows.columns[: rows.columns.get_loc("persons")])
+        labels = about.get("labels") or [key for key in contract(table).key if key in rows]
         is_exact = (rows.suppressed == "False") & (rows.get("blurred", "False") == "False")
         rows = rows[is_exact].fillna(dict.fromkeys(labels, "")).set_index(labels)
         return rows.drop(columns=["suppressed", "blurred"], errors="ignore").astype(float)
 
 
 def _archived(home: Layout) -> list[Path]:
-    return sorted(own.parent for own in (home.private / "releases").glob(f"[0-9]*/{MANIFEST}"))
+    return sorted(file.parent for file in (home.private / "releases").glob(f"[0-9]*/{MANIFEST}"))
 
 
 def archive(layout: Layout) -> None:
@@ -82,12 +86,12 @@ def archive(layout: Layout) -> None:
 def releases(layout: Layout) -> list[Release]:
     """Of the whole output folder, if `layout` is one of its vintages. Each kind is in its order."""
     home = layout.home
-    found = [Release(f"export {int(own.name)}", own) for own in _archived(home)]
+    found = [Release(f"export {int(folder.name)}", folder) for folder in _archived(home)]
     if (latest := home.asset("export/report") / MANIFEST).exists():
-        own = Release(f"export {len(found) + 1}", latest.parent)
-        found += [] if found and found[-1].hashes == own.hashes else [own]
+        current = Release(f"export {len(found) + 1}", latest.parent)
+        found += [] if found and found[-1].hashes == current.hashes else [current]
     vintages = sorted(home.private.glob(f"vintages/*/private/export/report/{MANIFEST}"))
-    return found + [Release(f"vintage {own.parts[-5]}", own.parent) for own in vintages]
+    return found + [Release(f"vintage {file.parts[-5]}", file.parent) for file in vintages]
 
 
 @dataclass(frozen=True)
@@ -125,10 +129,10 @@ def pairs_between(first: Release, second: Release, min_persons: int) -> Iterator
 
 def pairs_within(release: Release, min_persons: int) -> Iterator[Pair]:
     """Two reforms rest on the same persons, and may treat only a few of them differently."""
-    for table in release.hashes:
-        if "reform" not in (rows := release.exact_rows(table)).index.names:
-            continue
-        reforms = {name: own.droplevel("reform") for name, own in rows.groupby(level="reform")}
-        for first, second in combinations(reforms, 2):
-            if count := _close_rows(reforms[first], reforms[second], min_persons):
-                yield Pair(table, f"{release.name} ({first})", f"the reform {second}", count)
+    for table in (name for name in release.hashes if name in contracts()):
+        rows, columns = release.exact_rows(table), contract(table).columns
+        for key in (key for key in rows.index.names if key and columns[key].alternatives):
+            alternatives = {name: part.droplevel(key) for name, part in rows.groupby(level=key)}
+            for first, second in combinations(alternatives, 2):
+                if count := _close_rows(alternatives[first], alternatives[second], min_persons):
+                    yield Pair(table, f"{release.name} ({first})", f"the {key} {second}", count)

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from saga_core.disclosure.gate import Table
+from saga_core.disclosure.gate import ProtectedTable
 from saga_core.disclosure.history import MANIFEST
 from saga_core.disclosure.spreadsheets import appending_csv
 from saga_core.support.errors import InputError
@@ -23,11 +23,11 @@ def write_manifest(folder: Path, about: dict[str, Any]) -> None:
     write_json(folder / MANIFEST, {**about, "files": hashes})
 
 
-def write_protected(folder: Path, tables: Mapping[str, Table]) -> dict[str, Any]:
+def write_protected(folder: Path, tables: Mapping[str, ProtectedTable]) -> dict[str, Any]:
     """Write tables that have passed the gate. Returns what the manifest says of them."""
     described = {}
     for name, table in tables.items():
-        if table.hidden is None:
+        if not isinstance(table, ProtectedTable):
             raise ValueError(f"{name} has not passed the gate")
         with appending_csv(folder / "tables" / f"{name}.csv", digits=7) as append:
             append(table.rows)
@@ -38,9 +38,9 @@ def write_protected(folder: Path, tables: Mapping[str, Table]) -> dict[str, Any]
     return {"saga_version": version("saga-earnings"), "tables": described}
 
 
-def write_review(folder: Path, tables: Mapping[str, Table]) -> None:
+def write_review(folder: Path, tables: Mapping[str, ProtectedTable]) -> None:
     """After the manifest, which must not list it."""
-    write_json(folder / REVIEW, {"tables": {name: own.review for name, own in tables.items()}})
+    write_json(folder / REVIEW, {"tables": {name: table.review for name, table in tables.items()}})
 
 
 def _foreign_files(export: Path) -> dict[str, Path]:

@@ -4,9 +4,10 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
+import polars as pl
 
 from saga_core.disclosure.spreadsheets import appending_csv
+from saga_core.disclosure.tables import Table
 from saga_core.sample.scaling import NormalScores, Scaling
 from saga_core.support.arrays import three_digits
 from saga_core.support.storage import read_table
@@ -38,7 +39,7 @@ def release_panel(privacy: Path, folder: Path) -> None:
         append(read_table(privacy / "synthetic_panel.parquet"))
 
 
-def as_percentiles(calibration: pd.DataFrame) -> pd.DataFrame:
+def as_percentiles(calibration: Table) -> Table:
     """A correction is a percentile of the scores, and rests on those beyond it."""
-    beyond = (calibration.persons * (1 - calibration.level)).astype(int)
-    return calibration.assign(persons=beyond, correction=calibration.correction.round(2))
+    beyond = (pl.col("persons") * (1 - pl.col("level"))).cast(int)
+    return calibration.with_columns(persons=beyond, correction=pl.col("correction").round(2))

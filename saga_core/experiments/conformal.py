@@ -9,12 +9,14 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+import polars as pl
 from scipy import optimize, stats
 
 from saga_core.conformal.cqr import Cutoff, conformity_scores, cutoff
-from saga_core.disclosure.gate import Table
+from saga_core.disclosure.tables import Table
 from saga_core.support import weighted
 from saga_core.support.arrays import Bools, Floats, Ints
+from saga_core.support.contracts import contract
 from saga_core.support.errors import InputError
 
 LEVEL, _SIZES, _FEWEST = 0.9, (100, 1_000, 5_000), 30
@@ -80,12 +82,10 @@ def theorem_table(calibration: Scores, test: Scores, horizon: int) -> Table:
     }
     note = (
         "Bounds on marginal coverage at 90%, with 95% confidence. The paper multiplies by the "
-        "score "
-        "density, while the DKW inequality alone gives the distribution-free bound. Neither bounds "
-        "a "
-        "subgroup, and the deviations also hold the test persons' sampling error."
+        "score density, while the DKW inequality alone gives the distribution-free bound. Neither "
+        "bounds a subgroup, and the deviations also hold the test persons' sampling error."
     )
-    return Table("theorem_2", "Theorem 2's bound", note, pd.DataFrame([row]), ("horizon",))
+    return Table(contract("theorem_2"), pl.DataFrame([row]), note)
 
 
 Replicate = Callable[[int, int], tuple[Scores, Scores]]  # from a size and a replicate's number
@@ -112,10 +112,8 @@ def _table(cells: list[dict[str, object]], horizon: int) -> Table:
         "Coverage at 90% over replicates, by the number of calibration persons. Q1 is the lowest "
         "earnings quintile."
     )
-    rows = pd.DataFrame({"horizon": horizon} | cell for cell in cells)
-    return Table(
-        "conformal_studies", "Coverage over calibration sets", note, rows, ("design", "horizon")
-    )
+    rows = pl.DataFrame([{"horizon": horizon} | cell for cell in cells])
+    return Table(contract("conformal_studies"), rows, note)
 
 
 def cohort_out_table(calibration: Scores, horizon: int, replicates: int, seed: int) -> Table:

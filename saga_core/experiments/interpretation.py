@@ -3,16 +3,17 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
+import polars as pl
 import torch
 from torch import Tensor
 
-from saga_core.disclosure.gate import Table
+from saga_core.disclosure.tables import Table
 from saga_core.forecasters.neural import NeuralForecaster
 from saga_core.nn.network import Network
 from saga_core.nn.tokenizer import Context
 from saga_core.sample.histories import Histories
 from saga_core.support import weighted
+from saga_core.support.contracts import contract
 from saga_core.support.errors import InputError
 
 HORIZONS = (1, 5, 10, 20)
@@ -58,19 +59,13 @@ def attention_table(forecaster: NeuralForecaster, persons: Histories, seed: int)
                 "persons": 1,
             }
             cells["attention"] = weights.ravel() * past.weight[person] / persons.weight.sum()
-            parts.append(pd.DataFrame(cells)[offset < horizon])
-    labels = ("horizon", "layer", "years_from_origin")
+            parts.append(pl.DataFrame(cells).filter(offset < horizon))
     note = (
         "The first seed's mean attention to each year when it forecasts a horizon. Years after the "
         "origin are drawn."
     )
-    return Table(
-        "attention",
-        "Attention",
-        note,
-        pd.concat(parts).groupby(list(labels)).sum().reset_index(),
-        labels,
-    )
+    declared = contract("attention")
+    return Table(declared, pl.concat(parts).group_by(declared.key).sum().sort(declared.key), note)
 
 
 def integrated_gradients(network: Network, past: Histories, horizon: int) -> tuple[Tensor, Tensor]:
@@ -137,10 +132,4 @@ def attribution_table(forecaster: NeuralForecaster, persons: Histories) -> Table
         "Each input's share of the first seed's mean absolute attribution. Years between origin "
         "and horizon are left unobserved."
     )
-    return Table(
-        "integrated_gradients",
-        "Integrated gradients",
-        note,
-        pd.DataFrame(rows),
-        ("horizon", "input"),
-    )
+    return Table(contract("integrated_gradients"), pl.DataFrame(rows), note)

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import polars as pl
 
-from saga_core.disclosure.gate import Table
+from saga_core.disclosure.gate import protect
+from saga_core.disclosure.tables import Table
 from saga_core.evaluation.comparison import main_horizon
 from saga_core.experiments.variations import VARIATIONS, Changes, Setting
 from saga_core.lifetime.statistics import lifetime_tables
 from saga_core.study.settings import Study
+from saga_core.support.contracts import contract
 from saga_core.support.storage import read_table
 
 # The folder of an asset under changed settings. It is built if need be.
@@ -72,7 +75,7 @@ def variation_table(name: str, setting: Setting, built: Builder) -> Table:
         tables = lifetime_tables(
             {model: built(f"lifetime/{model}", {})}, changes["lifetime"]["discount_rate"]
         )
-        gated = Table("", "", "", tables["lifetime"], ("span", "statistic")).protected(study.export)
+        gated = protect(Table(contract("lifetime"), pl.DataFrame(tables["lifetime"])), study.export)
         lives = gated.rows.query("span == 'ages_20_64'").set_index("statistic").value
         row |= {"lifetime_mean": lives["mean"], "lifetime_gini": lives["gini"]}
     labels = {"study": name, "description": variation.about, "model": model}
@@ -81,13 +84,7 @@ def variation_table(name: str, setting: Setting, built: Builder) -> Table:
         "and the gain over gkos in raw CRPS with both refitted. R4 changes only the calibration, "
         "so both of its figures are conformalized, on the test cohorts that are left."
     )
-    return Table(
-        "variations",
-        "Ablations, robustness checks and placebos",
-        note,
-        pd.DataFrame([labels | row]),
-        (*labels, "horizon"),
-    )
+    return Table(contract("variations"), pl.DataFrame([labels | row]), note)
 
 
 def paths_table(study: Study, built: Builder) -> Table:
@@ -99,10 +96,4 @@ def paths_table(study: Study, built: Builder) -> Table:
         for paths in study.studies.paths
     ]
     note = f"{model}, calibrated and scored again at each number of paths a person."
-    return Table(
-        "paths",
-        "Sensitivity to the number of paths",
-        note,
-        pd.DataFrame(rows),
-        ("paths", "horizon"),
-    )
+    return Table(contract("paths"), pl.DataFrame(rows), note)

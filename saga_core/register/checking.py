@@ -8,9 +8,9 @@ from saga_core.register.panel import build_panel
 from saga_core.register.prices import PriceLevel
 from saga_core.register.synthetic import delivered_in, write_synthetic_register
 from saga_core.study.settings import Study
-from saga_core.support.contracts import require_contract
 from saga_core.support.database import private_scratch
 from saga_core.support.errors import InputError, refuse
+from saga_core.support.expectations import require_contract
 
 
 @dataclass(frozen=True)

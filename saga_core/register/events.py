@@ -8,9 +8,9 @@ from saga_core.register.identity import describe
 from saga_core.register.mapping import event_fields
 from saga_core.register.source import Source, side_table
 from saga_core.study.settings import Study
-from saga_core.support.contracts import breaches_in_view
 from saga_core.support.database import database, parquet_files
 from saga_core.support.errors import refuse
+from saga_core.support.expectations import breaches_in_view
 from saga_core.support.progress import log
 from saga_core.support.storage import read_json
 

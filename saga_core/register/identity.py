@@ -7,8 +7,8 @@ import pandas as pd
 
 from saga_core.register.source import Source
 from saga_core.study.data import Data
-from saga_core.support.contracts import Breach
 from saga_core.support.database import Database
+from saga_core.support.expectations import Breach
 
 Sources = Mapping[int, Source]  # by the number in a row's `part`
 

@@ -14,9 +14,9 @@ from saga_core.register.parts import Earlier, Part, PartReader
 from saga_core.register.prices import PriceLevel
 from saga_core.register.source import Source
 from saga_core.study.settings import Study
-from saga_core.support.contracts import Breach, breaches_in_view
 from saga_core.support.database import Database, database, parquet_files
 from saga_core.support.errors import InputError, refuse
+from saga_core.support.expectations import Breach, breaches_in_view
 from saga_core.support.progress import Progress, log
 from saga_core.support.storage import read_json, write_json, write_table
 

@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from saga_core.disclosure.gate import Table
+from saga_core.disclosure.gate import ProtectedTable
 from saga_core.population.sets import populations_of
 from saga_core.report import wording
 from saga_core.report.population_tables import outline_of
 from saga_core.report.results import Results
+from saga_core.support.contracts import twin_of
 
 _HORIZONS = (1, 5, 10)
 _TOTALS = ("employment", "earnings", "top_10_share", "top_1_share", "tax", "revenue_change")
@@ -24,7 +25,7 @@ class Headline:
 
 
 class Answers:
-    def __init__(self, results: Results, tables: dict[str, Table]) -> None:
+    def __init__(self, results: Results, tables: dict[str, ProtectedTable]) -> None:
         self.tables, self.outline = tables, outline_of(results)
         self.model, self.last_year = (
             populations_of(results.study)[0],
@@ -35,7 +36,7 @@ class Answers:
 
     def rows(self, name: str, **labels: object) -> pd.DataFrame:
         """Every model's, the first one first."""
-        table = self.tables.get(f"{name}_by_model") or self.tables[name]
+        table = self.tables.get(twin_of(name)) or self.tables[name]
         rows = table.rows if "model" in table.rows else table.rows.assign(model=self.model)
         for label, value in labels.items():
             rows = rows[rows[label] == value]
@@ -46,12 +47,17 @@ class Answers:
         return self.rows(name, **labels).reset_index(drop=True).reindex([0]).to_dict("records")[0]
 
     def headline(self, name: str, figure: str, **labels: object) -> Headline:
-        key, prefix = str(labels.get("statistic", figure)), f"{figure}_" * (figure != "value")
+        declared = self.tables[name].declared
         row, rivals = self.first(name, **labels), self.rows(name, **labels).iloc[1:]
+        column = declared.meaning_in(labels, figure)
         value, low, high = (
-            wording.figure(row[own], key) for own in (figure, f"{prefix}low", f"{prefix}high")
+            wording.figure(row[part], column)
+            for part in (figure, *declared.companions(figure, "low", "high"))
         )
-        others = {own["model"]: wording.figure(own[figure], key) for _, own in rivals.iterrows()}
+        others = {
+            model: wording.figure(rival, column)
+            for model, rival in zip(rivals.model, rivals[figure], strict=True)
+        }
         return Headline(value, low, high, others)
 
     def main_years(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -71,7 +77,7 @@ class Answers:
     def backtest_at_main_horizons(self) -> pd.DataFrame:
         rows = self.backtest()
         seen = rows.horizon.drop_duplicates().sort_values(ascending=False).to_numpy()
-        return rows[rows.horizon.isin([seen[abs(seen - own).argmin()] for own in _HORIZONS])]
+        return rows[rows.horizon.isin([seen[abs(seen - wanted).argmin()] for wanted in _HORIZONS])]
 
     def backtest_headline(self) -> dict[str, Any]:
         """Earnings, at the horizon nearest to five years."""

@@ -6,17 +6,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from saga_core.report import wording
 from saga_core.report.drawing import (
     COLOURS,
     INK,
     PALETTE,
     Chart,
-    as_amount,
     as_percent,
+    in_unit_of,
     panels,
     shade_from,
 )
+from saga_core.support.contracts import in_words, meaning
 
 
 def by_horizon(axes: Axes, rows: pd.DataFrame, measure: str, title: str) -> None:
@@ -62,10 +62,10 @@ def realism(rows: pd.DataFrame) -> Figure:
     shown = rows[rows.statistic != "top_1_share"].groupby("statistic", sort=False)
     figure, places = panels(len(shown))
     for axes, (statistic, own) in zip(places, shown, strict=True):
-        by_horizon(axes, own, "simulated", wording.name(statistic))
+        by_horizon(axes, own, "simulated", meaning(statistic).label)
         seen = own.drop_duplicates("horizon")
         axes.plot(seen.horizon, seen.observed, "D", color=INK, label="observed")
-        (as_percent if wording.is_share(statistic) else as_amount)(axes.yaxis)
+        in_unit_of(statistic, axes.yaxis)
     return figure
 
 
@@ -86,7 +86,7 @@ def subgroup_coverage(rows: pd.DataFrame) -> Figure:
     )
     axes.plot(rows.raw_coverage, places, "x", color=PALETTE[1], label="raw")
     axes.set_yticks(
-        places, [f"{wording.name(a)}: {b}" for a, b in zip(rows.grouping, rows.group, strict=True)]
+        places, [f"{in_words(a)}: {b}" for a, b in zip(rows.grouping, rows.group, strict=True)]
     )
     axes.invert_yaxis()
     as_percent(axes.xaxis)

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from saga_core.forecasters.catalog import CATALOG
+from saga_core.support.contracts import meaning
 
 Arguments = ParamSpec("Arguments")
 
@@ -93,6 +94,10 @@ def _short(amount: float) -> str:
 
 def as_amount(axis: Any) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: _short(value)))
+
+
+def in_unit_of(name: str, axis: Any) -> None:
+    (as_percent if meaning(name).unit == "percent" else as_amount)(axis)
 
 
 def colour(model: str) -> str:

@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from saga_core.disclosure.gate import Table
+from saga_core.disclosure.gate import ProtectedTable, protect
 from saga_core.disclosure.history import archive
 from saga_core.disclosure.publishing import write_manifest, write_protected, write_review
 from saga_core.disclosure.release import release_panel, release_weights
+from saga_core.disclosure.tables import Table
 from saga_core.forecasters.catalog import path_models
 from saga_core.report.grids import grid
 from saga_core.report.operating_tables import privacy_tables, refit_tables, released
@@ -19,7 +20,7 @@ from saga_core.report.tables import comparison_tables, model_tables, sample_tabl
 from saga_core.study.operations import Export
 
 
-def export_tables(results: Results) -> dict[str, Table]:
+def export_tables(results: Results) -> dict[str, ProtectedTable]:
     parts = (
         population_tables,
         pension_tables,
@@ -32,7 +33,7 @@ def export_tables(results: Results) -> dict[str, Table]:
         privacy_tables,
     )
     tables = [sample_table(results), *(table for part in parts for table in part(results))]
-    return {t.name: t.protected(results.study.export) for t in tables if len(t.rows)}
+    return {t.name: protect(t, results.study.export) for t in tables if len(t.rows)}
 
 
 def write_export(results: Results, folder: Path) -> dict[str, Any]:
@@ -56,7 +57,7 @@ def write_export(results: Results, folder: Path) -> dict[str, Any]:
 
 def write_task_export(tables: list[Table], folder: Path) -> dict[str, Any]:
     """The same for the Set-Sequence tasks, under the default rules."""
-    protected = {table.name: table.protected(Export()) for table in tables}
+    protected = {table.name: protect(table, Export()) for table in tables}
     described = write_protected(folder, protected)
     page = templates().get_template("tasks.html").render(grids=map(grid, protected.values()))
     (folder / "report.html").write_text(page, encoding="utf-8")

@@ -7,13 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from saga_core.disclosure.gate import Table
+from saga_core.disclosure.gate import ProtectedTable
 from saga_core.report import wording
+from saga_core.support.contracts import Contract
 
 _HORIZONS = (1, 5, 10, 20)
+_RANKS = ("decile_within_cohort", "lifetime_decile")  # groupings whose numbers are no codes
 
 
-def where(table: Table, **labels: object) -> pd.DataFrame:
+def where(table: ProtectedTable, **labels: object) -> pd.DataFrame:
     return table.rows[(table.rows[list(labels)] == pd.Series(labels)).all(axis=1)]
 
 
@@ -21,72 +23,81 @@ def where(table: Table, **labels: object) -> pd.DataFrame:
 class Grid:
     """A table as it is printed."""
 
-    source: Table
+    source: ProtectedTable
     header: list[str]
     rows: list[list[str]]
     labels: int
 
 
-def _cell(record: dict[str, Any], column: str) -> str:
-    if f"{column}_low" in record:
-        ends = (record[f"{column}_low"], record[f"{column}_high"])
-        return wording.with_range(record[column], *ends, record.get("measure", column))
-    if column in ("actual", "static_ageing"):
-        return wording.figure(record[column], record["measure"])
-    if column == "measure":
-        return wording.name(record[column]) + f": {record['reform']}" * bool(record["reform"])
-    text, error = wording.number(record[column], column), record.get(f"{column}_se")
-    if f"{column}_mc_se" not in record or pd.isna(error) or not error:
+def _cell(declared: Contract, row: dict[str, Any], name: str) -> str:
+    column = declared.meaning_in(row, name)
+    if ends := declared.companions(name, "low", "high"):
+        return wording.with_range(row[name], row[ends[0]], row[ends[1]], column)
+    if declared.columns[name].role == "statistic":
+        return wording.figure(row[name], column)
+    if any(declared.columns[figure].of == name for figure in declared.with_role("statistic")):
+        return measure_title(declared, row[name], row.get("reform", ""))
+    text = wording.number(row[name], column)
+    if not declared.companions(name, "monte_carlo_error"):
         return text
-    return f"{text} ±{wording.error(error, column)}"
+    error = row[declared.companions(name, "error")[0]]
+    return text if pd.isna(error) or not error else f"{text} ±{wording.error(error, column)}"
 
 
-def grid(table: Table, columns: str = "", rows: pd.DataFrame | None = None) -> Grid:
+def measure_title(declared: Contract, statistic: str, reform: str) -> str:
+    label = declared.statistics[statistic].label
+    return f"{label}: {reform}" if reform else label
+
+
+def grid(table: ProtectedTable, columns: str = "", rows: pd.DataFrame | None = None) -> Grid:
     """`columns` are separated by spaces. A figure's range or standard error stands beside it."""
-    rows = table.rows if rows is None else rows
-    filled = [name for name in rows if name != "suppressed" and rows[name].notna().any()]
+    declared, rows = table.declared, table.rows if rows is None else rows
+    filled = [name for name in rows if name in declared.columns and rows[name].notna().any()]
     names = columns.split() or filled
-    cells = [[_cell(record, name) for name in names] for record in rows.to_dict("records")]
+    cells = [[_cell(declared, row, name) for name in names] for row in rows.to_dict("records")]
     labels = len(list(takewhile(lambda name: name in table.labels, names)))
-    return Grid(table, [wording.name(name) for name in names], cells, labels)
+    return Grid(table, [declared.columns[name].label for name in names], cells, labels)
 
 
-def statistics_grid(table: Table) -> Grid:
+def statistics_grid(table: ProtectedTable) -> Grid:
     """A model a column, and a row for each span and statistic."""
     models, cells = sorted(table.rows.model.unique(), key=lambda name: name == "observed"), []
-    for (span, statistic), own in table.rows.groupby(["span", "statistic"], sort=False):
-        values = own.set_index("model").value.reindex(models).tolist()
-        persons = own.persons.dropna().tolist()
-        support = wording.number(min(persons, default=None))
-        figures = [wording.number(value, statistic) for value in values]
-        cells.append([wording.name(span), wording.name(statistic), support, *figures])
+    for (span, statistic), rows in table.rows.groupby(["span", "statistic"], sort=False):
+        column = table.declared.statistics[statistic]
+        values = rows.set_index("model").value.reindex(models).tolist()
+        support = wording.number(min(rows.persons.dropna().tolist(), default=None))
+        years = wording.number(span, table.declared.columns["span"])
+        cells.append([years, column.label, support, *(wording.number(v, column) for v in values)])
     return Grid(table, ["Span", "Statistic", "Persons", *models], cells, 2)
 
 
-def cohort_grid(table: Table, statistics: str) -> Grid:
+def cohort_grid(table: ProtectedTable, statistics: str) -> Grid:
     """A cohort a row, and a column for each statistic with its range."""
-    names, cells = statistics.split(), []
-    for cohort, own in table.rows.groupby("cohort", sort=False):
-        own = own.set_index("statistic")
-        figures = [wording.with_range(own.value[n], own.low[n], own.high[n], n) for n in names]
-        cells.append([cohort, wording.number(own.persons.tolist()[0]), *figures])
-    return Grid(table, ["Born", "Persons", *map(wording.name, names)], cells, 1)
+    columns, cells = {name: table.declared.statistics[name] for name in statistics.split()}, []
+    for cohort, rows in table.rows.groupby("cohort", sort=False):
+        rows = rows.set_index("statistic")
+        figures = [
+            wording.with_range(rows.value[name], rows.low[name], rows.high[name], column)
+            for name, column in columns.items()
+        ]
+        cells.append([cohort, wording.number(rows.persons.tolist()[0]), *figures])
+    return Grid(table, ["Born", "Persons", *(c.label for c in columns.values())], cells, 1)
 
 
-def labelled(table: Table, labels: Mapping[str, Mapping[str, str]]) -> Table:
+def labelled(table: ProtectedTable, labels: Mapping[str, Mapping[str, str]]) -> ProtectedTable:
     """With groups under their labels. A bare number is marked as the code that it is."""
     if not {"grouping", "group"} <= set(table.rows):
         return table
 
     def label(grouping: str, group: object) -> object:
-        is_code = str(group).isdigit() and "decile" not in grouping
+        is_code = str(group).isdigit() and grouping not in _RANKS
         return labels.get(grouping, {}).get(str(group), f"code {group}" if is_code else group)
 
     groups = list(map(label, table.rows.grouping, table.rows.group))
     return replace(table, rows=table.rows.assign(group=groups))
 
 
-def at_main_horizons(table: Table) -> pd.DataFrame:
+def at_main_horizons(table: ProtectedTable) -> pd.DataFrame:
     """Horizons 1, 5, 10 and 20 where they were observed, and the longest if they were not."""
     rows = table.rows[~table.rows.suppressed]
     rows = rows[rows.level == 0.9] if "level" in rows else rows

@@ -1,77 +1,58 @@
 """The exported tables on refits and on privacy."""
 
-from dataclasses import replace
-
-from saga_core.disclosure.gate import Table
 from saga_core.disclosure.release import as_percentiles
+from saga_core.disclosure.tables import Table
 from saga_core.forecasters.catalog import path_models
 from saga_core.report.results import Results
 
 
 def refit_tables(results: Results) -> list[Table]:
     """Only a vintage has them."""
-    table = results.of("evaluation/refit").table
+    table = results.table
     return [
         table(
             "challenge",
-            "Does this vintage take over?",
             "The gap is that of 90% intervals from 90%, and the increase is in CRPS over the "
             "champion's, on test persons whom no vintage was fitted on. A first vintage has no "
             "champion, and is compared with no other model. A shift is how far a new year's change "
             "in wages or employment lies from the usual. It may pass its limit by the allowance, "
             "which is two standard errors. All are shares.",
-            ("check", "limit", "passed"),
         ),
         table(
             "monitoring",
-            "The previous vintage on the new data",
             "From each person's whole history up to that vintage, on log(max(earnings, 1)). "
             "Coverage is of 90% intervals.",
-            ("vintage", "year"),
         ),
         table(
             "drift",
-            "Drift since the previous vintage",
             "The population stability index among training persons. Above 0.25 is a large shift.",
-            ("variable",),
         ),
     ]
 
 
 def released(results: Results) -> list[str]:
     wanted: list[str] = [*results.study.export.release]
-    return wanted if wanted and results.table("evaluation/privacy", "privacy").passed.all() else []
+    return wanted if wanted and results.table("privacy").rows["passed"].all() else []
 
 
 def privacy_tables(results: Results) -> list[Table]:
     if not results.study.export.tests_privacy:
         return []
-    model, table = path_models(results.study)[0], results.of("evaluation/privacy").table
+    model, table = path_models(results.study)[0], results.table
     outcome = f"Released: {', '.join(released(results)) or 'nothing'}."
     tables = [
         table(
             "privacy",
-            "Privacy tests",
             f"For {model}, on so many training persons and as many others. Chance scores 0.5. The "
             "nearest-record score is the share of synthetic persons who lie closest to a training "
             f"person, and the others are AUCs of membership inference. {outcome}",
-            ("test", "limit", "passed"),
         ),
         table(
             "synthetic_moments",
-            "The synthetic panel beside the training persons",
             f"Of log positive earnings in {results.prices.label}, unweighted. Kurtosis is excess.",
-            ("grouping", "group", "age"),
-            ("grouping", "age"),
         ),
     ]
-    made_up = tables[-1].rows.filter(regex="^synthetic_")
-    tables[-1] = replace(tables[-1], no_amounts=("zero_share", *made_up))
     if "calibration" in released(results):
         note = "In log points, added to each end of a raw interval. Persons are those beyond it."
-        labels = ("cell", "horizon", "level", "calibrated")
-        own = results.of(f"calibration/{model}").table(
-            "calibration", "Conformal corrections", note, labels
-        )
-        tables.append(replace(own, rows=as_percentiles(own.rows)))
+        tables.append(as_percentiles(table("calibration", note, [model])))
     return tables

@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from saga_core.disclosure.gate import Table
+from saga_core.disclosure.gate import ProtectedTable
 from saga_core.forecasters.catalog import CATALOG, path_models
 from saga_core.report import (
     charts,
@@ -20,6 +20,7 @@ from saga_core.report.answers import Answers
 from saga_core.report.pension_tables import pension_facts
 from saga_core.report.population_tables import revenue_money
 from saga_core.report.results import Results
+from saga_core.support.contracts import meaning
 from saga_core.tax.policy import reform_names
 
 
@@ -32,11 +33,13 @@ def templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["number"] = wording.number
+    environment.filters["percent"] = wording.percent
+    environment.globals["meaning"] = meaning
     environment.filters["zip"] = lambda left, right: list(zip(left, right, strict=True))
     return environment
 
 
-def _accuracy(results: Results, tables: dict[str, Table]) -> dict[str, Any]:
+def _accuracy(results: Results, tables: dict[str, ProtectedTable]) -> dict[str, Any]:
     accuracy = tables["accuracy"].rows.dropna(subset="crps")
     crps = (accuracy.crps * accuracy.persons).groupby(accuracy.model).sum()
     crps = (crps / accuracy.persons.groupby(accuracy.model).sum()).sort_values()
@@ -50,7 +53,7 @@ def _accuracy(results: Results, tables: dict[str, Table]) -> dict[str, Any]:
     }
 
 
-def _lifetimes(results: Results, tables: dict[str, Table]) -> dict[str, Any]:
+def _lifetimes(results: Results, tables: dict[str, ProtectedTable]) -> dict[str, Any]:
     """Of the first model that draws lives, on which the reforms are computed."""
     if "lifetime" not in tables:
         return {}
@@ -77,9 +80,9 @@ def _with_contents(page: str) -> str:
     )
 
 
-def render(results: Results, tables: dict[str, Table]) -> str:
+def render(results: Results, tables: dict[str, ProtectedTable]) -> str:
     tables = {
-        name: grids.labelled(own, results.study.export.labels) for name, own in tables.items()
+        name: grids.labelled(table, results.study.export.labels) for name, table in tables.items()
     }
     page = (
         templates()

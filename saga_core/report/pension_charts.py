@@ -4,9 +4,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from saga_core.report import wording
-from saga_core.report.drawing import INK, PALETTE, Chart, as_amount, as_percent, colour, panels
+from saga_core.report.drawing import (
+    INK,
+    PALETTE,
+    Chart,
+    as_amount,
+    colour,
+    in_unit_of,
+    panels,
+)
 from saga_core.report.population_charts import bars, over_the_years
+from saga_core.support.contracts import meaning
 
 _DECILE = "Decile within the birth year"
 
@@ -22,8 +30,8 @@ def _with_rivals(axes: Axes, rows: pd.DataFrame, figure: str) -> None:
             axes.plot(own.group, own[figure], "x", markersize=5, color=colour(model), label=model)
         else:
             bars(axes, own, figure)
-    axes.set(title=wording.name(figure))
-    (as_percent if wording.is_share(figure) else as_amount)(axes.yaxis)
+    axes.set(title=meaning(figure).label)
+    in_unit_of(figure, axes.yaxis)
 
 
 @Chart
@@ -51,7 +59,9 @@ def cost_and_inequality(years: pd.DataFrame, inequality: pd.DataFrame, last_year
     incomes = {"gini_earnings": INK, "gini_after_tax": PALETTE[4], "gini_after_pension": PALETTE[3]}
     for name, shade in incomes.items():
         if name in rows:
-            right.plot(rows.cohort, rows[name], "o-", color=shade, label=wording.name(name).lower())
+            right.plot(
+                rows.cohort, rows[name], "o-", color=shade, label=meaning(name).label.lower()
+            )
     right.set(
         title="Gini of lifetime income", xlabel="Birth year", ylim=(0, 1.1 * right.get_ylim()[1])
     )

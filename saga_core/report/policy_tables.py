@@ -1,14 +1,12 @@
 """The exported tables on the paper's experiment: the test persons' lifetimes, tax and reforms."""
 
-from dataclasses import replace
+from collections.abc import Iterable
 
-from saga_core.disclosure.gate import GUESSABLE, Table
+from saga_core.disclosure.tables import Table
 from saga_core.forecasters.catalog import path_models
 from saga_core.lifetime.lives import lives_of
-from saga_core.report.results import Results, Source
+from saga_core.report.results import Results
 from saga_core.tax.policy import reform_names
-
-_STATISTICS = ("model", "span", "statistic")
 
 
 def _method(results: Results) -> str:
@@ -31,30 +29,17 @@ def _whose(results: Results) -> str:
 def lifetime_tables(results: Results) -> list[Table]:
     if not (lives := lives_of(results.study)):
         return []
-    table, money = results.of("lifetime/statistics").table, f"In {results.prices.label},"
-    note = (
-        f"{money} {_method(results)} A percentile has three digits, and its persons are those on "
-        "its thinner side."
-    )
-    tables = [
-        table("lifetime", "Lifetime earnings", note, _STATISTICS),
-        table(
-            "lorenz",
-            "Percentiles and Lorenz curves",
-            f"{money} {_method(results)} Persons are those in one step of 5%.",
-            ("model", "span", "percentile"),
-        ),
-        table(
-            "fans",
-            "Earnings by age",
-            f"{money} undiscounted. Persons are those beyond the outermost percentile.",
-            ("model", "age"),
-        ),
-    ]
+    money, method = f"In {results.prices.label},", _method(results)
+    notes = {
+        "lifetime": f"{money} {method} A percentile has three digits, and its persons are those on "
+        "its thinner side.",
+        "lorenz": f"{money} {method} Persons are those in one step of 5%.",
+        "fans": f"{money} undiscounted. Persons are those beyond the outermost percentile.",
+    }
+    tables = [results.table(name, note) for name, note in notes.items()]
     if results.study.lifetime.projections:
         note = f"{money} undiscounted. Drawn years only. Mean earnings are those of the employed."
-        source = results.of(f"lifetime/{lives[1]}")
-        tables.append(source.table("alignment", "Alignment to projections", note, ("year",)))
+        tables.append(results.table("alignment", note, [lives[1]]))
     return tables
 
 
@@ -62,71 +47,36 @@ def tax_money(results: Results) -> str:
     return "{currency} in {year} prices".format(**results.summary("tax/statistics"))
 
 
-def _incidence(source: Source, prefix: str, results: Results) -> list[Table]:
-    keys, money = (*filter(None, [source.column]), "model"), f"In {tax_money(results)},"
+def _incidence(results: Results, prefix: str, reforms: Iterable[str] = ("",)) -> list[Table]:
+    money, method = f"In {tax_money(results)},", _method(results)
     total = (
         f"Revenue is the weighted sum over the test persons. {_whose(results)} A column in _se is "
         "the standard error from the sampling of persons and the draws, and _mc_se is the draws' "
         "part of it."
     )
     value_year = results.summary("tax/statistics")["value_year"]
-    by_year = source.table(
-        f"{prefix}_revenue",
-        "Revenue by year",
-        f"{money} undiscounted, from those aged 20 to 64. {total}",
-        (*keys, "year"),
-        keys,
-        stored_as="revenue",
+    notes = {
+        "incidence": f"{money} {method} Revenue is discounted to {value_year}. Deciles are of "
+        "lives, by earnings before tax, and a person is counted in that of their first life. "
+        f"The marginal rate is weighted by earnings. {total}",
+        "revenue": f"{money} undiscounted, from those aged 20 to 64. {total}",
+        "progressivity": "Redistribution is the Gini before tax less the Gini after. Annual "
+        f"figures are over all years of the lives, and lifetime figures are {method}",
+    }
+    by_group, by_year, progressivity = (
+        results.table(f"{prefix}_{name}", note, reforms) for name, note in notes.items()
     )
-    return [
-        source.table(
-            f"{prefix}_incidence",
-            "Who pays",
-            f"{money} {_method(results)} Revenue is discounted to {value_year}. Deciles are of "
-            "lives, by earnings before tax, and a person is counted in that of their first life. "
-            f"The marginal rate is weighted by earnings. {total}",
-            (*keys, "grouping", "group"),
-            (*keys, "grouping"),
-            stored_as="incidence",
-        ),
-        results.with_drawn_years_marked(by_year),
-        source.table(
-            f"{prefix}_progressivity",
-            "Lifetime beside annual progressivity",
-            "Redistribution is the Gini before tax less the Gini after. Annual figures are over "
-            f"all years of the lives, and lifetime figures are {_method(results)}",
-            (*keys, "period"),
-            stored_as="progressivity",
-        ),
-    ]
-
-
-def _without_changes(table: Table) -> Table:
-    changes = table.rows.filter(regex="change|winner|loser").columns
-    return replace(table, rows=table.rows.drop(columns=changes))
-
-
-def with_zeros_marked(table: Table, figure: str = "tax_change") -> Table:
-    if figure not in table.rows:
-        return table
-    return replace(table, rows=table.rows.assign(**{GUESSABLE: table.rows[figure] == 0}))
+    return [by_group, results.with_drawn_years_marked(by_year), progressivity]
 
 
 def tax_tables(results: Results) -> list[Table]:
     if not (results.study.tax.schedule and lives_of(results.study)):
         return []
-    tax, baseline = results.summary("tax/statistics"), results.of("tax/statistics")
+    tax = results.summary("tax/statistics")
     note = f"{tax['title']}. {tax['about']} In {tax_money(results)}, {_method(results)}"
     if tax["exchange_rate"] != 1:
         note += f" Earnings in {results.prices.label} are multiplied by {tax['exchange_rate']:g}."
     if results.prices.currency != tax["currency"]:
         note += " This is an illustration: the data are not known to be in the schedule's currency."
-    reforms = {name: f"tax/reform_{name}" for name in reform_names(results.study)}
-    return [
-        baseline.table("tax", "Lifetime tax", note, _STATISTICS),
-        *map(_without_changes, _incidence(baseline, "tax", results)),
-        *map(
-            with_zeros_marked,
-            _incidence(Source(results.layout, reforms, "reform"), "reform", results),
-        ),
-    ]
+    reforms = _incidence(results, "reform", reform_names(results.study))
+    return [results.table("tax", note), *_incidence(results, "tax"), *reforms]

@@ -4,7 +4,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from saga_core.report import wording
 from saga_core.report.drawing import (
     INK,
     PALETTE,
@@ -12,9 +11,12 @@ from saga_core.report.drawing import (
     as_amount,
     as_percent,
     colour,
+    in_unit_of,
     panels,
     shade_from,
 )
+from saga_core.report.grids import measure_title
+from saga_core.support.contracts import contract, meaning
 
 _PARTS = {
     "drawn_before_share": ("drawn: before the first row", PALETTE[5]),
@@ -75,9 +77,9 @@ def cross_sections(years: pd.DataFrame, inequality: pd.DataFrame, last_year: int
     ):
         own = inequality[inequality.statistic == name].rename(columns={"value": name})
         over_the_years(axes, years if name in years else own, name, last_year)
-        axes.set(title=wording.name(name))
+        axes.set(title=meaning(name).label)
         axes.locator_params("x", nbins=4)
-        (as_percent if wording.is_share(name) else as_amount)(axes.yaxis)
+        in_unit_of(name, axes.yaxis)
     return figure
 
 
@@ -136,7 +138,7 @@ def backtest(rows: pd.DataFrame, model: str) -> Figure:
         axes.plot(own.year, own.projected, color=colour(model), label=model)
         axes.plot(own.year, own.static_ageing, "--", color=PALETTE[4], label="static ageing")
         axes.plot(own.year, own.actual, "D", color=INK, label="what happened")
-        axes.set(title=wording.name(measure) + f": {reform}" * bool(reform))
+        axes.set(title=measure_title(contract("population_backtest"), measure, reform))
         axes.locator_params("x", integer=True, nbins=5)
-        (as_percent if wording.is_share(measure) else as_amount)(axes.yaxis)
+        in_unit_of(measure, axes.yaxis)
     return figure

@@ -1,51 +1,20 @@
 """A finished run's assets, as the report reads them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+import polars as pl
 
-from saga_core.disclosure.gate import DRAWN, Table
+from saga_core.disclosure.tables import DRAWN, Table
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.shards import last_observed_year
 from saga_core.study.settings import Study
+from saga_core.support.contracts import contract
 from saga_core.support.layout import Layout
-from saga_core.support.storage import read_json, read_table
-
-
-@dataclass(frozen=True)
-class Source:
-    """Assets that hold tables of the same names. `column` tells their rows apart."""
-
-    layout: Layout
-    assets: Mapping[str, str]
-    column: str | None = None
-
-    def table(
-        self,
-        name: str,
-        title: str,
-        note: str,
-        labels: tuple[str, ...],
-        parts_of_total: tuple[str, ...] | None = None,
-        stored_as: str | None = None,
-    ) -> Table:
-        files = {
-            label: file
-            for label, key in self.assets.items()
-            if (file := self.layout.asset(key) / f"{stored_as or name}.parquet").exists()
-        }
-        parts = {label: read_table(file) for label, file in files.items()}
-        rows = pd.concat(parts, names=[self.column]) if parts else pd.DataFrame()
-        if self.column and parts:
-            rows = rows.reset_index(self.column)
-        sources = tuple(self.assets[label] for label in files)
-        return Table(
-            name, title, note, rows.reset_index(drop=True), labels, parts_of_total, sources
-        )
+from saga_core.support.storage import read_json, read_polars
 
 
 @dataclass(frozen=True)
@@ -57,21 +26,21 @@ class Results:
     def summary(self, asset: str) -> dict[str, Any]:
         return read_json(self.layout.asset(asset) / "summary.json")
 
-    def table(self, asset: str, name: str) -> pd.DataFrame:
-        return read_table(self.layout.asset(asset) / f"{name}.parquet")
+    def table(self, name: str, note: str = "", of: Iterable[str] = ("",)) -> Table:
+        """From where its contract says. `of` are the models or reforms in that path, if any."""
+        declared, parts = contract(name), {}
+        key = "reform" if "REFORM" in declared.stored_in else "model"
+        for label in of:
+            asset, _, file = declared.stored_in.replace(key.upper(), label).rpartition("/")
+            if (path := self.layout.asset(asset) / file).exists():
+                labels = [pl.lit(label).alias(key)] if label and key in declared.key else []
+                parts[asset] = read_polars(path).select(*labels, pl.all())
+        rows = pl.concat(parts.values(), how="diagonal_relaxed") if parts else pl.DataFrame()
+        return Table(declared, rows, note, tuple(parts))
 
-    def of(self, asset: str) -> Source:
-        return Source(self.layout, {"": asset})
-
-    def by_model(self, stage: str) -> Source:
-        assets: dict[str, str] = {model: f"{stage}/{model}" for model in self.study.models.use}
-        return Source(self.layout, assets, "model")
-
-    def with_drawn_years_marked(self, table: Table, label: str = "year") -> Table:
-        if table.rows.empty:
-            return table
+    def with_drawn_years_marked(self, table: Table, key: str = "year") -> Table:
         last_year = last_observed_year(self.study, self.layout)
-        return replace(table, rows=table.rows.assign(**{DRAWN: table.rows[label] > last_year}))
+        return table.with_columns(**{DRAWN: pl.col(key) > last_year})
 
     @cached_property
     def prices(self) -> PriceLevel:

@@ -1,30 +1,49 @@
-"""The tables declared in data_contracts/, and the Great Expectations suites derived from them."""
+"""The tables declared in data_contracts/. Checks, the gate, the page and the docs read them."""
 
-import os
 import tomllib
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from fnmatch import fnmatchcase
 from functools import cache
 from importlib import resources
-from itertools import accumulate
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from saga_core.support.database import Database, database
-from saga_core.support.errors import ContractError, refuse
+# What a column of results is to the disclosure gate.
+Role = Literal[
+    "key",  # says what a row is about
+    "count",  # of persons or their years, weighted or not
+    "amount",  # a sum or mean of persons' money
+    "ratio",  # made from such amounts, as a tax rate or a Gini is
+    "deviation",  # one amount over another, less 1
+    "share",  # of persons, from 0 to 1
+    "score",  # describes a model or a run, and nobody's money
+    "statistic",  # whichever of the table's statistics the key `of` names
+    "low",  # the ends of the range around the figure `of`
+    "high",
+    "error",  # the standard error or deviation of the figure `of`
+    "monte_carlo_error",  # the part of that error which more draws would remove
+]
+Unit = Literal["text", "name", "year", "persons", "money", "percent", "number"]
 
-if TYPE_CHECKING:
-    import pandas as pd
+# Columns that stand beside a figure, by the list in which a table names that figure.
+_COMPANIONS: dict[str, dict[str, tuple[Role, str]]] = {
+    "with_range": {
+        "low": ("low", "The low end of its 90% range"),
+        "high": ("high", "The high end of its 90% range"),
+    },
+    "with_error": {"se": ("error", "Its standard error")},
+    "with_both_errors": {
+        "se": ("error", "Its standard error, from the sampling of persons and the draws"),
+        "mc_se": ("monte_carlo_error", "The draws' part of that error"),
+    },
+    "with_sd": {"sd": ("error", "Its standard deviation")},
+}
 
-_ROWS_AT_A_TIME, _SHARDS_AT_A_TIME = 2_000_000, 8
-_PLACE = ["part", "file_row"]
 
-
-class Column(BaseModel, extra="forbid"):
-    type: Literal["text", "integer", "number", "boolean"]
-    about: str
+class Column(BaseModel, extra="forbid", frozen=True):
+    type: Literal["text", "integer", "number", "boolean"] = "number"
+    about: str = ""
     optional: bool = False
     min: float | None = None
     max: float | None = None
@@ -32,180 +51,139 @@ class Column(BaseModel, extra="forbid"):
     advice: str = ""
     made_from: list[str] = []  # as contract.column
 
+    role: Role | None = None  # a column without one never leaves the private folder
+    of: str | None = None
+    unit: Unit = "number"  # a `name` is one of SAGA's, which the page may spell out
+    label: str = ""
+    decimals: int | None = None
+    exact: str = ""  # why it needs no noise, in a table whose other figures get it
+    repeats_persons: bool = False  # rows that differ in this key rest on the same persons
+    alternatives: bool = False  # and these on the same persons in the same years
+    zero_is_guessable: bool = False  # so a row with zero here hides no other
+
     @property
     def is_checked(self) -> bool:
         return not self.optional or (self.min, self.max, self.one_of) != (None, None, None)
 
+    @property
+    def rests_on_amounts(self) -> bool:
+        return self.role in ("amount", "ratio", "deviation", "statistic") and not self.exact
 
-class Contract(BaseModel, extra="forbid"):
+
+class Contract(BaseModel, extra="forbid", frozen=True):
+    name: str
     title: str
-    about: str
-    stored_in: str
+    about: str = ""
+    stored_in: str = ""  # below private/. MODEL, REFORM and STUDY stand for their names.
     key: list[str] = []
     key_advice: str = ""
     sharded: bool = False  # no person is in two files
     columns: dict[str, Column]
 
+    # Rows that agree in these keys add up to a total that a reader may know.
+    parts_of_total: list[str] | None = None
+    statistics: dict[str, Column] = {}
+    withheld: list[str] = []  # stored with the table, and never exported
+    has_persons: bool = True
 
-@dataclass(frozen=True)
-class Breach:
-    """A broken rule, told by counts and places and never by values."""
+    @property
+    def is_result(self) -> bool:
+        return all(column.role for column in self.columns.values())
 
-    columns: tuple[str, ...]
-    rule: Literal["required", "range", "choice", "unique"]
-    cause: str
-    rows: int
-    places: tuple[tuple[int, int], ...] = ()  # the first few, as (part, row)
+    def with_role(self, *roles: Role) -> list[str]:
+        return [name for name, column in self.columns.items() if column.role in roles]
+
+    def companions(self, figure: str, *roles: Role) -> list[str]:
+        return [name for name in self.with_role(*roles) if self.columns[name].of == figure]
+
+    def meaning_in(self, row: Mapping[str, Any], name: str) -> Column:
+        column = self.columns[name]
+        return self.statistics[row[str(column.of)]] if column.role == "statistic" else column
+
+    def is_stored_at(self, path: str) -> bool:
+        pattern = self.stored_in
+        for placeholder in ("MODEL", "REFORM", "STUDY"):
+            pattern = pattern.replace(placeholder, "*")
+        return fnmatchcase(path, pattern)
 
 
-def contract_names() -> list[str]:
-    files = resources.files("saga_contracts").iterdir()
+def _read(*path: str) -> dict[str, Any]:
+    return tomllib.loads(resources.files("saga_contracts").joinpath(*path).read_text("utf-8"))
+
+
+def _stems(*folder: str) -> list[str]:
+    files = resources.files("saga_contracts").joinpath(*folder).iterdir()
     return sorted(file.name.removesuffix(".toml") for file in files if file.name.endswith(".toml"))
 
 
 @cache
-def contract(name: str) -> Contract:
-    text = (resources.files("saga_contracts") / f"{name}.toml").read_text("utf-8")
-    return Contract.model_validate(tomllib.loads(text))
+def _glossary() -> dict[str, dict[str, Any]]:
+    return _read("glossary", "columns.toml")
+
+
+def in_words(name: str) -> str:
+    return name.replace("_", " ").capitalize()
+
+
+def meaning(name: str, **differences: Any) -> Column:
+    """A column of results, as the glossary defines it and with what differs in one table."""
+    entry = {"label": in_words(name)} | _glossary().get(name, {}) | differences
+    bounds = {"min": -1e-9, "max": 1 + 1e-9} if entry["role"] == "share" else {}
+    return Column.model_validate({"optional": entry["role"] != "key"} | bounds | entry)
+
+
+def result_contract(name: str, **declared: Any) -> Contract:
+    """From lists of the glossary's columns. `define` adds others, or changes them here."""
+    defined = declared.pop("define", {})
+
+    def meanings(names: Iterable[str]) -> dict[str, Column]:
+        return {name: meaning(name, **defined.get(name, {})) for name in names}
+
+    columns = meanings([*declared.get("key", []), *declared.pop("columns", [])])
+    for kind, companions in _COMPANIONS.items():
+        for figure, column in meanings(declared.pop(kind, [])).items():
+            columns[figure] = column
+            shared = column.model_dump(include={"unit", "decimals", "exact"})
+            for suffix, (role, about) in companions.items():
+                label = "Standard error" if suffix == "se" else f"{column.label}, {suffix}"
+                columns[f"{figure}_{suffix}"] = Column(
+                    role=role, of=figure, about=about, label=label, optional=True, **shared
+                )
+    statistics = meanings(declared.pop("statistics", []))
+    return Contract(name=name, columns=columns, statistics=statistics, **declared)
 
 
 @cache
-def _validator() -> tuple[Any, Any]:
-    os.environ["GX_ANALYTICS_ENABLED"] = "false"
-    import great_expectations as gx
-
-    context = gx.get_context(mode="ephemeral")
-    context.variables.progress_bars = {"globally": False}
-    frames = context.data_sources.add_pandas("saga").add_dataframe_asset("table")
-    return gx, frames.add_batch_definition_whole_dataframe("rows")
-
-
-def suite(name: str) -> Any:
-    """The contract as expectations. Each carries the words that report its failure."""
-    gx, _ = _validator()
-    expect, declared, expectations = gx.expectations, contract(name), []
-
-    def add(kind: Any, columns: list[str], rule: str, cause: str, **arguments: Any) -> None:
-        meta = {"columns": columns, "rule": rule, "cause": cause}
-        expectations.append(kind(meta=meta, **arguments))
-
-    for column, rule in declared.columns.items():
-        advice = rule.advice and f". {rule.advice}"
-        if not rule.optional and column not in _PLACE:
-            add(
-                expect.ExpectColumnValuesToNotBeNull,
-                [column],
-                "required",
-                f"is empty{advice}",
-                column=column,
-            )
-        if rule.min is not None or rule.max is not None:
-            ends = [f"below {rule.min:g}"] if rule.min is not None else []
-            ends += [f"above {rule.max:g}"] if rule.max is not None else []
-            cause = f"is {' or '.join(ends)}{advice}"
-            bounds = {"min_value": rule.min, "max_value": rule.max}
-            add(
-                expect.ExpectColumnValuesToBeBetween,
-                [column],
-                "range",
-                cause,
-                column=column,
-                **bounds,
-            )
-        if rule.one_of:
-            cause = f"is none of {', '.join(map(str, rule.one_of))}"
-            kind = expect.ExpectColumnValuesToBeInSet
-            add(kind, [column], "choice", cause, column=column, value_set=rule.one_of)
-    if declared.key:
-        cause = f"is a duplicate. {declared.key_advice or 'Each may occur only once'}"
-        add(expect.ExpectColumnValuesToBeUnique, declared.key, "unique", cause, column="key")
-    return gx.ExpectationSuite(name=name, expectations=expectations)
+def contracts() -> dict[str, Contract]:
+    found = [Contract(name=name, **_read(f"{name}.toml")) for name in _stems()]
+    for stem in _stems("results"):
+        for name, declared in _read("results", f"{stem}.toml").items():
+            has_twin = declared.pop("has_twin_by_model", False)
+            found.append(table := result_contract(name, **declared))
+            if has_twin:
+                twin = {"name": twin_of(name), "title": f"{table.title}, by each model"}
+                found.append(table.model_copy(update=twin))
+    return {table.name: table for table in found}
 
 
-def _breaches_in(name: str, table: "pd.DataFrame") -> list[Breach]:
-    if table.empty:
-        return []
-    batch = _validator()[1].get_batch({"dataframe": table})
-    breaches = []
-    for result in batch.validate(suite(name), result_format="SUMMARY").results:
-        if result.success:
-            continue
-        meta = result.expectation_config.meta
-        if "unexpected_count" not in result.result:
-            raise RuntimeError(f"The {name} contract could not check {meta['columns']}.")
-        first = result.result["partial_unexpected_index_list"]
-        if meta["rule"] == "unique":
-            first = table.index[table.key == table.key[first[0]]][:2]
-        else:
-            first = first[:1]
-        places = table.loc[first, _PLACE].to_numpy().tolist() if _PLACE[0] in table else []
-        count = result.result["unexpected_count"]
-        breaches.append(
-            Breach(
-                tuple(meta["columns"]), meta["rule"], meta["cause"], count, (*map(tuple, places),)
-            )
-        )
-    return breaches
+def contract(name: str) -> Contract:
+    return contracts()[name]
 
 
-def _year_chunks(db: Database, view: str) -> list[list[int | None]]:
-    counts = db.rows("support/rows_by_year", view=view)
-    chunks: dict[int, list[int | None]] = {}
-    for (year, _), rows in zip(counts, accumulate(rows for _, rows in counts), strict=True):
-        chunks.setdefault(-1 if year is None else rows // _ROWS_AT_A_TIME, []).append(year)
-    return list(chunks.values())
+def twin_of(name: str) -> str:
+    """A table of the population holds the first model's rows, and its twin every model's."""
+    return f"{name}_by_model"
 
 
-def _merged(breaches: Iterable[Breach]) -> list[Breach]:
-    found: dict[tuple[tuple[str, ...], str], Breach] = {}
-    for new in breaches:
-        old = found.get((new.columns, new.cause), replace(new, rows=0))
-        found[new.columns, new.cause] = replace(old, rows=old.rows + new.rows)
-    return list(found.values())
+@cache
+def _other_aggregates() -> list[str]:
+    return _read("glossary", "files.toml")["aggregates"]
 
 
-def breaches_in_view(db: Database, name: str, view: str) -> list[Breach]:
-    """A table whose key holds the year is checked some years at a time."""
-    declared, found = contract(name), []
-    columns = [
-        column for column, rule in declared.columns.items() if rule.is_checked and column != "age"
-    ]
-    texts = [
-        c for c in columns if declared.columns[c].type == "text" and not declared.columns[c].one_of
-    ]
-    numbers = [c for c in columns if declared.columns[c].min is not None]
-    values = {
-        "view": view,
-        "columns": [column for column in columns if column not in texts + numbers],
-        "numbers": numbers,
-        "texts": texts,
-        "key": declared.key,
-        "has_ages": "age" in declared.columns,
-    }
-    for years in _year_chunks(db, view) if "year" in declared.key else [[]]:
-        own = _breaches_in(
-            name, db.table("support/contract_rows", years=years, exact=False, **values)
-        )
-        if any(breach.rule == "unique" for breach in own):  # hashes may collide
-            own = _breaches_in(
-                name, db.table("support/contract_rows", years=years, exact=True, **values)
-            )
-        found += own
-    return _merged(found)
-
-
-def require_contract(name: str, folder: Path) -> None:
-    """Check the table that an asset has written into `folder`."""
-    files = sorted(folder.glob(contract(name).stored_in.split("/", 2)[2]))
-    if not files:
-        raise ContractError(f"The {name} table was not written.", name)
-    step, found = _SHARDS_AT_A_TIME if contract(name).sharded else len(files), []
-    with database(folder) as db:
-        for start in range(0, len(files), step):
-            db.view("checked", files[start : start + step])
-            found += breaches_in_view(db, name, "checked")
-    faults = [
-        f"The {name} table: {', '.join(b.columns)} {b.cause}. Rows at fault: {b.rows:,}."
-        for b in _merged(found)
-    ]
-    refuse(faults, name)
+def is_declared_aggregate(path: str, columns: Iterable[str] = ()) -> bool:
+    """Whether a file below private/ is meant to hold no row or value of any one person."""
+    return any(fnmatchcase(path, pattern) for pattern in _other_aggregates()) or any(
+        table.is_stored_at(path) and {*columns} <= {*table.columns, *table.withheld}
+        for table in contracts().values()
+        if table.is_result
+    )

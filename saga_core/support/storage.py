@@ -9,14 +9,17 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 from uuid import uuid4
 
 from saga_core.support.errors import HeldError, InputError, SetupError
 
 if TYPE_CHECKING:
     import pandas as pd
+    import polars as pl
     import pyarrow as pa
+
+    Rows: TypeAlias = pd.DataFrame | pl.DataFrame
 
 FORMAT_VERSION = 1
 FORMAT_KEY = "saga_format_version"
@@ -158,7 +161,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 @contextmanager
-def appending(path: Path) -> Iterator[Callable[["pd.DataFrame"], None]]:
+def appending(path: Path) -> Iterator[Callable[["Rows"], None]]:
     """Write a Parquet file piece by piece. The first piece sets the columns."""
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -166,8 +169,11 @@ def appending(path: Path) -> Iterator[Callable[["pd.DataFrame"], None]]:
     with replacing_file(path) as draft, ExitStack() as stack:
         writers: list[pq.ParquetWriter] = []
 
-        def append(table: "pd.DataFrame") -> None:
-            arrow = pa.Table.from_pandas(table, preserve_index=False)
+        def append(table: "Rows") -> None:
+            if hasattr(table, "to_arrow"):  # Polars
+                arrow = table.to_arrow()
+            else:
+                arrow = pa.Table.from_pandas(table, preserve_index=False)
             if not writers:
                 schema = arrow.schema.with_metadata({FORMAT_KEY: str(FORMAT_VERSION)})
                 writers.append(stack.enter_context(pq.ParquetWriter(draft, schema)))
@@ -176,12 +182,12 @@ def appending(path: Path) -> Iterator[Callable[["pd.DataFrame"], None]]:
         yield append
 
 
-def write_table(path: Path, table: "pd.DataFrame") -> None:
+def write_table(path: Path, table: "Rows") -> None:
     with appending(path) as append:
         append(table)
 
 
-def write_tables(folder: Path, tables: Mapping[str, "pd.DataFrame"]) -> None:
+def write_tables(folder: Path, tables: Mapping[str, "Rows"]) -> None:
     for name, table in tables.items():
         write_table(folder / f"{name}.parquet", table)
 
@@ -203,6 +209,12 @@ def read_arrow(path: Path, codes: Sequence[str] = ()) -> "pa.Table":
 def read_table(path: Path) -> "pd.DataFrame":
     table: pd.DataFrame = read_arrow(path).to_pandas()
     return table
+
+
+def read_polars(path: Path) -> "pl.DataFrame":
+    import polars as pl
+
+    return pl.DataFrame(read_arrow(path))
 
 
 def sha256(path: Path) -> str:

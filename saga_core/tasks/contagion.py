@@ -8,16 +8,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import torch
 from scipy.special import rel_entr
 from torch import Tensor, nn
 from torch.nn import functional
 
-from saga_core.disclosure.gate import Table
+from saga_core.disclosure.tables import Table
 from saga_core.nn.set_sequence.model import Design, SetSequence
 from saga_core.nn.set_sequence.sequence_layers import SEQUENCE_LAYERS
 from saga_core.nn.set_sequence.set_layers import units_to_draw
 from saga_core.support.arrays import Floats
+from saga_core.support.contracts import contract
 from saga_core.support.errors import InputError, hint
 from saga_core.support.ranks import auc
 from saga_core.support.workers import run_all
@@ -219,12 +221,8 @@ def run(tasks: Tasks) -> tuple[list[Table], pd.DataFrame]:
     )
     several = scores[scores.duplicated("model", keep=False)].iloc[:, :6]
     whole = scores[scores.units == settings.units].drop(columns="units")
-    tables = [
-        ("contagion", "Contagion, with all units observed", whole),
-        ("contagion_by_units", "Contagion, by the number of observed units", several),
-    ]
-    title = "Absolute correlation of set_seq's summaries with the intensities"
-    tables += [("contagion_summaries", title, r["summaries"]) for r in results if "summaries" in r]
-    # No person is behind these, so every column is a label.
-    exported = [Table(name, title, note, rows, tuple(rows.columns)) for name, title, rows in tables]
+    tables = {"contagion": whole, "contagion_by_units": several}
+    if summaries := [result["summaries"] for result in results if "summaries" in result]:
+        tables["contagion_summaries"] = summaries[0]
+    exported = [Table(contract(name), pl.DataFrame(rows), note) for name, rows in tables.items()]
     return exported, pd.concat(result["curve"] for result in results)

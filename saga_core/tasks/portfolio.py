@@ -5,14 +5,16 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from saga_core.disclosure.gate import Table
+from saga_core.disclosure.tables import Table
 from saga_core.nn.network import Loss
 from saga_core.nn.set_sequence.model import Design, SetSequence
 from saga_core.support.arrays import Floats
+from saga_core.support.contracts import contract
 from saga_core.support.errors import InputError
 from saga_core.support.workers import run_all
 from saga_core.tasks.fitting import Panel, fit, seeded
@@ -142,4 +144,4 @@ def run(tasks: Tasks) -> tuple[list[Table], pd.DataFrame]:
         f"{returns.index[-1].year}. They are survivors, picked with hindsight, which flatters "
         "every long position. Ratios are yearly, and no risk-free rate is subtracted."
     )
-    return [Table("portfolio", "Portfolios out of sample", note, rows, tuple(rows.columns))], curves
+    return [Table(contract("portfolio"), pl.DataFrame(rows), note)], curves

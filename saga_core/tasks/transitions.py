@@ -6,12 +6,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import torch
 from torch import Tensor, nn
 
-from saga_core.disclosure.gate import Table
+from saga_core.disclosure.tables import Table
 from saga_core.nn.set_sequence.model import Design, SetSequence
 from saga_core.nn.set_sequence.set_layers import units_to_draw
+from saga_core.support.contracts import contract
 from saga_core.support.ranks import auc
 from saga_core.support.workers import run_all
 from saga_core.tasks.fitting import UNSCORED, Classifier, Panel, fit, seeded
@@ -162,20 +164,8 @@ def run(tasks: Tasks, workplace: Path) -> tuple[list[Table], pd.DataFrame]:
         f"others from its state, and needs {_FEWEST_MOVES} such moves."
     )
     tables = [
-        Table("transitions", "Transitions", note, pd.DataFrame(overall), ("model",)),
-        Table(
-            "transitions_by_year",
-            "Transitions by year",
-            note,
-            pd.DataFrame(yearly),
-            ("model", "test_year"),
-        ),
-        Table(
-            "transitions_auc",
-            "The AUC of each transition",
-            note,
-            pd.concat(each),
-            ("model", "from", "to"),
-        ),
+        Table(contract("transitions"), pl.DataFrame(overall), note),
+        Table(contract("transitions_by_year"), pl.DataFrame(yearly), note),
+        Table(contract("transitions_auc"), pl.DataFrame(pd.concat(each)), note),
     ]
     return tables, pd.concat(curve for _, curve in results)

@@ -134,4 +134,7 @@ def incidence_tables(
         incidence.add(
             lives, {"earned": earned, "paid": paid, "change": paid - before, "marginal": marginal}
         )
-    return incidence.tables()
+    tables = incidence.tables()
+    if policy is baseline:
+        return {n: t.drop(columns=t.filter(regex="change|winner|loser")) for n, t in tables.items()}
+    return tables

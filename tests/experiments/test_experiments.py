@@ -34,7 +34,7 @@ def test_resampled_coverage_varies_as_the_beta_law_says():
         conformal.cohort_out_table(calibration, 10, 200, 0),
         conformal.synthetic_scores_table(calibration, 10, 200, 0),
     ):
-        smallest = table.rows[table.rows.persons == 100]
+        smallest = table.rows.filter(persons=100).to_pandas()
         assert smallest.coverage.tolist() == pytest.approx([0.9] * len(smallest), abs=0.015)
         assert smallest.coverage_sd.tolist() == pytest.approx(
             [stats.beta(91, 10).std()] * len(smallest), rel=0.2
@@ -56,6 +56,7 @@ def test_attributions_add_up_to_the_forecast(small_sample):
 def test_attention_sums_to_one_and_never_looks_ahead(small_sample):
     forecaster = NeuralForecaster([random_network(small_sample.scaling, "saga")])
     rows = interpretation.attention_table(forecaster, small_sample.shard("test", 0), 0).rows
+    rows = rows.to_pandas()
     np.testing.assert_allclose(rows.groupby(["horizon", "layer"]).attention.sum(), 1, rtol=1e-5)
     assert (rows.years_from_origin < rows.horizon).all()
 

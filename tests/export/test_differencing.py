@@ -2,23 +2,34 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import pipelines
 from benchmarks.worlds import World
-from saga_core.disclosure.gate import Table
+from saga_core.disclosure.gate import protect
 from saga_core.disclosure.synthesis import compared_moments
+from saga_core.disclosure.tables import Table
 from saga_core.study.operations import Export
+from saga_core.support.contracts import contract
+from tests.export.tables import through_the_gate
 from tests.helpers import study_of
+
+
+def amounts_by(key, rows):
+    figures = ["persons", "value", "low", "high", "revenue", "projected_error"]
+    return through_the_gate(
+        rows, key=[key], columns=figures, define={"value": {"role": "amount"}}
+    ).rows
 
 
 def published(amounts, figure=np.mean, **more):
     largest = np.sort(amounts)[-2:][::-1] / amounts.sum()
     row = {"cell": "a", "persons": len(amounts), "value": figure(amounts), **more}
     rows = pd.DataFrame([row | {"largest_part": largest[0], "second_part": largest[1]}])
-    return Table("t", "", "", rows, ("cell",)).protected(Export()).rows.iloc[0]
+    return amounts_by("cell", rows).iloc[0]
 
 
 def test_one_more_person_in_a_mean_comes_back_no_more_often_than_by_chance():
@@ -66,8 +77,8 @@ def test_the_moments_beside_a_synthetic_panel_give_nobody_away():
 
     def mean_log(rows):
         moments = compared_moments(rows, rows)
-        table = Table("t", "", "", moments, ("grouping", "group", "age"))
-        return table.protected(Export()).rows["mean"].item()
+        table = Table(contract("synthetic_moments"), pl.DataFrame(moments))
+        return protect(table, Export()).rows["mean"].item()
 
     for _ in range(30):
         rows = pd.DataFrame(
@@ -81,7 +92,7 @@ def test_the_moments_beside_a_synthetic_panel_give_nobody_away():
 def test_a_total_without_error_gets_noise_all_the_same():
     ends = {"low": 1e6 - 1e-9, "high": 1e6 + 1e-9, "largest_part": 0.01, "second_part": 0.01}
     rows = pd.DataFrame({"year": range(40), "persons": range(500, 540), "value": 1e6, **ends})
-    moved = Table("t", "", "", rows, ("year",)).protected(Export()).rows.value - 1e6
+    moved = amounts_by("year", rows).value - 1e6
     assert moved.abs().between(3_500, 10_500).all()
 
 
@@ -90,7 +101,7 @@ def test_a_thin_year_does_not_follow_from_its_neighbours():
         persons = [first_cohort, 200, 200, 200 - first_cohort]
         rows = pd.DataFrame({"year": range(4), "persons": persons, "revenue": 1.5})
         rows = rows.assign(largest_part=0.1, second_part=0.1)
-        return Table("t", "", "", rows, ("year",)).protected(Export()).rows.persons
+        return amounts_by("year", rows).persons
 
     assert counts(6).isna()[0]
     assert counts(6).equals(counts(9))

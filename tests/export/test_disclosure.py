@@ -10,18 +10,24 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from saga_core.disclosure.gate import Table, primary_verdicts
+from saga_core.disclosure.gate import primary_verdicts
 from saga_core.disclosure.publishing import is_published, publish, write_manifest
 from saga_core.disclosure.spreadsheets import without_formulas
 from saga_core.study.operations import Export
 from saga_core.support.layout import Layout
 from saga_core.support.weighted import Concentration
+from tests.export.tables import through_the_gate
+
+
+def by_group(rows, parts_of_total=None):
+    figures = ["persons", "crps", "top_1_share", "tax_change"]
+    return through_the_gate(rows, key=["group"], columns=figures, parts_of_total=parts_of_total)
 
 
 def protected(persons, parts_of_total=None):
     rows = pd.DataFrame({"group": range(len(persons)), "persons": persons})
-    rows["mean"] = np.where(rows.persons > 0, 1.5, np.nan)
-    return Table("t", "", "", rows, ("group",), parts_of_total).protected(Export()).rows
+    rows["crps"] = np.where(rows.persons > 0, 1.5, np.nan)
+    return by_group(rows, parts_of_total).rows
 
 
 def test_a_small_cell_loses_every_figure_and_keeps_its_label():
@@ -39,8 +45,8 @@ def test_no_small_cell_follows_from_the_total(persons):
 
 
 def test_a_top_share_of_less_than_one_person_is_no_empty_part():
-    rows = pd.DataFrame({"group": [0, 1], "persons": [0, 50], "share": 0.1})
-    assert Table("t", "", "", rows, ("group",), ()).protected(Export()).rows.suppressed[0]
+    rows = pd.DataFrame({"group": [0, 1], "persons": [0, 50], "top_1_share": 0.1})
+    assert by_group(rows.assign(largest_part=0.1, second_part=0.1), []).rows.suppressed[0]
 
 
 def test_text_cannot_become_a_formula():
@@ -64,11 +70,9 @@ def test_publishing_moves_a_users_own_files_aside(tmp_path):
 
 
 def test_two_tables_of_the_same_persons_hide_the_same_cover():
-    rows = pd.DataFrame({"group": list("abcd"), "persons": [3, 20, 30, 40], "mean": 1.0})
+    rows = pd.DataFrame({"group": list("abcd"), "persons": [3, 20, 30, 40], "crps": 1.0})
     dominated = rows.assign(largest_part=[0, 0, 0.95, 0], second_part=0.0)
-    plain, amounts = (
-        Table("t", "", "", own, ("group",), ()).protected(Export()) for own in (rows, dominated)
-    )
+    plain, amounts = (by_group(table, []) for table in (rows, dominated))
     assert plain.rows.suppressed.tolist() == [True, True, False, False]
     assert amounts.rows.suppressed.tolist() == [True, True, True, False]
     assert amounts.hidden == {"few_persons": 1, "dominance": 1, "p_percent": 0, "secondary": 1}
@@ -77,15 +81,8 @@ def test_two_tables_of_the_same_persons_hide_the_same_cover():
 
 def test_a_row_that_stands_elsewhere_is_no_cover():
     rows = pd.DataFrame({"group": list("abc"), "persons": [3, 20, 30]})
-    table = Table("t", "", "", rows.assign(known_elsewhere=[False, True, False]), ("group",), ())
-    assert table.protected(Export()).rows.suppressed.tolist() == [True, False, True]
-
-
-def test_an_extreme_never_passes():
-    with pytest.raises(ValueError, match="max_earnings"):
-        Table("t", "", "", pd.DataFrame({"persons": [999], "max_earnings": 1.0}), ()).protected(
-            Export()
-        )
+    table = by_group(rows.assign(known_elsewhere=[False, True, False]), [])
+    assert table.rows.suppressed.tolist() == [True, False, True]
 
 
 ACRO = """
@@ -129,8 +126,6 @@ def test_the_primary_verdicts_are_those_of_acro(tmp_path):
 
 
 def test_a_change_that_is_plainly_zero_is_no_cover():
-    rows = pd.DataFrame({"decile": [1, 9, 10], "persons": [20, 30, 40], "change": [0, 5, 900]})
-    rows = rows.assign(largest_part=[0, 1, 0.1], second_part=0.0, guessable=rows.change == 0)
-    assert Table("t", "", "", rows, ("decile",), ()).protected(
-        Export()
-    ).rows.suppressed.tolist() == [False, True, True]
+    rows = pd.DataFrame({"group": [1, 9, 10], "persons": [20, 30, 40], "tax_change": [0, 5, 900]})
+    rows = rows.assign(largest_part=[0, 1, 0.1], second_part=0.0)
+    assert by_group(rows, []).rows.suppressed.tolist() == [False, True, True]

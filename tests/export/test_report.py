@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from saga_core.report import charts, wording
+from saga_core.support.contracts import meaning
 
 pytestmark = pytest.mark.xdist_group("pipeline")
 
@@ -36,9 +37,11 @@ def test_the_report_shows_its_tables_and_asks_for_nothing(finished, page):
 
 
 def test_a_rounded_figure_is_not_padded_with_zeros():
-    assert wording.with_range(14e6, 7e6, 24e6, "tax") == "14 million (7 to 24)"
-    assert wording.with_range(0.53, 0.47, 0.58, "rate") == "53% (47% to 58%)"
-    assert wording.with_range(0.53, 0.471, 0.58, "rate") == "53.0% (47.1% to 58.0%)"
+    assert wording.with_range(14e6, 7e6, 24e6, meaning("tax")) == "14 million (7 to 24)"
+    assert wording.with_range(0.53, 0.47, 0.58, meaning("average_rate")) == "53% (47% to 58%)"
+    assert (
+        wording.with_range(0.53, 0.471, 0.58, meaning("average_rate")) == "53.0% (47.1% to 58.0%)"
+    )
 
 
 @pytest.mark.parametrize("crps", [0.5, float("nan")])

@@ -16,8 +16,8 @@ from pipelines.definitions import definitions
 from pipelines.stages import STAGES
 from pipelines.tracking.store import Tracking
 from saga_core.study.file import changed
-from saga_core.support.contracts import require_contract
 from saga_core.support.errors import ContractError
+from saga_core.support.expectations import require_contract
 from saga_core.support.layout import Layout
 from saga_core.support.storage import files_in, read_json, sha256
 from tests.helpers import ROOT, STUDY, build, hashes, saga

@@ -82,7 +82,7 @@ def test_transitions_learn_from_a_users_file(tmp_path):
     tables, _ = transitions.run(Tasks(transitions=settings, folder=tmp_path, **ALONE), tmp_path)
     blind = stats.entropy(loans.state.value_counts())
     assert len(tables[0].rows) == 6
-    assert (tables[0].rows.cross_entropy < blind).all()
+    assert (tables[0].rows["cross_entropy"] < blind).all()
     pd.concat([loans, loans[:1]]).to_csv(tmp_path / "loans.csv", index=False)
     with pytest.raises(InputError, match=rf"line {len(loans) + 2} repeats a unit and period"):
         read_states(Transitions(**settings), tmp_path, tmp_path)
