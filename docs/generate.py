@@ -31,13 +31,13 @@ earlier version. A file's metadata holds its `saga_format_version`.
 _RESULTS_INTRODUCTION = """\
 # Exported tables
 
-These are the files in `DIR/export/tables/`. A study gets those that its settings call for. Each row is
-identified by its key, and `suppressed` and `blurred` say what the [disclosure rules](disclosure.md) did to
-it. A table of the population holds the first model's rows. With several models, its twin `NAME_by_model`
-holds every model's, under `model`. The exact figures lie in the Parquet file below `DIR/private/`.
+These are the files in `DIR/export/tables/`. A study gets those that its settings call for. Each row
+is identified by its key, and `suppressed` and `blurred` say what the [gate](disclosure.md) did to
+it. A table of the population holds the first model's rows. With several models, its twin
+`NAME_by_model` holds every model's, under `model`. The exact figures are stored in `DIR/private/`.
 
-A figure's 90% range is in the columns that end in `_low` and `_high`. Its standard error ends in `_se`, the
-draws' part of that error in `_mc_se`, and a standard deviation in `_sd`.
+A figure's 90% range is in the columns that end in `_low` and `_high`. Its standard error ends in
+`_se`, the draws' part of that error in `_mc_se`, and a standard deviation in `_sd`.
 """
 
 

@@ -19,7 +19,7 @@ from saga_core.register.source import Source, sources_of
 from saga_core.study.data import MAX_FEATURES, Data
 from saga_core.study.fields import YEAR_PATTERN, Field
 from saga_core.support.database import Database, database, private_scratch
-from saga_core.support.errors import InputError, hint, refuse
+from saga_core.support.errors import InputError, did_you_mean, hint, refuse
 
 _FEW_VALUES, _MOST_CODES, _PERSONS, _TABLES, _FIRST_CELLS = 12, 1_000, 5_000, 40, 3_000_000
 _YEAR_AT_THE_END = re.compile(rf"[ _.-]?{YEAR_PATTERN}$")
@@ -54,7 +54,7 @@ def _guesser(db: Database, source: Source, given: Mapping[str, str]) -> Guesser:
             roles[role] = list(names)[found[0]]
         elif role in given and not source.is_wide:
             # A file without a header has data in its place, so only a name that is close is quoted.
-            advice = hint(given[role], names).partition("Choose from")[0]
+            advice = did_you_mean(given[role], names)
             raise InputError(f"{source.label} has no column '{given[role]}'. {advice}")
         elif name := source.name_of(role):  # a wide table whose names are of another form
             roles[role] = given.get(role) or re.sub(r"[ _.-]?\d+$", "", name)

@@ -84,13 +84,17 @@ def without_data(error: BaseException, folder: object) -> InputError | InternalE
     )
 
 
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice. It is empty if none is near."""
+    nearest = difflib.get_close_matches(word, sorted(choices), n=1)
+    return f"Did you mean '{nearest[0]}'?" if nearest else ""
+
+
 def hint(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or lists them all."""
-    choices = sorted(choices)
-    if not choices:
+    if not (choices := sorted(choices)):
         return "There are none."
-    nearest = difflib.get_close_matches(word, choices, n=1)
-    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(choices)}."
+    return did_you_mean(word, choices) or f"Choose from: {', '.join(choices)}."
 
 
 def refuse(faults: list[str], contract: str | None = None) -> None:
