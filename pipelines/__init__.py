@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pipelines.commands.audit import Audit, audit
     from pipelines.commands.check import check, draft
+    from pipelines.commands.keep import keep
     from pipelines.commands.refit import Refit, accept, refit, rollback
     from pipelines.commands.run import Run, demo, run, run_studies
     from pipelines.commands.status import AssetStatus, Status, status
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "pipelines.commands.audit": ("Audit", "audit"),
     "pipelines.commands.check": ("check", "draft"),
+    "pipelines.commands.keep": ("keep",),
     "pipelines.commands.refit": ("Refit", "accept", "refit", "rollback"),
     "pipelines.commands.run": ("Run", "demo", "run", "run_studies"),
     "pipelines.commands.status": ("AssetStatus", "Status", "status"),
@@ -54,6 +56,7 @@ __all__ = [
     "demo",
     "draft",
     "forecast",
+    "keep",
     "lives",
     "load_study",
     "pension",

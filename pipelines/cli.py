@@ -72,6 +72,14 @@ def _status(options: argparse.Namespace) -> None:
     print(json.dumps(facts) if options.json else describe(result))
 
 
+def _keep(options: argparse.Namespace) -> None:
+    keys = ", ".join(pipelines.keep(options.dir, options.models, undo=options.undo))
+    if options.undo:
+        print(f"The next run fits these again: {keys}." if keys else "No model was kept.")
+    else:
+        print(f"The next run keeps {keys}." if keys else "No fitted model is due.")
+
+
 def _study(options: argparse.Namespace) -> None:
     if options.list:
         from pipelines.assets.experiments import STUDIES
@@ -195,9 +203,9 @@ def parser() -> argparse.ArgumentParser:
     commands = root.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, action: Command, about: str) -> Callable[..., object]:
-        own = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
-        own.set_defaults(action=action)
-        return own.add_argument
+        subparser = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        subparser.set_defaults(action=action)
+        return subparser.add_argument
 
     add = command("demo", _demo, "run the whole pipeline on a synthetic Swedish register")
     add("--out", type=Path, default=Path("out/demo"), metavar="DIR", help="default: out/demo")
@@ -227,6 +235,11 @@ def parser() -> argparse.ArgumentParser:
     add("dir", type=Path, metavar="DIR", help="the output folder of a run")
     add("--study", type=Path, metavar="STUDY", help="default: the study file of the last run")
     add("--json", action="store_true", help="print one JSON object")
+
+    add = command("keep", _keep, "go on with the fitted models after an upgrade, without training")
+    add("dir", type=Path, metavar="DIR", help="the output folder of a run")
+    add("models", nargs="*", metavar="MODEL", help="default: all that only new code makes due")
+    add("--undo", action="store_true", help="let the next run fit them again")
 
     add = command("study", _study, "run the paper's ablations, checks and analyses")
     add("study", type=Path, nargs="?", metavar="STUDY", help="the study file")

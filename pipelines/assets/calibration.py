@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from pipelines.assets.stored import MODEL_CODE
 from pipelines.building.step import Step, Summary, declared
 from saga_core.conformal.calibrate import calibrate
 from saga_core.forecasters.store import load_model
@@ -26,6 +25,5 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             partial(_calibrate, name, layout),
             declared(study, "seed", "calibration"),
             upstream=(f"training/{name}",),
-            code=(*MODEL_CODE, "conformal"),
             contracts=("calibration",),
         )

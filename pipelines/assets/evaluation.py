@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 
 from pipelines.assets import previews
-from pipelines.assets.stored import MODEL_CODE
 from pipelines.building.step import Step, Summary, declared
 from saga_core.conformal.calibrate import calibration_of
 from saga_core.disclosure.privacy import assess_privacy
@@ -20,8 +19,6 @@ from saga_core.study.scoring import Evaluation
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 from saga_core.support.storage import write_tables
-
-_CODE = (*MODEL_CODE, "conformal", "evaluation", "disclosure")
 
 
 def _evaluate(name: str, layout: Layout, study: Study, folder: Path) -> Summary:
@@ -55,7 +52,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             partial(_evaluate, name, layout),
             declared(study, "seed", "data.preset", "export.min_persons", *scoring),
             upstream=(f"calibration/{name}",),
-            code=_CODE,
             contracts=("accuracy",),
             preview=partial(previews.accuracy, study, name),
         )
@@ -68,7 +64,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             partial(_attack, first, layout),
             declared(study, "seed", "split.by", *rules),
             upstream=(f"training/{first}",),
-            code=_CODE,
         )
     if len(study.models.use) > 1:
         yield Step(
@@ -77,5 +72,4 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             partial(_compare, layout),
             declared(study, "data.preset", "models.use", "evaluation.horizon", "evaluation.groups"),
             upstream=tuple(f"evaluation/{name}" for name in study.models.use),
-            code=_CODE,
         )

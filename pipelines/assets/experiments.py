@@ -8,14 +8,15 @@ from pathlib import Path
 import polars as pl
 
 from pipelines.assets.headlines import RULES
-from pipelines.assets.stored import DATA, MODEL_CODE
-from pipelines.assets.variants import VARIED_MODULES, build_variant
+from pipelines.assets.stored import DATA
+from pipelines.assets.variants import build_variant
 from pipelines.building.records import read_record
 from pipelines.building.step import Step, Summary, declared
 from saga_core.disclosure.gate import protect
 from saga_core.disclosure.tables import Table
 from saga_core.experiments import outcomes
 from saga_core.experiments.variations import VARIATIONS, Setting
+from saga_core.forecasters.catalog import CATALOG
 from saga_core.forecasters.store import load_model
 from saga_core.sample.shards import open_sample
 from saga_core.study.file import changed
@@ -48,7 +49,10 @@ _SETTINGS = (
         if key not in ("name", "data", "tax", "pension", "export", "refit")
     ),
 )
-_CODE = (*MODEL_CODE, "conformal", "evaluation", "lifetime", "disclosure", "experiments")
+_FORECASTERS = (  # a variant may fit any of them
+    *(entry.definition() for entry in CATALOG.values()),
+    *(entry.definition(completing=True) for entry in CATALOG.values() if entry.completer),
+)
 
 
 def chosen_studies(names: list[str]) -> list[str]:
@@ -167,8 +171,7 @@ def experiment_step(name: str, study: Study, layout: Layout) -> Step:
         partial(_run, name, layout),
         declared(study, *_SETTINGS),
         upstream=tuple(f"evaluation/{model}" for model in study.models.use),
-        code=_CODE,
-        modules=VARIED_MODULES,
+        loads=_FORECASTERS,
         inputs=lambda: [path for file in files if file and (path := study.path(file)).is_file()],
     )
 

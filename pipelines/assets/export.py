@@ -3,7 +3,6 @@
 from functools import partial
 from pathlib import Path
 
-from pipelines.assets.stored import REPORT_CODE
 from pipelines.building.records import RECORD
 from pipelines.building.staleness import fits_what_is_stored
 from pipelines.building.step import Step, Summary, declared
@@ -38,7 +37,6 @@ def step(study: Study, layout: Layout, earlier: list[Step], experiments: list[St
             study, *_SHOWN, "calibration.discount_rate", "lifetime", "tax", "pension", "export"
         ),
         upstream=tuple(results),
-        code=REPORT_CODE,
         inputs=lambda: [folder / RECORD for folder in _current(experiments, layout)],
         is_published=True,
     )

@@ -31,5 +31,4 @@ def step(study: Study, home: Layout, year: int) -> Step:
         declared(study, "seed", "features", "models.use", "export.min_persons", *limits),
         upstream=(f"calibration/{study.models.use[0]}", "sample/everyone"),
         facts={"champion": Champions.of(home).before(year)},
-        code=("register", "sample", "nn", "forecasters", "conformal", "evaluation", "vintages"),
     )

@@ -9,7 +9,6 @@ from pipelines.assets import previews
 from pipelines.assets.headlines import RULES, headlines
 from pipelines.assets.stored import (
     ENCODINGS,
-    MODEL_CODE,
     open_outlook,
     open_whereabouts,
     side_files,
@@ -28,8 +27,6 @@ from saga_core.sample.shards import open_sample
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 from saga_core.support.storage import appending, write_tables
-
-_CODE = (*MODEL_CODE, "lifetime", "disclosure")
 
 
 def _simulate(name: str, layout: Layout, study: Study, folder: Path) -> Summary:
@@ -76,7 +73,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
                 "register/events",
                 "sample/outlook",
             ),
-            code=_CODE,
             inputs=partial(side_files, study, study.lifetime.life_table),
             contracts=("lives", "lived"),
         )
@@ -87,7 +83,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             partial(_align, layout.asset(first), layout),
             declared(study, "seed", "lifetime.projections", *ENCODINGS),
             upstream=(first,),
-            code=_CODE,
             inputs=partial(side_files, study, projections),
             contracts=("lives", "lived"),
         )
@@ -97,7 +92,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         partial(_statistics, layout),
         declared(study, "lifetime.discount_rate", "lifetime.projections", "models.use", *RULES),
         upstream=tuple(f"lifetime/{name}" for name in lives_of(study)),
-        code=_CODE,
         contracts=("lifetime", "lorenz", "fans", "distributions"),
         preview=partial(previews.lifetimes, study),
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from pipelines.assets.headlines import RULES, safe_rows
-from pipelines.assets.stored import ENCODINGS, MODEL_CODE, ROSTER, open_outlook, side_files
+from pipelines.assets.stored import ENCODINGS, ROSTER, open_outlook, side_files
 from pipelines.building.step import Step, Summary, declared
 from saga_core.pension.files import pension_files
 from saga_core.pension.plan import Plan
@@ -24,7 +24,6 @@ from saga_core.support.storage import read_table, write_json, write_tables
 from saga_core.tax.policy import tax_files
 from saga_core.tax.population import Levy
 
-_CODE = (*MODEL_CODE, "lifetime", "population", "tax", "pension", "disclosure")
 _SETTINGS = (
     *Pension.keys_but("pension", "reforms"),
     *("lifetime.discount_rate", "lifetime.life_table", "features.categorical", *ENCODINGS),
@@ -80,6 +79,5 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             declared(study, *_SETTINGS, *([] if given else Tax.keys_but("tax", "reforms"))),
             upstream=(ROSTER, *(f"population/{name}" for name in names)),
             facts={"order": names},
-            code=_CODE,
             inputs=partial(_files, study, given),
         )

@@ -9,7 +9,6 @@ import pandas as pd
 from pipelines.assets.headlines import RULES, safe_rows
 from pipelines.assets.stored import (
     ENCODINGS,
-    MODEL_CODE,
     OUTCOMES,
     ROSTER,
     open_outlook,
@@ -33,7 +32,6 @@ from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 from saga_core.support.storage import read_json, write_json, write_tables
 
-_CODE = (*MODEL_CODE, "lifetime", "population", "disclosure")
 _CONTRACTS = ("population_lives", "population_persons")
 
 
@@ -92,7 +90,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         partial(_roster, layout),
         declared(study, "seed", "split.as_of", *known, *ENCODINGS),
         upstream=("register/rows", "register/events", "sample/everyone", "sample/outlook"),
-        code=_CODE,
         inputs=partial(side_files, study, study.population.cohort_sizes),
     )
     for name in completers(study):
@@ -109,7 +106,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
                 *ENCODINGS,
             ),
             upstream=(ROSTER, f"training/completion_{name}"),
-            code=_CODE,
             inputs=partial(side_files, study, study.lifetime.life_table),
             contracts=_CONTRACTS,
         )
@@ -121,7 +117,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             partial(_align, layout.asset(first), layout),
             declared(study, "seed", "lifetime.projections", *ENCODINGS),
             upstream=(ROSTER, first),
-            code=_CODE,
             inputs=partial(side_files, study, study.lifetime.projections),
             contracts=_CONTRACTS,
         )
@@ -133,7 +128,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         declared(study, "lifetime.discount_rate", *RULES),
         upstream=(ROSTER, *lives),
         facts={"order": names},
-        code=_CODE,
         contracts=tuple(
             f"population_{name}" for name in ("years", "lifetimes", "inequality", "coverage")
         ),
@@ -146,6 +140,5 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             declared(study, "population.gross_up"),
             upstream=("register/panel", ROSTER, *lives),
             facts={"order": names},
-            code=_CODE,
             contracts=("population_backtest",),
         )

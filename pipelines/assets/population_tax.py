@@ -8,7 +8,7 @@ import pandas as pd
 import polars as pl
 
 from pipelines.assets.headlines import RULES, safe_rows
-from pipelines.assets.stored import MODEL_CODE, OUTCOMES, ROSTER, open_outlook, value_year
+from pipelines.assets.stored import OUTCOMES, ROSTER, open_outlook, value_year
 from pipelines.building.step import Step, Summary, declared
 from saga_core.disclosure.tables import DRAWN
 from saga_core.population.backtest import backtest_table
@@ -23,7 +23,6 @@ from saga_core.support.storage import write_tables
 from saga_core.tax.policy import reform_names, tax_files
 from saga_core.tax.population import Levy, incidence_table, revenue_tables
 
-_CODE = (*MODEL_CODE, "lifetime", "population", "tax", "disclosure")
 _SCHEDULE = Tax.keys_but("tax", "reforms", "groups")
 _SHOWN = ("tax.groups", "data.preset", "lifetime.discount_rate", "population.value_year", *RULES)
 
@@ -92,7 +91,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             declared(study, *_SCHEDULE, *_SHOWN, "split.as_of"),
             upstream=upstream,
             facts={"order": names},
-            code=_CODE,
             inputs=partial(tax_files, study, given),
         )
     if study.split.is_backtest:
@@ -103,6 +101,5 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             declared(study, *_SCHEDULE, "tax.reforms"),
             upstream=(*upstream, OUTCOMES),
             facts={"order": names},
-            code=_CODE,
             inputs=partial(_all_tax_files, study),
         )

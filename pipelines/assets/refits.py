@@ -68,9 +68,7 @@ def _fit_vintage(work: Work, home: Layout, year: int, run_id: str) -> Layout:
     earlier = champions.folder(home, before) if before else home
     layout = replace(champions.next_folder(home, year), earlier=earlier)
     for step in steps_of(study, layout, judging.step(study, home, year)):
-        summary = bring_up_to_date(step, layout, work.tracking, run_id, None, work.overrides)[
-            "summary"
-        ]
+        summary = bring_up_to_date(step, layout, work.tracking, run_id, work.overrides)["summary"]
         if step.key == "register/rows" and not summary["first_year"] < year <= summary["last_year"]:
             span = f"{summary['first_year']}-{summary['last_year']}"
             raise InputError(f"There can be no vintage {year}: the data are of {span}.")

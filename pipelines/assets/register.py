@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 
 from pipelines.building.records import input_hash, is_as_recorded
-from pipelines.building.source import source_version
 from pipelines.building.step import Step, Summary, declared
 from saga_core.register.events import event_sources, read_events
 from saga_core.register.ingest import read_rows
@@ -17,8 +16,8 @@ from saga_core.register.synthetic import delivered_in, write_synthetic_register
 from saga_core.study.data import Data, Features
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
+from saga_core.support.source import source_version
 
-_CODE = ("register",)
 _SYNTHETIC, _ROWS = "register/synthetic", "register/rows"
 _READING = (
     *Data.keys_but("data", "deaths", "migrations", "synthetic"),
@@ -66,7 +65,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             "A made-up register in LISA's shape: a file a year, deaths and migrations.",
             _make_up,
             declared(study, "seed", "data.synthetic_persons", "data.synthetic_cohorts"),
-            code=_CODE,
         )
     yield Step(
         _ROWS,
@@ -74,7 +72,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         partial(_rows, layout),
         declared(study, *_READING),
         upstream=made_up,
-        code=_CODE,
         inputs=lambda: [] if made_up else register_inputs(study),
         contracts=("rows",),
         checks_itself=True,
@@ -86,7 +83,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         partial(_events, layout),
         declared(study, *_READING, "data.deaths", "data.migrations"),
         upstream=(_ROWS,),
-        code=_CODE,
         inputs=lambda: [] if made_up else list(map(input_of, event_sources(study).values())),
         contracts=("events",),
         checks_itself=True,
@@ -99,7 +95,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         partial(_panel, layout),
         declared(study, *_READING, *["features.constant"] * adds_rows),
         upstream=(_ROWS, "register/events") if adds_rows else (_ROWS,),
-        code=_CODE,
         inputs=lambda: [file for file in [index_file(study)] if file],
         contracts=("panel",),
     )

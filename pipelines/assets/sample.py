@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from pipelines.assets.stored import COLUMNS, SAMPLE_CODE
+from pipelines.assets.stored import COLUMNS
 from pipelines.building.step import Step, Summary, declared
 from saga_core.sample.outlook import fit_outlook
 from saga_core.sample.persons import select_persons
@@ -51,7 +51,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         partial(_persons, layout),
         declared(study, "seed", "sample", "split", *COLUMNS, *moves),
         upstream=("register/panel", "register/events"),
-        code=SAMPLE_CODE,
         contracts=("persons",),
     )
     yield Step(
@@ -60,7 +59,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         partial(_histories, layout),
         declared(study, "sample.min_age", "sample.max_age", "split.as_of", *COLUMNS),
         upstream=("register/panel", "sample/persons"),
-        code=SAMPLE_CODE,
         contracts=("histories",),
     )
     yield Step(
@@ -69,7 +67,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         partial(_scaling, layout),
         declared(study, "features"),
         upstream=("sample/histories",),
-        code=SAMPLE_CODE,
     )
     yield Step(
         "sample/everyone",
@@ -77,7 +74,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         partial(_everyone, layout),
         declared(study, "sample.min_age", "sample.max_age", "split.as_of", "features"),
         upstream=("register/panel",),
-        code=SAMPLE_CODE,
         contracts=("histories",),
     )
     assumed = ("real_wage_growth", "own_trend", "retirement_rate")
@@ -87,5 +83,4 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         partial(_outlook, layout),
         declared(study, *(f"lifetime.{key}" for key in assumed)),
         upstream=("sample/everyone",),
-        code=SAMPLE_CODE,
     )

@@ -1,4 +1,4 @@
-"""What several stages share: opening earlier assets, and lists of settings and of source."""
+"""What several stages share: opening earlier assets, and lists of settings."""
 
 from pathlib import Path
 
@@ -16,10 +16,6 @@ COLUMNS = Features.keys_but("features", "constant", "hidden")
 ENCODINGS = ("data.encoding", "data.encodings")  # of side files too
 
 ROSTER, OUTCOMES = "population/persons", "population/backtest"
-
-SAMPLE_CODE = ("register", "sample")
-MODEL_CODE = (*SAMPLE_CODE, "nn", "forecasters")
-REPORT_CODE = (*MODEL_CODE, "lifetime", "population", "tax", "pension", "disclosure", "report")
 
 
 def open_outlook(layout: Layout) -> Outlook:

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from pipelines.assets.stored import REPORT_CODE
 from pipelines.building.records import RECORD, read_record
 from pipelines.building.step import Step, Summary, declared
 from pipelines.stages import TASKS
@@ -33,7 +32,6 @@ def step(tasks: Tasks, layout: Layout) -> Step:
         "The tables of the tasks that have been run.",
         partial(_export, layout),
         declared(tasks),
-        code=(*REPORT_CODE, "tasks"),
         inputs=lambda: [folder / RECORD for folder in _finished(layout)],
         follows=tuple(f"tasks/{name}" for name in TASKS),
         is_published=True,

@@ -10,6 +10,7 @@ from saga_core.disclosure.gate import protect
 from saga_core.register.formats.finding import find_files
 from saga_core.study.operations import Export
 from saga_core.support.layout import Layout
+from saga_core.support.source import Definition
 from saga_core.support.storage import write_table
 from saga_core.tasks.settings import Tasks
 
@@ -33,7 +34,7 @@ def steps(tasks: Tasks, layout: Layout) -> dict[str, Step]:
             about,
             partial(_run, name),
             declared(tasks, "seed", name),
-            code=("register", "sample", "nn", "disclosure", "tasks"),
+            loads=(Definition(f"saga_core.tasks.{name}", "run"),),
             inputs=partial(find_files, tasks.folder, files if name == "transitions" else []),
         )
         for name, about in TASKS.items()

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from pipelines.assets.headlines import RULES, headlines, safe_rows
-from pipelines.assets.stored import MODEL_CODE, open_outlook, value_year
+from pipelines.assets.stored import open_outlook, value_year
 from pipelines.building.step import Step, Summary, declared
 from saga_core.forecasters.catalog import path_models
 from saga_core.lifetime.lives import lives_folders, lives_of
@@ -25,7 +25,6 @@ from saga_core.tax.incidence import Valuation, incidence_tables
 from saga_core.tax.policy import Policy, baseline, exchange_rate, reform_names, tax_files
 from saga_core.tax.statistics import tax_table
 
-_CODE = (*MODEL_CODE, "lifetime", "population", "tax", "disclosure")
 _SETTINGS = (
     *Tax.keys_but("tax", "reforms"),
     "lifetime.discount_rate",
@@ -95,7 +94,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         partial(_statistics, taxed, layout),
         declared(study, *_SETTINGS, "models.use", "lifetime.projections"),
         upstream=tuple(f"lifetime/{name}" for name in lives),
-        code=_CODE,
         inputs=partial(tax_files, study),
         contracts=("tax",),
     )
@@ -106,6 +104,5 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             partial(_reform, given, taxed, layout),
             declared(study, *_SETTINGS),
             upstream=tuple(f"lifetime/{name}" for name in taxed),
-            code=_CODE,
             inputs=partial(tax_files, study, given),
         )

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from pipelines.assets import previews
-from pipelines.assets.stored import DATA, MODEL_CODE
+from pipelines.assets.stored import DATA
 from pipelines.building.step import Step, Summary, declared
 from saga_core.forecasters.base import Start
 from saga_core.forecasters.catalog import CATALOG, completers
@@ -36,7 +36,7 @@ def _earlier_network(key: str, study: Study, layout: Layout) -> Path | None:
 
 
 def _step(name: str, completing: bool, study: Study, layout: Layout) -> Step:
-    entry, key = CATALOG[name], f"training/{'completion_' * completing}{name}"
+    entry, key = CATALOG[name], f"training/completion_{name}" if completing else f"training/{name}"
     earlier = _earlier_network(key, study, layout)
     return Step(
         key,
@@ -46,7 +46,8 @@ def _step(name: str, completing: bool, study: Study, layout: Layout) -> Step:
         partial(_fit, name, completing, layout, Start(layout.work(key), earlier)),
         declared(study, "seed", "models.size", "models.seeds", *entry.settings, *_READING),
         upstream=("sample/everyone",) if completing else ("sample/histories", "sample/scaling"),
-        code=MODEL_CODE,
+        loads=(entry.definition(completing),),
+        fitted_on="sample/everyone" if completing else "sample/histories",
         inputs=lambda: [earlier / "model.json"] if earlier else [],
         preview=previews.loss_curves if "network" in entry.settings else None,
     )

@@ -1,6 +1,7 @@
 """Assets under changed settings. What a change does not touch is taken from the main run."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import filelock
 from pipelines.assets import calibration, evaluation, lifetime, register, sample, training
 from pipelines.building.draft import built
 from pipelines.building.records import read_record
-from pipelines.building.staleness import expected_records
+from pipelines.building.staleness import expected_records, leading_to
 from pipelines.building.step import Step
 from saga_core.study.file import changed
 from saga_core.study.settings import Study
@@ -17,25 +18,16 @@ from saga_core.support.layout import Layout
 from saga_core.support.progress import log
 
 _STAGES = (register, sample, training, calibration, evaluation, lifetime)  # that can be varied
-VARIED_MODULES = (__name__, *(stage.__name__ for stage in _STAGES))
 
 
 def steps_to_lifetime(study: Study, layout: Layout) -> list[Step]:
     return [step for stage in _STAGES for step in stage.steps(study, layout)]
 
 
-def _leading_to(key: str, steps: list[Step]) -> list[Step]:
-    needed = {key}
-    for step in reversed(steps):
-        if step.key in needed:
-            needed.update(step.upstream)
-    return [step for step in steps if step.key in needed]
-
-
 def build_variant(study: Study, layout: Layout, key: str, changes: dict[str, Any]) -> Path:
     """The folder of a model's asset. Variants are stored by fingerprint, so studies share them."""
     study = changed(changed(study, changes), {"models": {"use": [key.split("/")[1]]}})
-    expected = expected_records(_leading_to(key, steps_to_lifetime(study, layout)), layout)
+    expected = expected_records(leading_to(key, steps_to_lifetime(study, layout)), layout)
     fingerprints = {asset: record["fingerprint"] for asset, record in expected.items()}
     elsewhere = {
         asset: layout.private / "variants" / f"{asset.replace('/', '-')}-{fingerprint[:16]}"
@@ -43,7 +35,7 @@ def build_variant(study: Study, layout: Layout, key: str, changes: dict[str, Any
         if (read_record(layout, asset) or {}).get("fingerprint") != fingerprint
     }
     layout = replace(layout, elsewhere=elsewhere)
-    for step in _leading_to(key, steps_to_lifetime(study, layout)):
+    for step in leading_to(key, steps_to_lifetime(study, layout)):
         if step.key not in elsewhere:
             continue
         folder = layout.asset(step.key)
@@ -53,6 +45,6 @@ def build_variant(study: Study, layout: Layout, key: str, changes: dict[str, Any
         ):  # studies run side by side
             if not folder.exists():
                 log.info("  %s", step.key)
-                with built(step, layout, expected[step.key]):
+                with built(step, layout, expected[step.key], partial(step.build, step.given)):
                     pass
     return layout.asset(key)

@@ -9,7 +9,7 @@ import dagster as dg
 from pipelines.assets.experiments import experiment_steps
 from pipelines.assets.graph import steps_of, task_steps
 from pipelines.assets.refits import champion_job, refit_assets
-from pipelines.automation import watching
+from pipelines.automation import status_checks
 from pipelines.automation.triggers import delivery_sensor, yearly_schedule
 from pipelines.building.as_asset import Refusal, Work, as_asset
 from pipelines.building.partitioned import of_steps, with_job
@@ -49,7 +49,7 @@ def _study_resource(study: Study, layout: Layout) -> dg.ResourceDefinition:
         # Before any step starts, so that Dagster knows which delivery the rows are read from.
         if context.instance and not study.data.synthetic_persons:
             with suppress(InputError):  # reading the rows will say what is wrong
-                seen = watching.observation(work.steps[watching.ROWS], layout)
+                seen = status_checks.observation(work.steps[status_checks.ROWS], layout)
                 context.instance.report_runless_asset_event(seen)
         return work
 
@@ -58,10 +58,10 @@ def _study_resource(study: Study, layout: Layout) -> dg.ResourceDefinition:
 
 def definitions_for(study: Study, layout: Layout, for_a_ui: bool = False) -> dg.Definitions:
     steps = {step.key: step for step in steps_of(study, layout)}
-    delivered = () if study.data.synthetic_persons else (watching.DELIVERY,)
-    sources = [watching.delivery_asset(steps[watching.ROWS], layout)] if delivered else []
+    delivered = () if study.data.synthetic_persons else (status_checks.DELIVERY,)
+    sources = [status_checks.delivery_asset(steps[status_checks.ROWS], layout)] if delivered else []
     assets = [
-        as_asset(step, layout, delivered if key == watching.ROWS else ())
+        as_asset(step, layout, delivered if key == status_checks.ROWS else ())
         for key, step in steps.items()
     ]
     results = of_steps(
@@ -71,13 +71,13 @@ def definitions_for(study: Study, layout: Layout, for_a_ui: bool = False) -> dg.
         layout,
     )
     study_job, studies = with_job(STUDIES_JOB, "One of the paper's studies.", [results], for_a_ui)
-    yearly = refit_assets(layout, watching.DELIVERY if delivered else next(iter(steps)))
+    yearly = refit_assets(layout, status_checks.DELIVERY if delivered else next(iter(steps)))
     about = "Fit and judge one vintage. Without a partition, it is the latest complete year's."
     refit, refits = with_job(REFIT_JOB, about, yearly, for_a_ui)
     return dg.Definitions(
         assets=[*sources, *assets, *studies, *refits],
         schedules=[yearly_schedule(study, layout, refit)],
-        sensors=[delivery_sensor(study, layout, refit), watching.status_sensor(study, layout)],
+        sensors=[delivery_sensor(study, layout, refit), status_checks.status_sensor(study, layout)],
         jobs=[
             refit,
             dg.define_asset_job(MAIN_JOB, assets, description="From the register to the report."),

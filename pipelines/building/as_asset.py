@@ -6,12 +6,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from fnmatch import fnmatch
-from functools import cached_property
 from typing import Any
 
 import dagster as dg
 
 from pipelines.building.home import folder_tag, locked
+from pipelines.building.records import reads_a_database
+from pipelines.building.staleness import require_current_ancestors
 from pipelines.building.step import Step
 from pipelines.building.update import bring_up_to_date
 from pipelines.tracking.store import Tracking, mlflow_url
@@ -33,10 +34,7 @@ class Work:
     tracking: Tracking
     study: Study | None = None  # tasks have none
     overrides: Mapping[str, Any] = field(default_factory=dict)  # of the study file
-
-    @cached_property
-    def versions(self) -> dict[str, str]:
-        return {key: step.code_version for key, step in self.steps.items()}
+    scanned: set[str] = field(default_factory=set)  # steps whose database this run has looked at
 
 
 class Refusal(dg.Failure):
@@ -144,9 +142,12 @@ def results_of(
     step = work.steps[key]
     try:
         with working_in(layout, context):
+            require_current_ancestors(key, work.steps, layout, work.scanned)
             record = bring_up_to_date(
-                step, layout, work.tracking, context.run.run_id, work.versions, work.overrides
+                step, layout, work.tracking, context.run.run_id, work.overrides
             )
+            if reads_a_database(record):
+                work.scanned.add(key)
             metadata = _metadata(step, layout, record)
     except Refusal as refusal:
         if isinstance(refusal.error, ContractError) and refusal.error.contract in step.contracts:
@@ -166,8 +167,7 @@ def results_of(
         )
     if not context.has_partition_key:
         checks.append(dg.AssetCheckResult(check_name=UP_TO_DATE, passed=True))
-    if overrides := record.get("overrides"):
-        metadata["overrides"] = overrides
+    metadata |= {name: record[name] for name in ("overrides", "kept") if record.get(name)}
     yield dg.MaterializeResult(
         metadata=metadata | {"rebuilt": record["dagster_run_id"] == context.run.run_id},
         data_version=dg.DataVersion(record["fingerprint"]),

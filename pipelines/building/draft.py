@@ -1,6 +1,6 @@
 """Building a step in a draft folder, which takes its place only if it can be trusted."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,9 @@ def _require_same_inputs(
 
 
 @contextmanager
-def built(step: Step, layout: Layout, record: dict[str, Any]) -> Iterator[tuple[Path, Summary]]:
+def built(
+    step: Step, layout: Layout, record: dict[str, Any], build: Callable[[Path], Summary]
+) -> Iterator[tuple[Path, Summary]]:
     """A checked draft and its headline numbers. Earlier results stay whole until it is done.
 
     `record` says what the step is to be made from.
@@ -37,7 +39,7 @@ def built(step: Step, layout: Layout, record: dict[str, Any]) -> Iterator[tuple[
         replacing_folder(layout.asset(step.key)) as draft,
     ):
         with recording_versions() as versions:
-            summary = step.build(step.given, draft)
+            summary = build(draft)
         _require_same_inputs(record["inputs"], input_entries(step, layout), versions)
         if step.review:
             step.review(draft)

@@ -132,7 +132,13 @@ def input_entries(step: Step, layout: Layout) -> list[dict[str, Any]]:
         raise InputError(f"{error.filename} cannot be read ({error.strerror}).") from None
 
 
-def provenance(step: Step, layout: Layout, upstream: dict[str, str]) -> dict[str, Any]:
+def reads_a_database(record: dict[str, Any]) -> bool:
+    return any("stamp" not in entry for entry in record["inputs"])
+
+
+def provenance(
+    step: Step, layout: Layout, upstream: dict[str, str], inputs: list[dict[str, Any]] | None = None
+) -> dict[str, Any]:
     """What the step would be made from now, given the fingerprints of its upstream assets."""
     record = {
         "asset": step.key,
@@ -140,7 +146,7 @@ def provenance(step: Step, layout: Layout, upstream: dict[str, str]) -> dict[str
         "settings": step.settings,
         "upstream": upstream,
         "upstream_contents": contents_of(layout, upstream),
-        "inputs": input_entries(step, layout),
+        "inputs": input_entries(step, layout) if inputs is None else inputs,
         "packages": _versions(),
     }
     return record | {"fingerprint": fingerprint(record)}

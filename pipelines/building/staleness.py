@@ -6,18 +6,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from pipelines.building.kept_models import choices
 from pipelines.building.records import (
     damaged_outputs,
-    input_file,
-    input_hash,
     input_name,
     provenance,
     read_record,
+    reads_a_database,
 )
 from pipelines.building.step import Step
 from saga_core.disclosure.publishing import is_published
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
+from saga_core.support.source import package_folder
 from saga_core.support.storage import damaged
 
 Record = dict[str, Any]
@@ -43,11 +44,14 @@ def _changed_inputs(old: Record, new: Record) -> Iterable[Reason]:
         path = Path(entry["path"])
         return "/".join(path.parts[-3:-1]) if path.name == "asset.json" else input_name(entry)
 
-    before, now = ({(name(e), e["sha256"]) for e in own["inputs"]} for own in (old, new))
+    before, now = ({(name(e), e["sha256"]) for e in record["inputs"]} for record in (old, new))
     gone, added = ({name for name, _ in files} for files in (before - now, now - before))
+    shipped = package_folder("saga_core").resolve()
+    ours = {name(entry) for entry in new["inputs"] if Path(entry["path"]).is_relative_to(shipped)}
     for file in sorted(gone | added):
         verb = "is new" if file not in gone else "has changed" if file in added else "is gone"
-        yield Reason("input", f"the input {file} {verb}")
+        is_upgraded = file in ours and file in gone
+        yield Reason("code" if is_upgraded else "input", f"the input {file} {verb}")
 
 
 def reasons_to_build(step: Step, layout: Layout, old: Record | None, new: Record) -> list[Reason]:
@@ -55,8 +59,11 @@ def reasons_to_build(step: Step, layout: Layout, old: Record | None, new: Record
     if old is None:
         return [Reason("new", "it has not been built")]
     reasons = [*_changed_settings(step, old), *_changed_inputs(old, new)]
-    if old["code_version"] != step.version_under(old["settings"]):
+    has_other_settings = old["settings"].keys() != step.settings.keys()
+    if has_other_settings or old["code_version"] != step.version_under(old["settings"]):
         reasons.append(Reason("code", "the code is new"))
+    elif "kept" in old and step.key not in choices(layout):
+        reasons.append(Reason("code", "older code fitted it, and it is no longer kept"))
     moved = [
         key
         for key in new["upstream"] | old["upstream"]
@@ -85,9 +92,11 @@ def expected_records(steps: Iterable[Step], layout: Layout) -> dict[str, Record]
     return records
 
 
-def stale_steps(steps: list[Step], layout: Layout) -> dict[str, list[Reason]]:
+def stale_steps(
+    steps: list[Step], layout: Layout, expected: dict[str, Record] | None = None
+) -> dict[str, list[Reason]]:
     """With their descendants, each of which is kept if its inputs come out the same."""
-    expected, stale = expected_records(steps, layout), dict[str, list[Reason]]()
+    expected, stale = expected or expected_records(steps, layout), dict[str, list[Reason]]()
     for step in steps:
         reasons = reasons_to_build(step, layout, read_record(layout, step.key), expected[step.key])
         waits_for = [key for key in (*step.upstream, *step.follows) if key in stale]
@@ -108,36 +117,49 @@ def fits_what_is_stored(step: Step, layout: Layout) -> bool:
     return not reasons_to_build(step, layout, old, provenance(step, layout, upstream))
 
 
-def _has_edited_inputs(layout: Layout, record: Record) -> bool:
-    files = ((input_file(layout, entry), entry["sha256"]) for entry in record["inputs"])
-    return any(file.is_file() and input_hash(layout, file) != hashed for file, hashed in files)
+def leading_to(key: str, steps: Iterable[Step]) -> list[Step]:
+    """The step and all that it rests on. `steps` come in the order of their dependencies."""
+    needed, ordered = {key}, list(steps)
+    for step in reversed(ordered):
+        if step.key in needed:
+            needed.update(step.upstream)
+    return [step for step in ordered if step.key in needed]
 
 
-def upstream_fingerprints(
-    step: Step, layout: Layout, versions: Mapping[str, str] | None = None
-) -> dict[str, str]:
-    """Of whole assets. With `versions`, no ancestor may rest on other settings or files."""
-    records: dict[str, Record] = {}
-    waiting: dict[str, str | None] = dict.fromkeys(step.upstream)
-    while waiting:
-        key, expected = waiting.popitem()
-        if (record := records.get(key) or read_record(layout, key)) is None:
-            raise InputError(
-                f"{step.key} needs {key}. Materialize that first. If it is new in the study file, "
-                "click Reload definitions to see it."
-            )
-        is_outdated = versions is not None and record["code_version"] != versions.get(key)
-        if versions is not None and key not in records:
-            is_outdated |= _has_edited_inputs(layout, record)
-        if is_outdated or expected not in (None, record["fingerprint"]):
-            raise InputError(
-                f"{step.key} would rest on outdated results. Materialize {key} and all that "
-                "follows it."
-            )
-        if versions is not None and key not in records:
-            waiting |= record["upstream"]
-        records[key] = record
+def upstream_fingerprints(step: Step, layout: Layout) -> dict[str, str]:
+    fingerprints = {}
     for key in step.upstream:
-        if names := damaged_outputs(layout.asset(key), records[key]):
+        if (record := read_record(layout, key)) is None:
+            raise _lacking(step, key)
+        if names := damaged_outputs(layout.asset(key), record):
             raise damaged(layout.asset(key) / names[0])
-    return {key: records[key]["fingerprint"] for key in step.upstream}
+        fingerprints[key] = record["fingerprint"]
+    return fingerprints
+
+
+def _lacking(step: Step, key: str) -> InputError:
+    return InputError(
+        f"{step.key} needs {key}. Materialize that first. If it is new in the study file, click "
+        "Reload definitions to see it."
+    )
+
+
+def require_current_ancestors(
+    key: str, steps: Mapping[str, Step], layout: Layout, scanned: set[str]
+) -> None:
+    """By the rules of `saga status`, so that Dagster never reports success on outdated results.
+
+    A database's version takes a scan, so the steps in `scanned` are not held against theirs again.
+    """
+    for step in leading_to(key, steps.values())[:-1]:
+        if (old := read_record(layout, step.key)) is None:
+            raise _lacking(steps[key], step.key)
+        inputs = old["inputs"] if step.key in scanned else None
+        new = provenance(step, layout, upstream_fingerprints(step, layout), inputs)
+        if reasons := reasons_to_build(step, layout, old, new):
+            raise InputError(
+                f"{key} would rest on outdated results, since {step.key} is due: "
+                f"{reasons[0].text}. Materialize {step.key} and all that follows it."
+            )
+        if reads_a_database(old):
+            scanned.add(step.key)

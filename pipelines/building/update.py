@@ -5,11 +5,13 @@ import shutil
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pipelines.building.draft import built
+from pipelines.building.kept_models import note_rows, take_over, valid_choice
 from pipelines.building.records import (
     RECORD,
     damaged_outputs,
@@ -63,12 +65,11 @@ def bring_up_to_date(
     layout: Layout,
     tracking: Tracking,
     dagster_run_id: str,
-    versions: Mapping[str, str] | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """The step's record, which is the old one if nothing that it depends on has changed."""
     started, folder = time.perf_counter(), layout.asset(step.key)
-    record = provenance(step, layout, upstream_fingerprints(step, layout, versions))
+    record = provenance(step, layout, upstream_fingerprints(step, layout))
     old = read_record(layout, step.key)
     reasons = reasons_to_build(step, layout, old, record)
     if old and not reasons:
@@ -77,9 +78,15 @@ def bring_up_to_date(
         return read_json(folder / RECORD)
     for reason in (reason for reason in reasons if reason.kind == "damage"):
         log.warning("%s, and is made again.", reason.text)
-    log.info("%s ...", step.key)
+    build = partial(step.build, step.given)
+    if choice := valid_choice(step, layout, record):
+        record["kept"] = choice["fit"]
+        build = partial(take_over, step, layout, choice)
+    log.info("%s %s", step.key, "is kept." if choice else "...")
+    if "histories" in step.contracts:
+        note_rows(layout, step.key)
     with tracked_run(tracking, step, layout, dagster_run_id) as run:
-        with recording_sql() as sql, built(step, layout, record) as (draft, summary):
+        with recording_sql() as sql, built(step, layout, record, build) as (draft, summary):
             record |= {
                 "summary": {name: _plain(value) for name, value in summary.items()},
                 "outputs": describe_outputs(step.key, draft, tracking.min_persons),
@@ -88,13 +95,17 @@ def bring_up_to_date(
                 "dagster_run_id": dagster_run_id,
                 "mlflow_run_id": run.run_id,
                 "mlflow_experiment_id": run.experiment_id,
-                "seconds": round(time.perf_counter() - started, 2),
+                "seconds": old["seconds"]
+                if choice and old
+                else round(time.perf_counter() - started, 2),
             }
             write_json(draft / RECORD, record)
             run.log_parameters(parameters(layout, record, draft))
+            if choice:
+                run.log_parameters({"kept_from_run": choice["fit"]["mlflow_run_id"]})
             run.log_result(draft, folder, record, tracking.min_persons)
         if step.is_published:
             publish(folder, layout)
-    if record["seconds"] >= 15:
+    if record["seconds"] >= 15 and not choice:
         log.info("  done in %s", duration(record["seconds"]))
     return record

@@ -61,6 +61,11 @@ class _Auditor:
         if key in self.assets:
             return
         self.assets[key] = record
+        if fit := record.get("kept"):
+            self.notes.append(
+                f"{key} was fitted by older code ({fit['code_version']}, MLflow run "
+                f"{fit['mlflow_run_id']}), and kept on {fit['date']}. Its sample has the same rows."
+            )
         if fingerprint(record) != record["fingerprint"]:
             self.faults.append(f"The record of {key} was altered.")
         for name in damaged_outputs(self.layout.asset(key), record, thorough=True):

@@ -6,9 +6,11 @@ from pathlib import Path
 from pipelines.assets.experiments import experiment_steps
 from pipelines.assets.graph import steps_of, task_steps
 from pipelines.building.home import remembered_study, remembered_tasks
+from pipelines.building.kept_models import valid_choice
 from pipelines.building.records import read_record
-from pipelines.building.staleness import Reason, stale_steps
+from pipelines.building.staleness import Reason, expected_records, stale_steps
 from pipelines.building.step import Step
+from pipelines.commands.keep import model_of, obstacle
 from saga_core.study.file import as_study
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
@@ -23,6 +25,8 @@ class AssetStatus:
     key: str
     reasons: list[Reason]  # each has a `kind` and a `text`; empty if the asset is up to date
     seconds: float | None  # that its last build took
+    kept: bool = False  # a model that older code fitted, and that `keep` carries over
+    can_be_kept: bool = False  # a model that only new code makes due
 
     @property
     def up_to_date(self) -> bool:
@@ -53,22 +57,40 @@ def status(out: str | Path, study: Study | str | Path | None = None) -> Status:
     else:
         study = remembered_study(layout) if study is None else as_study(study)
         steps, optional = steps_of(study, layout), _built(experiment_steps(study, layout), layout)
-    stale, champions = stale_steps([*steps, *optional], layout), Champions.of(layout)
+    expected, champions = expected_records([*steps, *optional], layout), Champions.of(layout)
+    stale = stale_steps([*steps, *optional], layout, expected)
 
     def of(step: Step) -> AssetStatus:
-        seconds = (read_record(layout, step.key) or {}).get("seconds")
-        return AssetStatus(step.key, stale.get(step.key, []), seconds)
+        seconds, reasons = (
+            (read_record(layout, step.key) or {}).get("seconds"),
+            stale.get(step.key, []),
+        )
+        if valid_choice(step, layout, expected[step.key]):
+            return AssetStatus(step.key, reasons, 0.0 if reasons else seconds, kept=True)
+        is_due_fit = bool(step.fitted_on and reasons)
+        can_be_kept = is_due_fit and not obstacle(step, steps, stale)
+        return AssetStatus(step.key, reasons, seconds, can_be_kept=can_be_kept)
 
     return Status(
         list(map(of, steps)), list(map(of, optional)), sorted(champions.passed), champions.champion
     )
 
 
-def _why(asset: AssetStatus) -> str:
-    """An asset's own reasons say more than that it follows another."""
-    own = [reason for reason in asset.reasons if reason.kind != "upstream"] or asset.reasons
-    texts, more = [reason.text for reason in own], len(own) - _MOST_REASONS_SHOWN
-    return "; ".join(texts[:_MOST_REASONS_SHOWN] + [f"and {more} more"] * (more > 0))
+def _verdict(asset: AssetStatus) -> str:
+    if asset.up_to_date:
+        return "up to date, and kept from older code" if asset.kept else "up to date"
+    if asset.kept:
+        return "due: it is kept, and needs only a new record"
+    # An asset's own reasons say more than that it follows another.
+    reasons = [reason for reason in asset.reasons if reason.kind != "upstream"] or asset.reasons
+    texts = [reason.text for reason in reasons[:_MOST_REASONS_SHOWN]]
+    if more := len(reasons) - len(texts):
+        texts.append(f"and {more} more")
+    return f"due: {'; '.join(texts)}"
+
+
+def _models(assets: list[AssetStatus]) -> str:
+    return ", ".join(dict.fromkeys(model_of(asset.key) for asset in assets))
 
 
 def _time(assets: list[AssetStatus]) -> str:
@@ -81,19 +103,19 @@ def _time(assets: list[AssetStatus]) -> str:
 
 def describe(result: Status) -> str:
     width = max((len(asset.key) for asset in result.assets), default=0) + 2
-    lines = [
-        f"{asset.key:{width}}{'up to date' if asset.up_to_date else 'due: ' + _why(asset)}"
-        for asset in result.assets
-    ]
+    lines = [f"{asset.key:{width}}{_verdict(asset)}" for asset in result.assets]
     if due := [asset for asset in result.assets if not asset.up_to_date]:
         lines += ["", f"A run would build {len(due)} of {len(result.assets)} assets.{_time(due)}"]
     else:
         lines += ["", "Everything is up to date."]
-    if fits := [asset for asset in due if asset.key.startswith("training/")]:
-        models = (own.key.removeprefix("training/").removeprefix("completion_") for own in fits)
-        names = ", ".join(dict.fromkeys(models))
-        lines.append(f"Training is due for {names}.{_time(fits)}")
-    if outdated := [own.key.removeprefix("studies/") for own in result.studies if own.reasons]:
+    if fits := [asset for asset in due if asset.key.startswith("training/") and not asset.kept]:
+        lines.append(f"Training is due for {_models(fits)}.{_time(fits)}")
+    if keepable := [asset for asset in fits if asset.can_be_kept]:
+        lines.append(
+            f"For {_models(keepable)}, the data and settings are as at the fit. To go on without "
+            "training, run `saga keep` on this folder first."
+        )
+    if outdated := [s.key.removeprefix("studies/") for s in result.studies if s.reasons]:
         lines.append(
             f"A run leaves these outdated studies out of the export: {', '.join(outdated)}. "
             "Repeat them with `saga study`."

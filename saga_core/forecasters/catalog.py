@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from saga_core.forecasters.base import Forecaster
 from saga_core.study.settings import Study
+from saga_core.support.source import Definition
 
 
 @dataclass(frozen=True)
@@ -16,9 +17,13 @@ class Entry:
     draws_paths: bool = True
     completer: str = ""  # the location of its kind that completes lives
 
-    def forecaster(self, completing: bool = False) -> type[Forecaster]:
+    def definition(self, completing: bool = False) -> Definition:
         module, name = (self.completer if completing else self.location).split(":")
-        kind: type[Forecaster] = getattr(importlib.import_module(f"{__package__}.{module}"), name)
+        return Definition(f"{__package__}.{module}", name)
+
+    def forecaster(self, completing: bool = False) -> type[Forecaster]:
+        module, name, _ = self.definition(completing)
+        kind: type[Forecaster] = getattr(importlib.import_module(module), name)
         return kind
 
 

@@ -6,6 +6,7 @@ import traceback
 from collections.abc import Iterable
 from pathlib import Path
 
+AFFECTS_RESULTS = False  # so a change here outdates no asset
 _MOST_FAULTS_SHOWN = 50
 
 

@@ -17,6 +17,7 @@ from saga_core.support.weighted import Concentration
 if TYPE_CHECKING:
     import pandas as pd
 
+AFFECTS_RESULTS = False  # so a change here outdates no asset
 _ROWS_AT_A_TIME, _SHARDS_AT_A_TIME = 2_000_000, 8
 _PLACE = ["part", "file_row"]
 

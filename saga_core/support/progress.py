@@ -3,6 +3,7 @@
 import logging
 import time
 
+AFFECTS_RESULTS = False  # so a change here outdates no asset
 log = logging.getLogger("saga")
 
 
