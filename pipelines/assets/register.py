@@ -16,7 +16,7 @@ from saga_core.register.synthetic import delivered_in, write_synthetic_register
 from saga_core.study.data import Data, Features
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
-from saga_core.support.source import source_version
+from saga_core.support.source import Definition, source_version
 
 _SYNTHETIC, _ROWS = "register/synthetic", "register/rows"
 _READING = (
@@ -42,7 +42,7 @@ def _rows(layout: Layout, study: Study, folder: Path) -> Summary:
     read_before = layout if layout.asset(_ROWS).exists() else layout.earlier or layout
     earlier = Earlier(
         read_before.asset(_ROWS),
-        source_version(_CODE, __name__),
+        source_version(Definition.of(_rows)),
         partial(input_hash, layout),
         partial(is_as_recorded, read_before, _ROWS),
     )

@@ -63,7 +63,7 @@ def _file_of(module: str) -> Path | None:
 
 
 def _imports_in(nodes: Iterable[ast.AST]) -> dict[str, str]:
-    found = {}
+    found: dict[str, str] = {}
     for node in nodes:
         if isinstance(node, ast.ImportFrom):
             found |= {a.asname or a.name: f"{node.module}.{a.name}" for a in node.names}
