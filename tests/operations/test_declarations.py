@@ -1,23 +1,28 @@
 """A step's result can depend on nothing but what its fingerprint holds."""
 
+import inspect
 import pickle
+import shutil
+import subprocess
+import sys
 from functools import partial
 from pathlib import Path
 
-import grimp
 import pytest
 
 from pipelines.assets import judging
 from pipelines.assets.experiments import experiment_steps
 from pipelines.assets.graph import steps_of, task_steps
-from pipelines.building import source
 from pipelines.building.step import declared
 from saga_core.forecasters.catalog import CATALOG
 from saga_core.study.file import make_study
+from saga_core.support import source
+from saga_core.support.database import recording_sql
 from saga_core.support.layout import Layout
 from saga_core.support.settings import Section, UndeclaredSettingError
 from saga_core.tasks.settings import Tasks
-from tests.helpers import ROOT
+from tests.helpers import FEATURES, ROOT, small_panel, study_of
+from tests.operations.edits import edited, new_network
 
 STUDY = make_study(
     {
@@ -38,29 +43,18 @@ STEPS = [
 ]
 
 
-@pytest.fixture(scope="module")
-def imports():
-    graph = grimp.build_graph("saga_core", "pipelines", cache_dir=None)
-    by_name = {  # modules that are imported by their names
-        "saga_core.forecasters.catalog": graph.find_descendants("saga_core.forecasters"),
-        "pipelines.assets.tasks": graph.find_descendants("saga_core.tasks"),
-    }
-    for importer, modules in by_name.items():
-        for module in modules - {importer}:
-            graph.add_import(importer=importer, imported=module)
-    # These keep the records and draw the UI's pictures. They put nothing in an asset.
-    for module in ("pipelines.assets.previews", *graph.find_descendants("pipelines.building")):
-        graph.remove_module(module)
-    return graph
+COSTLY = {
+    step.key
+    for step in STEPS
+    if step.stage in ("register", "sample", "training", "calibration", "lifetime", "population")
+    and not step.key.endswith(("statistics", "backtest"))
+}
 
 
-@pytest.mark.parametrize("step", STEPS, ids=lambda step: step.key)
-def test_the_declared_source_is_what_the_build_imports(imports, step):
-    reached = imports.find_upstream_modules(step.module) | {step.module}
-    packages = {name.split(".")[1] for name in reached if name.startswith("saga_core.")}
-    modules = {name for name in reached if name.startswith("pipelines.assets.")}
-    assert packages | {*source.SHARED_PACKAGES} == {*step.code, *source.SHARED_PACKAGES}
-    assert modules <= {step.module, *step.modules, *source.SHARED_MODULES}
+def outdated_by(edit):
+    before = {step.key: step.code_version for step in STEPS}
+    with edit:
+        return {step.key for step in STEPS if step.code_version != before[step.key]}
 
 
 @pytest.mark.parametrize("step", STEPS, ids=lambda step: step.key)
@@ -70,12 +64,11 @@ def test_a_build_has_no_other_way_to_the_settings(step):
     assert not any(isinstance(own, Section) for own in (*build.args, *build.keywords.values()))
 
 
-def test_every_query_is_run_by_a_package_that_hashes_it():
-    queries = {file: f'"{file.parent.name}/{file.stem}' for file in ROOT.glob("sql/**/*.sql")}
-    assert queries
-    for file, name in queries.items():
-        own = [*file.parent.iterdir(), *(ROOT / "saga_core" / file.parent.name).rglob("*.py")]
-        assert any(name in user.read_text("utf-8") for user in own), file
+def test_every_query_counts_in_the_version_of_some_step():
+    definitions = source.reached(root for step in STEPS for root in step.entry_points)
+    counted = {file.resolve() for each in definitions for file in source.files_named_by(each)}
+    uncounted = {file.stem for file in ROOT.glob("sql/**/*.sql") if file not in counted}
+    assert uncounted == {"rows_digest"}
 
 
 def test_an_undeclared_setting_is_gone_also_in_a_worker():
@@ -87,20 +80,109 @@ def test_an_undeclared_setting_is_gone_also_in_a_worker():
     assert not {"sample.window", "models.seeds"} & set(given.flat())
 
 
-def test_a_query_or_a_module_changes_the_versions_of_the_steps_that_reach_it(monkeypatch):
-    def versions():
-        source._package_hash.cache_clear()
-        return {step.key: step.code_version for step in STEPS}
+@pytest.mark.parametrize(
+    ("file", "old", "new", "outdated"),
+    [
+        ("saga_core/report/templates/report.html", "<h1", "<h1 ", "export/report"),
+        ("saga_core/disclosure/blurring.py", "    return ", "    return 1, ", "export/report"),
+        ("saga_core/disclosure/gate.py", "    return ", "    return 1, ", "export/report"),
+        ("saga_core/tax/engine.py", "    return ", "    return 1, ", "tax/population"),
+        ("saga_core/pension/best_years.py", "return ", "return 1, ", "pension/statistics"),
+    ],
+)
+def test_an_edit_downstream_leaves_training_and_the_lives_current(file, old, new, outdated):
+    due = outdated_by(edited(file, old, new))
+    assert outdated in due
+    assert not due & COSTLY
 
-    def changed_by(name):
-        with monkeypatch.context() as patch:
-            patch.setattr(Path, "read_text", lambda f, *a: read(f, *a) + "#" * f.match(name))
-            after = versions()
-        return {key for key in after if after[key] != before[key]}
 
-    read, before = Path.read_text, versions()
-    assert changed_by("report/templates/report.html") == {"export/report", "tasks/export"}
-    stale = changed_by("sql/sample/splits.sql")
-    assert "training/saga" in stale
-    assert "register/rows" not in stale
-    assert versions() == before
+@pytest.mark.parametrize(
+    ("file", "old", "new"),
+    [
+        ("saga_core/study/lives.py", "Everyone's whole life", "All the lives"),
+        ("saga_core/nn/transformer.py", "\nclass ", "\n# A remark.\nclass "),
+        ("sql/sample/splits.sql", "-- ", "-- Reworded: "),
+    ],
+)
+def test_a_comment_or_a_docstring_outdates_nothing(file, old, new):
+    assert outdated_by(edited(file, old, new)) == set()
+
+
+def test_a_new_setting_of_another_section_leaves_training_and_the_lives_current():
+    edit = edited(
+        "saga_core/study/lives.py", "class Tax(Section):", "class Tax(Section):\n    more: int = 1"
+    )
+    assert not outdated_by(edit) & COSTLY
+
+
+def test_an_edit_to_the_network_or_its_sample_outdates_training():
+    due = outdated_by(new_network())
+    assert {"training/saga", "training/completion_saga", "population/saga"} <= due
+    assert not due & {"register/rows", "sample/histories", "training/gbt", "training/ar1"}
+    assert "sample/persons" in outdated_by(edited("sql/sample/splits.sql", "CASE", "CASE "))
+
+
+def _functions_run_by(work):
+    """The code of each function of SAGA's that is called meanwhile."""
+    called = set()
+    sys.setprofile(lambda frame, event, _: event == "call" and called.add(frame.f_code))
+    try:
+        work()
+    finally:
+        sys.setprofile(None)
+    folders = tuple(str(ROOT / package) for package in ("saga_core", "pipelines"))
+    return [
+        code
+        for code in called
+        if code.co_filename.startswith(folders) and code.co_flags & inspect.CO_OPTIMIZED
+    ]
+
+
+@pytest.mark.slow
+def test_all_that_a_build_runs_counts_in_its_version(tmp_path):
+    """The versions come from reading the source. Here a profiler says what really runs."""
+    study = study_of(
+        tmp_path,
+        small_panel(),
+        features=FEATURES,
+        models={"use": ["saga", "gkos", "ar1", "gbt", "lstm"], "seeds": 1},
+        training={"steps": 3},
+        gkos={"starts": 1, "steps": 1},
+        gbt={"horizons": [1], "rounds": 2},
+        tax={"schedule": "se2022", "exchange_rate": 1, "reforms": ["top_tax"]},
+        pension={"scheme": "us_social_security", "exchange_rate": 0.1},
+    )
+    layout, missed = Layout(tmp_path / "out"), {}
+    for step in steps_of(study, layout):
+        (folder := layout.asset(step.key)).mkdir(parents=True)
+        with recording_sql() as queries:
+            called = _functions_run_by(partial(step.build, step.given, folder))
+        definitions = source.reached(step.entry_points)
+        counted = {(each.module, each.name) for each in definitions}
+        for code in called:
+            file = Path(code.co_filename)
+            module = ".".join(file.relative_to(ROOT).with_suffix("").parts)
+            module, name = module.removesuffix(".__init__"), code.co_qualname.partition(".")[0]
+            is_exempt = name.startswith("<") or "AFFECTS_RESULTS" in vars(sys.modules[module])
+            if (module, name) not in counted and not is_exempt:
+                missed.setdefault(f"{module}.{name}", []).append(step.key)
+        files = {file.stem for each in definitions for file in source.files_named_by(each)}
+        assert {Path(name).stem for name in queries} <= files, step.key
+    assert missed == {}
+
+
+@pytest.mark.slow
+def test_compiled_code_follows_an_edit_to_what_it_calls_in_another_file(tmp_path):
+    package = shutil.copytree(ROOT / "saga_core", tmp_path / "saga_core")
+    header = "from saga_core.nn.runtime.compiled import compiled\n"
+    (package / "outer.py").write_text(
+        f"{header}from saga_core.inner import inner\n@compiled\ndef outer(): return inner()\n"
+    )
+    script = "from saga_core.outer import outer; print(outer(), len(outer.stats.cache_hits))"
+
+    def answer_and_cache_hits(number):
+        (package / "inner.py").write_text(f"{header}@compiled\ndef inner(): return {number}\n")
+        command = [sys.executable, "-B", "-c", script]
+        return subprocess.check_output(command, cwd=tmp_path, text=True).split()
+
+    assert [answer_and_cache_hits(n) for n in (1, 1, 2)] == [["1", "0"], ["1", "1"], ["2", "0"]]

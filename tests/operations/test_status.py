@@ -5,8 +5,8 @@ import json
 import pytest
 
 import pipelines
-from pipelines.building import source
 from tests.helpers import STUDY, hashes, saga
+from tests.operations.edits import edited
 
 pytestmark = pytest.mark.xdist_group("pipeline")
 
@@ -47,11 +47,10 @@ def test_an_edited_input_is_named_with_the_training_that_follows(copy, capsys):
     assert "Training is due for saga, saga_paper. That took" in said
 
 
-def test_new_code_and_damage_are_told_apart(copy, monkeypatch):
+def test_new_code_and_damage_are_told_apart(copy):
     (copy / "out/export/report.html").unlink()
     assert kinds(copy) == {"export/report": {"damage"}}
-    hashed = source._package_hash
-    monkeypatch.setattr(source, "_package_hash", lambda name: hashed(name) + "!" * (name == "tax"))
-    due = kinds(copy)
+    with edited("saga_core/tax/engine.py", "    return ", "    return 1, "):
+        due = kinds(copy)
     assert due["tax/statistics"] == {"code"}
     assert not any(key.startswith("training/") for key in due)

@@ -190,6 +190,20 @@ def test_status_warns_that_training_is_due_after_an_upgrade(work, capsys):
 
 
 @pytest.mark.slow
+@with_a_population
+def test_released_models_can_be_kept_also_after_an_interrupted_run(work, monkeypatch):
+    (work / "panel_2017.csv").unlink()
+    study, out = work / "study.toml", work / "out"
+    before = hashes(out / "private/training")
+    pipelines.run(study, out, until="sample")
+    assert len(pipelines.keep(out)) == len(list(out.glob("private/training/*")))
+    monkeypatch.setattr("torch.Tensor.backward", None)  # so that any training would fail
+    pipelines.run(study, out, until="training")
+    after = hashes(out / "private/training")
+    assert {Path(name).name for name in before if after[name] != before[name]} == {"asset.json"}
+
+
+@pytest.mark.slow
 def test_a_stored_folder_opens_in_the_ui(work, page):
     with served(work / "out") as (_, dagster, mlflow):
         page.set_default_timeout(90_000)
