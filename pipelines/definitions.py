@@ -6,6 +6,7 @@ from pathlib import Path
 import dagster as dg
 
 from pipelines.automation.jobs import definitions_for
+from pipelines.building.due_notice import SHOW_DUE, read_notice
 from pipelines.building.home import demo_study_file, remembered_study
 from saga_core.study.file import load_study
 from saga_core.support.layout import Layout
@@ -20,5 +21,6 @@ def definitions() -> dg.Definitions:
         study = remembered_study(layout)
     else:
         study = load_study(demo_study_file())
-    # `dagster dev` sets that, and `saga ui` runs it.
-    return definitions_for(study, layout, for_a_ui=bool(os.environ.get("DAGSTER_IS_DEV_CLI")))
+    for_a_ui = bool(os.environ.get("DAGSTER_IS_DEV_CLI"))  # `dagster dev` sets it
+    due = read_notice(layout)["due"] if SHOW_DUE in os.environ else {}
+    return definitions_for(study, layout, for_a_ui, due)

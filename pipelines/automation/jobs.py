@@ -56,12 +56,15 @@ def _study_resource(study: Study, layout: Layout) -> dg.ResourceDefinition:
     return resource
 
 
-def definitions_for(study: Study, layout: Layout, for_a_ui: bool = False) -> dg.Definitions:
+def definitions_for(
+    study: Study, layout: Layout, for_a_ui: bool = False, due: Mapping[str, str] | None = None
+) -> dg.Definitions:
+    """The assets in `due` are shown as unsynced, with their reasons."""
     steps = {step.key: step for step in steps_of(study, layout)}
     delivered = () if study.data.synthetic_persons else (status_checks.DELIVERY,)
     sources = [status_checks.delivery_asset(steps[status_checks.ROWS], layout)] if delivered else []
     assets = [
-        as_asset(step, layout, delivered if key == status_checks.ROWS else ())
+        as_asset(step, layout, delivered if key == status_checks.ROWS else (), (due or {}).get(key))
         for key, step in steps.items()
     ]
     results = of_steps(

@@ -4,14 +4,16 @@ Dagster compares an asset only with its parents. So a check on each one repeats 
 """
 
 import warnings
+from typing import Any
 
 import dagster as dg
 
 from pipelines.assets.graph import steps_of
 from pipelines.building.as_asset import UP_TO_DATE, asset_key
+from pipelines.building.due_notice import write_notice
 from pipelines.building.home import remembered_study
 from pipelines.building.records import provenance, read_record
-from pipelines.building.staleness import stale_steps
+from pipelines.building.staleness import in_words, stale_steps
 from pipelines.building.step import Step
 from saga_core.study.settings import Study
 from saga_core.support.errors import InputError
@@ -19,7 +21,7 @@ from saga_core.support.layout import Layout
 from saga_core.support.storage import digest
 
 DELIVERY, ROWS = "register/delivery", "register/rows"
-_SECONDS_FOR_FILES, _SECONDS_FOR_A_DATABASE = 60, 3_600  # whose version takes a scan
+_SECONDS_FOR_FILES, _SECONDS_FOR_A_DATABASE = 30, 3_600  # whose version takes a scan
 
 
 def _version(rows: Step, layout: Layout) -> str:
@@ -40,6 +42,23 @@ def delivery_asset(rows: Step, layout: Layout) -> dg.SourceAsset:
         return dg.observable_source_asset(key=asset_key(DELIVERY), group_name="register")(delivery)
 
 
+def _check(key: str, why_due: str) -> dg.AssetCheckEvaluation:
+    description = f"It is due: {why_due}." if why_due else None
+    return dg.AssetCheckEvaluation(
+        asset_key(key),
+        UP_TO_DATE,
+        passed=not why_due,
+        severity=dg.AssetCheckSeverity.WARN,
+        description=description,
+    )
+
+
+def _is_news(check: dg.AssetCheckEvaluation, instance: dg.DagsterInstance) -> bool:
+    latest = instance.get_latest_asset_check_evaluation_record(check.asset_check_key)
+    shown = latest and latest.evaluation
+    return not shown or (shown.passed, shown.description) != (check.passed, check.description)
+
+
 def status_sensor(loaded: Study, layout: Layout) -> dg.SensorDefinition:
     keys = [step.key for step in steps_of(loaded, layout)]
 
@@ -52,27 +71,21 @@ def status_sensor(loaded: Study, layout: Layout) -> dg.SensorDefinition:
     def outdated_assets(context: dg.SensorEvaluationContext) -> dg.SensorResult | dg.SkipReason:
         """Holds the assets against the study file and the data as they are now."""
         try:
-            steps = {step.key: step for step in steps_of(remembered_study(layout), layout)}
-            stale = stale_steps(list(steps.values()), layout)
+            study = remembered_study(layout)
+            steps = {step.key: step for step in steps_of(study, layout)}
             observed = [] if loaded.data.synthetic_persons else [observation(steps[ROWS], layout)]
+            stale = stale_steps(list(steps.values()), layout)
         except InputError as error:
             return dg.SkipReason(str(error))
-        runs = {
-            key: record["dagster_run_id"] for key in keys if (record := read_record(layout, key))
-        }
-        reasons = {key: "; ".join(own.text for own in stale.get(key, [])) for key in runs}
-        if (state := digest([runs, reasons, [own.tags for own in observed]])) == context.cursor:
+        built = [key for key in keys if read_record(layout, key)]
+        due = {key: in_words(stale[key]) for key in built if key in stale}
+        write_notice(layout, due, digest(study.model_dump(mode="json")))
+        checks = [_check(key, due.get(key, "")) for key in built]
+        news: list[Any] = [check for check in checks if _is_news(check, context.instance)]
+        # A run observes the delivery too, so the cursor alone cannot tell what Dagster last saw.
+        state = digest([[each.tags for each in observed], due])
+        if not news and state == context.cursor:
             return dg.SkipReason("Nothing has changed.")
-        checks = [
-            dg.AssetCheckEvaluation(
-                asset_key(key),
-                UP_TO_DATE,
-                passed=not why,
-                severity=dg.AssetCheckSeverity.WARN,
-                description=f"It is due: {why}." if why else None,
-            )
-            for key, why in reasons.items()
-        ]
-        return dg.SensorResult(asset_events=[*observed, *checks], cursor=state)
+        return dg.SensorResult(asset_events=[*observed, *news], cursor=state)
 
     return outdated_assets

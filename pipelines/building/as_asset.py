@@ -10,6 +10,7 @@ from typing import Any
 
 import dagster as dg
 
+from pipelines.building.due_notice import strike_off
 from pipelines.building.home import folder_tag, locked
 from pipelines.building.records import reads_a_database
 from pipelines.building.staleness import require_current_ancestors
@@ -47,6 +48,11 @@ class Refusal(dg.Failure):
 
 def asset_key(key: str) -> dg.AssetKey:
     return dg.AssetKey(key.split("/"))
+
+
+def code_version(step: Step, is_due: bool = False) -> str:
+    """For Dagster. It leaves out the settings, which a UI may have loaded before an edit."""
+    return step.source_version[:16] + ("-due" if is_due else "")
 
 
 def _check_name(name: str) -> str:
@@ -149,6 +155,7 @@ def results_of(
             if reads_a_database(record):
                 work.scanned.add(key)
             metadata = _metadata(step, layout, record)
+            strike_off(layout, key)
     except Refusal as refusal:
         if isinstance(refusal.error, ContractError) and refusal.error.contract in step.contracts:
             name = _check_name(refusal.error.contract)
@@ -172,10 +179,13 @@ def results_of(
         metadata=metadata | {"rebuilt": record["dagster_run_id"] == context.run.run_id},
         data_version=dg.DataVersion(record["fingerprint"]),
         check_results=checks,
+        tags={"dagster/code_version": code_version(step)},  # without the mark of a due asset
     )
 
 
-def as_asset(step: Step, layout: Layout, sources: tuple[str, ...] = ()) -> dg.AssetsDefinition:
+def as_asset(
+    step: Step, layout: Layout, sources: tuple[str, ...] = (), why_due: str | None = None
+) -> dg.AssetsDefinition:
     key = asset_key(step.key)
     checks = [
         dg.AssetCheckSpec(
@@ -194,10 +204,10 @@ def as_asset(step: Step, layout: Layout, sources: tuple[str, ...] = ()) -> dg.As
 
     @dg.asset(
         key=key,
-        description=step.about,
+        description=f"Due: {why_due}. {step.about}" if why_due else step.about,
         deps=[asset_key(upstream) for upstream in step.upstream + step.follows + sources],
         group_name=step.stage,
-        code_version=step.code_version,
+        code_version=code_version(step, bool(why_due)),
         check_specs=checks,
         metadata=_columns(step),
     )

@@ -10,7 +10,7 @@ from typing import Any
 
 import dagster as dg
 
-from pipelines.building.as_asset import Work, asset_key, results_of
+from pipelines.building.as_asset import Work, asset_key, code_version, results_of
 from pipelines.building.step import Step
 from saga_core.support.layout import Layout
 
@@ -90,7 +90,7 @@ def of_steps(key: str, about: str, steps: list[Step], layout: Layout) -> Partiti
         description=about,
         deps=[asset_key(upstream) for upstream in steps[0].upstream],
         group_name=key.split("/")[0],
-        code_version=steps[0].code_version,
+        code_version=code_version(steps[0]),
         partitions_def=dg.StaticPartitionsDefinition(list(keys)),
     )
 

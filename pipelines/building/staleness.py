@@ -32,6 +32,13 @@ class Reason:
     text: str
 
 
+def in_words(reasons: list[Reason], most: int = 3) -> str:
+    # An asset's own reasons say more than that it follows another.
+    texts = [reason.text for reason in reasons if reason.kind != "upstream"] or [reasons[0].text]
+    more = [f"and {len(texts) - most} more"] if len(texts) > most else []
+    return "; ".join(texts[:most] + more)
+
+
 def _changed_settings(step: Step, old: Record) -> Iterable[Reason]:
     before, now = old["settings"], step.settings
     for key in (key for key in now if key in before and before[key] != now[key]):

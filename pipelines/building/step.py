@@ -67,9 +67,13 @@ class Step:
         return [Definition.of(build.func), *handed, *_sections_in(self.given), *self.loads]
 
     @property
+    def source_version(self) -> str:
+        return source_version(*self.entry_points)
+
+    @property
     def code_version(self) -> str:
-        """Changes with the source and with the settings, so the UI marks both as unsynced."""
+        """As the step's record holds it: of the source and the settings."""
         return self.version_under(self.settings)
 
     def version_under(self, settings: dict[str, Any]) -> str:
-        return digest([source_version(*self.entry_points), settings])[:16]
+        return digest([self.source_version, settings])[:16]

@@ -8,7 +8,7 @@ from pipelines.assets.graph import steps_of, task_steps
 from pipelines.building.home import remembered_study, remembered_tasks
 from pipelines.building.kept_models import valid_choice
 from pipelines.building.records import read_record
-from pipelines.building.staleness import Reason, expected_records, stale_steps
+from pipelines.building.staleness import Reason, expected_records, in_words, stale_steps
 from pipelines.building.step import Step
 from pipelines.commands.keep import model_of, obstacle
 from saga_core.study.file import as_study
@@ -16,8 +16,6 @@ from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 from saga_core.support.progress import duration
 from saga_core.vintages.champions import Champions
-
-_MOST_REASONS_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -81,12 +79,7 @@ def _verdict(asset: AssetStatus) -> str:
         return "up to date, and kept from older code" if asset.kept else "up to date"
     if asset.kept:
         return "due: it is kept, and needs only a new record"
-    # An asset's own reasons say more than that it follows another.
-    reasons = [reason for reason in asset.reasons if reason.kind != "upstream"] or asset.reasons
-    texts = [reason.text for reason in reasons[:_MOST_REASONS_SHOWN]]
-    if more := len(reasons) - len(texts):
-        texts.append(f"and {more} more")
-    return f"due: {'; '.join(texts)}"
+    return f"due: {in_words(asset.reasons)}"
 
 
 def _models(assets: list[AssetStatus]) -> str:

@@ -1,18 +1,23 @@
 """Dagster and MLflow for one output folder, on loopback only."""
 
+import json
 import os
 import signal
 import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, suppress
+from http import HTTPStatus
+from http.client import HTTPConnection, HTTPException
 from importlib.metadata import entry_points
 from pathlib import Path
 
 import psutil
 
 from pipelines.automation.launching import instance_of
+from pipelines.building.due_notice import SHOW_DUE, read_notice
 from pipelines.building.home import dagster_home, locked, remembered_study
 from pipelines.tracking.store import OFFLINE, TRAINING_VIEW, Tracking, store_uri, team_server
 from saga_core.support.errors import InputError
@@ -21,6 +26,7 @@ from saga_core.support.progress import log
 
 HOST = "127.0.0.1"
 _PATIENCE_SECONDS = 180
+_CALM_SECONDS = 5  # a run strikes off its assets one by one, and a reload takes a while
 
 
 def _is_listening(port: int) -> bool:
@@ -51,6 +57,27 @@ def _stop(server: psutil.Popen) -> None:
                 process.kill()
 
 
+def _reload_definitions(port: int) -> bool:
+    request = json.dumps({"query": "mutation { reloadWorkspace { __typename } }"})
+    connection = HTTPConnection(HOST, port, timeout=_PATIENCE_SECONDS)  # it knows no proxy
+    with suppress(OSError, HTTPException), closing(connection):
+        connection.request("POST", "/graphql", request, {"Content-Type": "application/json"})
+        return connection.getresponse().status == HTTPStatus.OK
+    return False
+
+
+def _reloads(layout: Layout, port: int) -> Iterator[None]:
+    """Each step reloads Dagster's definitions if the notice of due assets has settled anew."""
+    loaded = seen = read_notice(layout)
+    since = time.monotonic()
+    while True:
+        yield
+        if (notice := read_notice(layout)) != seen:
+            seen, since = notice, time.monotonic()
+        if seen != loaded and time.monotonic() - since > _CALM_SECONDS:
+            loaded, since = seen if _reload_definitions(port) else loaded, time.monotonic()
+
+
 def runs_page(layout: Layout) -> str:
     """Of the newest experiment in the folder's own store, which this creates."""
     client = Tracking(str(layout.root), "").client()
@@ -75,6 +102,7 @@ def serve(out: Path, dagster_port: int | None, mlflow_port: int | None) -> None:
         "DAGSTER_HOME": str(home),
         "SAGA_OUT": str(layout.root),
         "SAGA_TASKS_OUT": str(layout.root),
+        SHOW_DUE: "1",
     }
     environment |= {f"SAGA_{name.upper()}_PORT": str(port) for name, port in ports.items()}
     environment |= {
@@ -104,7 +132,7 @@ def serve(out: Path, dagster_port: int | None, mlflow_port: int | None) -> None:
             stack.callback(_stop, servers[name])
         log.info("Starting Dagster and MLflow ...")
         waiting, deadline = dict(ports), time.monotonic() + _PATIENCE_SECONDS
-        while True:
+        for _ in _reloads(layout, ports["Dagster"]):
             for name, server in servers.items():
                 if server.poll() is not None or (name in waiting and time.monotonic() > deadline):
                     raise InputError(

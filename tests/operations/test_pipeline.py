@@ -266,6 +266,14 @@ def test_the_report_is_not_materialized_on_a_register_that_was_edited(copy):
         execute(loaded, layout, "main", asset_selection=[report])
 
 
+def test_an_asset_deep_in_the_graph_is_not_reported_current_after_a_new_year(copy):
+    (copy / "panel.csv").write_text((copy / "panel.csv").read_text().rsplit("\n", 2)[0])
+    layout, lives = Layout(copy / "out"), dg.AssetKey(["population", "saga"])
+    loaded = definitions_for(pipelines.load_study(copy / "study.toml"), layout)
+    with pytest.raises(pipelines.InputError, match="register/rows is due"):
+        execute(loaded, layout, "main", asset_selection=[lives])
+
+
 def test_a_reform_that_the_ui_has_not_loaded_gets_advice_that_works(copy):
     (copy / "study.toml").write_text(STUDY.replace('"top_tax"', '"top_tax", "no_work_credit"'))
     layout, report = Layout(copy / "out"), dg.AssetKey(["export", "report"])

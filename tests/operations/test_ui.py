@@ -3,7 +3,6 @@
 import time
 from functools import partial
 
-import dagster as dg
 import psutil
 import pytest
 
@@ -12,12 +11,25 @@ from pipelines.tracking.store import Tracking
 from tests.helpers import STUDY, served, small_panel, until
 
 pytestmark = pytest.mark.slow
+QUERY = "{ assetNodes { assetKey { path } staleStatus } }"
+
+
+def _wait_until_the_catalog_shows_what_status_says(page, out):
+    due = {asset.key for asset in pipelines.status(out).assets if not asset.up_to_date}
+
+    def unsynced():
+        answer = page.request.post(page.url.replace("/assets", "/graphql"), data={"query": QUERY})
+        nodes = answer.json()["data"]["assetNodes"]
+        return {"/".join(n["assetKey"]["path"]) for n in nodes if n["staleStatus"] == "STALE"}
+
+    until(lambda: time.sleep(1) or unsynced() == due, 180)
+    return due
 
 
 @pytest.mark.longest
 def test_clicking_materializes_what_the_command_line_left(tmp_path, page, monkeypatch):
     small_panel().to_csv(tmp_path / "panel.csv", index=False)
-    (tmp_path / "study.toml").write_text(STUDY.replace(', "saga_paper"', ""))
+    (tmp_path / "study.toml").write_text(study := STUDY.replace(', "saga_paper"', ""))
     out = pipelines.run(tmp_path / "study.toml", tmp_path / "out", until="sample").out
     requests = []
     page.on("request", lambda request: requests.append(request.url))
@@ -37,13 +49,14 @@ def test_clicking_materializes_what_the_command_line_left(tmp_path, page, monkey
         page.get_by_text("Show Markdown").click()
         assert page.get_by_alt_text("evaluation/saga").evaluate("img => img.naturalWidth") > 0
 
+        page.goto(f"{dagster}/assets")
+        agree = partial(_wait_until_the_catalog_shows_what_status_says, page, out)
+        (tmp_path / "study.toml").write_text(study.replace("paths = 40", "paths = 30"))
+        assert "calibration/saga" in agree()
+        pipelines.run(tmp_path / "study.toml", out)
+        assert agree() == set()
         (tmp_path / "panel.csv").write_text((tmp_path / "panel.csv").read_text().rsplit("\n", 2)[0])
-        with dg.DagsterInstance.from_config(str(out / "private/dagster")) as instance:
-            check = dg.AssetCheckKey(dg.AssetKey(["export", "report"]), "up_to_date")
-            latest = partial(instance.get_latest_asset_check_evaluation_record, check)
-            until(lambda: time.sleep(1) or not latest().evaluation.passed, 180)
-        page.goto(f"{dagster}/assets/register/rows")
-        page.get_by_text("Unsynced").first.wait_for()
+        assert {"register/rows", "population/saga", "export/report"} <= agree()
         dagster_requests = [*requests]
         page.goto(f"{mlflow}/#/experiments")
         page.get_by_role("link", name="<b>quick</b>").click()
