@@ -15,6 +15,8 @@ QUERY = "{ assetNodes { assetKey { path } staleStatus } }"
 
 
 def _wait_until_the_catalog_shows_what_status_says(page, out):
+    from playwright.sync_api import expect
+
     due = {asset.key for asset in pipelines.status(out).assets if not asset.up_to_date}
 
     def unsynced():
@@ -23,6 +25,9 @@ def _wait_until_the_catalog_shows_what_status_says(page, out):
         return {"/".join(n["assetKey"]["path"]) for n in nodes if n["staleStatus"] == "STALE"}
 
     until(lambda: time.sleep(1) or unsynced() == due, 180)
+    page.reload()
+    page.get_by_text("Materialized").first.wait_for()
+    expect(page.get_by_text("Due: ")).to_have_count(len(due))
     return due
 
 
@@ -49,6 +54,7 @@ def test_clicking_materializes_what_the_command_line_left(tmp_path, page, monkey
         page.get_by_text("Show Markdown").click()
         assert page.get_by_alt_text("evaluation/saga").evaluate("img => img.naturalWidth") > 0
 
+        page.set_viewport_size({"width": 1400, "height": 2400})  # only visible rows are drawn
         page.goto(f"{dagster}/assets")
         agree = partial(_wait_until_the_catalog_shows_what_status_says, page, out)
         (tmp_path / "study.toml").write_text(study.replace("paths = 40", "paths = 30"))
