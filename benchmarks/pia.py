@@ -16,9 +16,9 @@ import pandas as pd
 
 import pipelines
 from benchmarks.building import build_only
-from saga_core.pension.careers import Careers
-from saga_core.pension.files import load_scheme
-from saga_core.pension.parameters import Economy
+from saga_core.policy.pension.careers import Careers
+from saga_core.policy.pension.files import load_scheme
+from saga_core.policy.pension.parameters import Economy
 from saga_core.study.file import make_study
 from saga_core.support.arrays import Floats
 

@@ -16,7 +16,7 @@ import pandas as pd
 
 from benchmarks.building import build_only
 from benchmarks.worlds import LAST_YEAR, PROCESSES, YEARS_AHEAD, World
-from saga_core.sample.outlook import Outlook
+from saga_core.sample.wage_path import WagePath
 from saga_core.study.file import make_study
 from saga_core.support.arrays import Floats
 
@@ -40,10 +40,10 @@ def truth(world: World) -> pd.Series:
     return pd.Series(figures)
 
 
-def with_assumed_wages(world: World, outlook: Outlook) -> World:
+def with_assumed_wages(world: World, wage_path: WagePath) -> World:
     years = world.log_wages.index.to_numpy()
     nearest = years.clip(world.first_year, LAST_YEAR)
-    wages = world.log_wages[nearest].to_numpy() + outlook.at(years) - outlook.at(nearest)
+    wages = world.log_wages[nearest].to_numpy() + wage_path.at(years) - wage_path.at(nearest)
     return replace(world, log_wages=pd.Series(wages, years))
 
 
@@ -74,7 +74,7 @@ def compare(world: World, settings: dict[str, Any], folder: Path) -> pd.DataFram
     names = {"earnings": "value", "earnings_low": "low", "earnings_high": "high"}
     ahead = years[years.year == LAST_YEAR + AHEAD].rename(columns=names)
     rows = pd.concat([lifetimes[lifetimes.cohort == "all"], ahead.assign(statistic="earnings")])
-    given = truth(with_assumed_wages(world, Outlook.load(layout.asset("sample/outlook"))))
+    given = truth(with_assumed_wages(world, WagePath.load(layout.asset("sample/outlook"))))
     rows = rows[rows.statistic.isin(given.index)].reset_index(drop=True)
     expected, actual = rows.statistic.map(given), rows.statistic.map(truth(world))
     rows = rows[["model", "statistic"]].assign(

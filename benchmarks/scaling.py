@@ -26,8 +26,8 @@ _SIMULATION = """
 import pathlib, sys, time
 from pipelines.assets.stored import open_whereabouts
 from saga_core.forecasters.store import load_model
-from saga_core.lifetime import simulation
-from saga_core.sample.outlook import Outlook
+from saga_core.paper import simulation
+from saga_core.sample.wage_path import WagePath
 from saga_core.sample.shards import Sample
 from saga_core.study.file import make_study
 from saga_core.support.layout import Layout
@@ -39,8 +39,8 @@ simulation._plan = lambda *_: (20, 0.0)
 model, folder = load_model(private / "training/saga"), private / str(count)
 study = make_study({"data": {"synthetic_persons": 100}, "compute": {"workers": 1}}, private)
 completer = load_model(private / "training/completion_saga").forecaster
-outlook = Outlook.load(private / "sample/outlook").flat()
-assembly = simulation.Assembly(model.forecaster.scaling, completer, outlook, study.seed)
+wage_path = WagePath.load(private / "sample/outlook").flat()
+assembly = simulation.Assembly(model.forecaster.scaling, completer, wage_path, study.seed)
 known = open_whereabouts(study, Layout(private.parent))
 sample = Repeated(private / "sample/histories", model.forecaster.scaling)
 folder.mkdir()

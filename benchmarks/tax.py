@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import cost_of
-from saga_core.lifetime.lives import Lives
+from saga_core.lives.lives import Lives
+from saga_core.policy.tax.engine import Calculator
+from saga_core.policy.tax.files import load_schedule
 from saga_core.sample.histories import AGES
-from saga_core.tax.engine import Calculator
-from saga_core.tax.files import load_schedule
 
 _PERSONS, _PATHS = 480, 50  # in a shard, as a simulation writes them
 _STATISTICS = """
 import sys, pathlib
-from saga_core.lifetime.shapes import fan_table
-from saga_core.lifetime.statistics import lifetime_tables
-from saga_core.tax.engine import Calculator
-from saga_core.tax.files import load_reform, load_schedule
-from saga_core.tax.incidence import Valuation, incidence_tables
-from saga_core.tax.policy import Policy
-from saga_core.tax.statistics import tax_table
+from saga_core.paper.distributions import fan_table
+from saga_core.paper.lifetimes import lifetime_tables
+from saga_core.policy.tax.engine import Calculator
+from saga_core.policy.tax.files import load_reform, load_schedule
+from saga_core.policy.tax.incidence import Valuation, incidence_tables
+from saga_core.policy.tax.policy import Policy
+from saga_core.policy.tax.statistics import tax_table
 lives = {"model": pathlib.Path(sys.argv[1])}
 policy = Policy(Calculator(load_schedule("se2022")), 1, 0, 2022)
 lifetime_tables(lives, 0.02), fan_table(lives), tax_table(lives, policy, 0.02)

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pipelines.commands.run import Run, demo, run, run_studies
     from pipelines.commands.status import AssetStatus, Status, status
     from pipelines.commands.task import run_task
+    from saga_core.policy.tax.explaining import tax
     from saga_core.register.checking import Check
     from saga_core.serving.completion import complete, write_completion
     from saga_core.serving.forecast import Forecast, forecast, write_forecast
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from saga_core.study.file import load_study
     from saga_core.study.settings import Study
     from saga_core.support.errors import InputError
-    from saga_core.tax.explaining import tax
 
 _HOMES = {
     "pipelines.commands.audit": ("Audit", "audit"),
@@ -37,7 +37,7 @@ _HOMES = {
     "saga_core.study.file": ("load_study",),
     "saga_core.study.settings": ("Study",),
     "saga_core.support.errors": ("InputError",),
-    "saga_core.tax.explaining": ("tax",),
+    "saga_core.policy.tax.explaining": ("tax",),
 }
 __all__ = [
     "AssetStatus",

@@ -126,7 +126,7 @@ def _complete(options: argparse.Namespace) -> None:
 
 
 def _tax(options: argparse.Namespace) -> None:
-    from saga_core.tax.explaining import as_text
+    from saga_core.policy.tax.explaining import as_text
 
     percents = {name: getattr(options, name) for name in ("municipal_rate", "burial_rate")}
     rates = {name: percent / 100 for name, percent in percents.items() if percent is not None}
@@ -144,7 +144,7 @@ def _tax(options: argparse.Namespace) -> None:
 
 
 def _pension(options: argparse.Namespace) -> None:
-    from saga_core.pension.explaining import as_text
+    from saga_core.policy.pension.explaining import as_text
 
     persons = pipelines.pension(
         options.histories,

@@ -14,10 +14,10 @@ from pipelines.building.records import read_record
 from pipelines.building.step import Step, Summary, declared
 from saga_core.disclosure.gate import protect
 from saga_core.disclosure.tables import Table
-from saga_core.experiments import outcomes
-from saga_core.experiments.variations import VARIATIONS, Setting
 from saga_core.forecasters.catalog import CATALOG
 from saga_core.forecasters.store import load_model
+from saga_core.paper.studies import outcomes
+from saga_core.paper.studies.variations import VARIATIONS, Setting
 from saga_core.sample.shards import open_sample
 from saga_core.study.file import changed
 from saga_core.study.settings import Study
@@ -70,7 +70,7 @@ def chosen_studies(names: list[str]) -> list[str]:
 
 
 def _conformal(name: str, study: Study, built: outcomes.Builder) -> Table:
-    from saga_core.experiments import conformal
+    from saga_core.paper.studies import conformal
 
     model = outcomes.transformer_of(study)
     evaluation = built(f"evaluation/{model}", {})
@@ -88,8 +88,8 @@ def _conformal(name: str, study: Study, built: outcomes.Builder) -> Table:
 
 
 def _interpretation(name: str, study: Study, layout: Layout, built: outcomes.Builder) -> Table:
-    from saga_core.experiments import interpretation
     from saga_core.forecasters.neural import NeuralForecaster
+    from saga_core.paper.studies import interpretation
 
     forecaster = load_model(built(f"training/{outcomes.transformer_of(study)}", {})).forecaster
     assert isinstance(forecaster, NeuralForecaster)

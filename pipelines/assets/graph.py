@@ -9,7 +9,7 @@ from pipelines.assets.experiments import experiment_steps
 from pipelines.assets.variants import steps_to_lifetime
 from pipelines.building.step import Step
 from pipelines.stages import STAGES
-from saga_core.pension.plan import require_fitting_scheme
+from saga_core.policy.pension.plan import require_fitting_scheme
 from saga_core.register.prices import PriceLevel
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout

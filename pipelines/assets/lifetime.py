@@ -9,7 +9,7 @@ from pipelines.assets import previews
 from pipelines.assets.headlines import RULES, headlines
 from pipelines.assets.stored import (
     ENCODINGS,
-    open_outlook,
+    open_wage_path,
     open_whereabouts,
     side_files,
 )
@@ -17,12 +17,11 @@ from pipelines.building.step import Step, Summary, declared
 from saga_core.forecasters.base import PathForecaster
 from saga_core.forecasters.catalog import completer_of, path_models
 from saga_core.forecasters.store import load_completer, load_model
-from saga_core.lifetime.alignment import align
-from saga_core.lifetime.assumptions import read_projections
-from saga_core.lifetime.lives import lives_folders, lives_of
-from saga_core.lifetime.shapes import fan_table, person_distributions
-from saga_core.lifetime.simulation import Assembly, simulate_lives
-from saga_core.lifetime.statistics import lifetime_tables
+from saga_core.lives.alignment import align, read_projections
+from saga_core.paper.distributions import fan_table, person_distributions
+from saga_core.paper.lifetimes import lifetime_tables
+from saga_core.paper.sets import lives_folders, lives_of
+from saga_core.paper.simulation import Assembly, simulate_lives
 from saga_core.sample.shards import open_sample
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
@@ -34,14 +33,14 @@ def _simulate(name: str, layout: Layout, study: Study, folder: Path) -> Summary:
     assert isinstance(forecaster, PathForecaster)
     sample, work = open_sample(layout, forecaster.scaling), layout.work(f"lifetime/{name}")
     completer = load_completer(layout, completer_of(name))
-    outlook = open_outlook(layout).flat()
-    assembly = Assembly(forecaster.scaling, completer, outlook, study.seed)
+    wage_path = open_wage_path(layout).flat()
+    assembly = Assembly(forecaster.scaling, completer, wage_path, study.seed)
     whereabouts = open_whereabouts(study, layout)
     return simulate_lives(forecaster, assembly, whereabouts, study, sample, folder, work)
 
 
 def _align(source: Path, layout: Layout, study: Study, folder: Path) -> Summary:
-    years = range(open_outlook(layout).last_year + 1, MAXYEAR)
+    years = range(open_wage_path(layout).last_year + 1, MAXYEAR)
     return align(source, read_projections(study, folder), years, study.seed, folder)
 
 
@@ -59,14 +58,14 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
     if not (models := path_models(study)):
         return
     first = f"lifetime/{models[0]}"
-    drawing = [f"lifetime.{key}" for key in ("paths", "monte_carlo_error", "life_table")]
-    drawing += ["population.absence", "split.as_of", *ENCODINGS]
+    settings = [f"lifetime.{key}" for key in ("paths", "monte_carlo_error", "life_table")]
+    settings += ["population.absence", "split.as_of", *ENCODINGS]
     for name in models:
         yield Step(
             f"lifetime/{name}",
             "The test persons' simulated lives, from age 20 to 64.",
             partial(_simulate, name, layout),
-            declared(study, "seed", "features.categorical", *drawing),
+            declared(study, "seed", "features.categorical", *settings),
             upstream=(
                 f"training/{name}",
                 f"training/completion_{completer_of(name)}",

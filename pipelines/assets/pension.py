@@ -7,11 +7,13 @@ from pathlib import Path
 import pandas as pd
 
 from pipelines.assets.headlines import RULES, safe_rows
-from pipelines.assets.stored import ENCODINGS, ROSTER, open_outlook, side_files
+from pipelines.assets.stored import ENCODINGS, ROSTER, open_wage_path, side_files
 from pipelines.building.step import Step, Summary, declared
-from saga_core.pension.files import pension_files
-from saga_core.pension.plan import Plan
-from saga_core.pension.population import pension_tables
+from saga_core.policy.pension.files import pension_files
+from saga_core.policy.pension.plan import Plan
+from saga_core.policy.pension.population import pension_tables
+from saga_core.policy.tax.policy import tax_files
+from saga_core.policy.tax.population import Levy
 from saga_core.population.sets import by_model, populations_of
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.groups import policy_group_codes
@@ -21,8 +23,6 @@ from saga_core.study.lives import Pension, Tax
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 from saga_core.support.storage import read_table, write_json, write_tables
-from saga_core.tax.policy import tax_files
-from saga_core.tax.population import Levy
 
 _SETTINGS = (
     *Pension.keys_but("pension", "reforms"),
@@ -34,9 +34,9 @@ _SETTINGS = (
 def _pensions(
     reform: str | None, names: list[str], layout: Layout, study: Study, folder: Path
 ) -> Summary:
-    prices, outlook = PriceLevel.load(layout.asset("register/panel")), open_outlook(layout)
-    plan = Plan.of_study(study, prices, outlook, reform, folder)
-    levy = Levy.of_study(study, prices, outlook) if not reform and study.tax.schedule else None
+    prices, wage_path = PriceLevel.load(layout.asset("register/panel")), open_wage_path(layout)
+    plan = Plan.of_study(study, prices, wage_path, reform, folder)
+    levy = Levy.of_study(study, prices, wage_path) if not reform and study.tax.schedule else None
     groups = policy_group_codes(study, open_everyone(layout).scaling)
 
     def tables_of(name: str) -> dict[str, pd.DataFrame]:
@@ -48,7 +48,7 @@ def _pensions(
 
     tables = by_model(names, tables_of)
     write_tables(folder, tables)
-    write_json(folder / "summary.json", plan.described(prices.base_year or outlook.last_year))
+    write_json(folder / "summary.json", plan.described(prices.base_year or wage_path.last_year))
     everyone = safe_rows(
         study, "pension_reform_incidence" if reform else "pension_benefits", folder
     ).iloc[0]

@@ -11,18 +11,17 @@ from pipelines.assets.stored import (
     ENCODINGS,
     OUTCOMES,
     ROSTER,
-    open_outlook,
+    open_wage_path,
     open_whereabouts,
     side_files,
 )
 from pipelines.building.step import Step, Summary, declared
 from saga_core.forecasters.catalog import completers
 from saga_core.forecasters.store import load_completer
-from saga_core.lifetime.alignment import align
-from saga_core.lifetime.assumptions import read_projections
+from saga_core.lives.alignment import align, read_projections
 from saga_core.population.backtest import backtest_table, write_outcomes
 from saga_core.population.lifetimes import cohort_tables
-from saga_core.population.roster import Outline, write_roster
+from saga_core.population.roster import PopulationSummary, write_roster
 from saga_core.population.sets import by_model, populations_of
 from saga_core.population.simulation import draw_population
 from saga_core.population.years import EARNINGS, yearly_tables
@@ -36,10 +35,10 @@ _CONTRACTS = ("population_lives", "population_persons")
 
 
 def _roster(layout: Layout, study: Study, folder: Path) -> Summary:
-    outlook = open_outlook(layout)
+    wage_path = open_wage_path(layout)
     is_weighted = read_json(layout.asset("register/rows") / "summary.json")["weighted"]
     whereabouts = open_whereabouts(study, layout)
-    return write_roster(study, open_everyone(layout), outlook, whereabouts, is_weighted, folder)
+    return write_roster(study, open_everyone(layout), wage_path, whereabouts, is_weighted, folder)
 
 
 def _draw(name: str, layout: Layout, study: Study, folder: Path) -> Summary:
@@ -49,8 +48,8 @@ def _draw(name: str, layout: Layout, study: Study, folder: Path) -> Summary:
 
 
 def _align(source: Path, layout: Layout, study: Study, folder: Path) -> Summary:
-    outline = Outline.load(layout.asset(ROSTER))
-    years = range(outline.outlook.last_year + 1, outline.years.stop)
+    population = PopulationSummary.load(layout.asset(ROSTER))
+    years = range(population.wage_path.last_year + 1, population.years.stop)
     write_json(folder / "summary.json", read_json(source / "summary.json"))
     return align(source, read_projections(study, folder), years, study.seed, folder)
 

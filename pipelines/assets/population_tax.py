@@ -8,9 +8,11 @@ import pandas as pd
 import polars as pl
 
 from pipelines.assets.headlines import RULES, safe_rows
-from pipelines.assets.stored import OUTCOMES, ROSTER, open_outlook, value_year
+from pipelines.assets.stored import OUTCOMES, ROSTER, open_wage_path, value_year
 from pipelines.building.step import Step, Summary, declared
 from saga_core.disclosure.tables import DRAWN
+from saga_core.policy.tax.policy import reform_names, tax_files
+from saga_core.policy.tax.population import Levy, incidence_table, revenue_tables
 from saga_core.population.backtest import backtest_table
 from saga_core.population.sets import by_model, populations_of
 from saga_core.register.prices import PriceLevel
@@ -20,8 +22,6 @@ from saga_core.study.lives import Tax
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 from saga_core.support.storage import write_tables
-from saga_core.tax.policy import reform_names, tax_files
-from saga_core.tax.population import Levy, incidence_table, revenue_tables
 
 _SCHEDULE = Tax.keys_but("tax", "reforms", "groups")
 _SHOWN = ("tax.groups", "data.preset", "lifetime.discount_rate", "population.value_year", *RULES)
@@ -29,7 +29,7 @@ _SHOWN = ("tax.groups", "data.preset", "lifetime.discount_rate", "population.val
 
 def _levy(reform: str | None, layout: Layout, study: Study) -> Levy:
     prices = PriceLevel.load(layout.asset("register/panel"))
-    return Levy.of_study(study, prices, open_outlook(layout), reform)
+    return Levy.of_study(study, prices, open_wage_path(layout), reform)
 
 
 def _tax(

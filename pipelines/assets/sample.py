@@ -6,9 +6,9 @@ from pathlib import Path
 
 from pipelines.assets.stored import COLUMNS
 from pipelines.building.step import Step, Summary, declared
-from saga_core.sample.outlook import fit_outlook
 from saga_core.sample.persons import select_persons
 from saga_core.sample.shards import fit_scaling, open_everyone, write_everyone, write_histories
+from saga_core.sample.wage_path import fit_wage_path
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 
@@ -37,10 +37,10 @@ def _everyone(layout: Layout, study: Study, folder: Path) -> Summary:
     return {"persons": sum(persons.values())}
 
 
-def _outlook(layout: Layout, study: Study, folder: Path) -> Summary:
-    outlook = fit_outlook(open_everyone(layout), study.lifetime)
-    outlook.save(folder)
-    return outlook.model_dump(include={"growth", "growth_sd", "yearly_sd", "is_own_trend"})
+def _wage_path(layout: Layout, study: Study, folder: Path) -> Summary:
+    wage_path = fit_wage_path(open_everyone(layout), study.lifetime)
+    wage_path.save(folder)
+    return wage_path.model_dump(include={"growth", "growth_sd", "yearly_sd", "is_own_trend"})
 
 
 def steps(study: Study, layout: Layout) -> Iterator[Step]:
@@ -80,7 +80,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
     yield Step(
         "sample/outlook",
         "The wage level outside the data, and how unsure it is.",
-        partial(_outlook, layout),
+        partial(_wage_path, layout),
         declared(study, *(f"lifetime.{key}" for key in assumed)),
         upstream=("sample/everyone",),
     )

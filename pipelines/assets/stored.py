@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from saga_core.register.formats.finding import find_files
-from saga_core.sample.outlook import Outlook
 from saga_core.sample.presence import Whereabouts
 from saga_core.sample.shards import open_everyone
+from saga_core.sample.wage_path import WagePath
 from saga_core.study.data import Data, Features
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
@@ -18,17 +18,17 @@ ENCODINGS = ("data.encoding", "data.encodings")  # of side files too
 ROSTER, OUTCOMES = "population/persons", "population/backtest"
 
 
-def open_outlook(layout: Layout) -> Outlook:
-    return Outlook.load(layout.asset("sample/outlook"))
+def open_wage_path(layout: Layout) -> WagePath:
+    return WagePath.load(layout.asset("sample/outlook"))
 
 
 def value_year(study: Study, layout: Layout) -> int:
-    return study.population.value_year or open_outlook(layout).last_year + 1
+    return study.population.value_year or open_wage_path(layout).last_year + 1
 
 
 def open_whereabouts(study: Study, layout: Layout) -> Whereabouts:
-    scaling, outlook = open_everyone(layout).scaling, open_outlook(layout)
-    return Whereabouts.of_study(study, layout.asset("register/events"), scaling, outlook)
+    scaling, wage_path = open_everyone(layout).scaling, open_wage_path(layout)
+    return Whereabouts.of_study(study, layout.asset("register/events"), scaling, wage_path)
 
 
 def side_files(study: Study, name: str | None) -> list[Path]:

@@ -7,23 +7,23 @@ from pathlib import Path
 import pandas as pd
 
 from pipelines.assets.headlines import RULES, headlines, safe_rows
-from pipelines.assets.stored import open_outlook, value_year
+from pipelines.assets.stored import open_wage_path, value_year
 from pipelines.building.step import Step, Summary, declared
 from saga_core.forecasters.catalog import path_models
-from saga_core.lifetime.lives import lives_folders, lives_of
+from saga_core.paper.sets import lives_folders, lives_of
+from saga_core.policy.tax.files import load_reform
+from saga_core.policy.tax.incidence import Valuation, incidence_tables
+from saga_core.policy.tax.policy import Policy, baseline, exchange_rate, reform_names, tax_files
+from saga_core.policy.tax.statistics import tax_table
 from saga_core.population.sets import by_model
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.groups import policy_groups
-from saga_core.sample.outlook import Outlook
 from saga_core.sample.shards import open_sample
+from saga_core.sample.wage_path import WagePath
 from saga_core.study.lives import Tax
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 from saga_core.support.storage import write_json, write_tables
-from saga_core.tax.files import load_reform
-from saga_core.tax.incidence import Valuation, incidence_tables
-from saga_core.tax.policy import Policy, baseline, exchange_rate, reform_names, tax_files
-from saga_core.tax.statistics import tax_table
 
 _SETTINGS = (
     *Tax.keys_but("tax", "reforms"),
@@ -39,12 +39,14 @@ def require_exchange_rate(study: Study, panel: Path) -> None:
         exchange_rate(study, baseline(study), PriceLevel.load(panel))
 
 
-def _outlook(layout: Layout) -> Outlook:
-    return open_outlook(layout).flat()
+def _wage_path(layout: Layout) -> WagePath:
+    return open_wage_path(layout).flat()
 
 
 def _baseline(layout: Layout, study: Study) -> Policy:
-    return Policy.of_study(study, PriceLevel.load(layout.asset("register/panel")), _outlook(layout))
+    return Policy.of_study(
+        study, PriceLevel.load(layout.asset("register/panel")), _wage_path(layout)
+    )
 
 
 def _incidence(
@@ -74,7 +76,7 @@ def _statistics(taxed: list[str], layout: Layout, study: Study, folder: Path) ->
 
 def _reform(given: str, taxed: list[str], layout: Layout, study: Study, folder: Path) -> Summary:
     changes, policy = load_reform(given, study.folder), _baseline(layout, study)
-    reformed = policy.after(changes, _outlook(layout).last_year)
+    reformed = policy.after(changes, _wage_path(layout).last_year)
     tables = _incidence(taxed, layout, study, policy, reformed)
     write_tables(folder, tables)
     about = changes.model_dump(include={"title", "about"})

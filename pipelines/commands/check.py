@@ -4,9 +4,11 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from saga_core.lifetime.assumptions import LifeTable, read_projections
-from saga_core.pension.files import pension_files
-from saga_core.pension.plan import require_fitting_scheme
+from saga_core.lives.alignment import read_projections
+from saga_core.lives.mortality import LifeTable
+from saga_core.policy.pension.files import pension_files
+from saga_core.policy.pension.plan import require_fitting_scheme
+from saga_core.policy.tax.policy import baseline, exchange_rate, tax_files
 from saga_core.population.newcomers import read_cohort_sizes
 from saga_core.register.checking import Check, check_study
 from saga_core.register.drafting import draft_study
@@ -15,7 +17,6 @@ from saga_core.study.file import as_study
 from saga_core.study.settings import Study
 from saga_core.support.compute import within_limits
 from saga_core.support.errors import InputError
-from saga_core.tax.policy import baseline, exchange_rate, tax_files
 
 
 def draft(

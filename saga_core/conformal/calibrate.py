@@ -11,7 +11,7 @@ from saga_core.conformal.cqr import Corrections
 from saga_core.conformal.joint import joint_table
 from saga_core.conformal.quantiles import quantile_table
 from saga_core.forecasters.base import PathForecaster
-from saga_core.forecasters.drawing import Drawing, observed_horizons
+from saga_core.forecasters.path_sampler import PathSampler, observed_horizons
 from saga_core.forecasters.store import Model
 from saga_core.sample.groups import group_columns
 from saga_core.sample.histories import Histories
@@ -54,9 +54,9 @@ def _observed_rows(
 
 def calibrate(model: Model, study: Study, sample: Sample, folder: Path) -> dict[str, Any]:
     settings = study.calibration
-    drawing = Drawing(model.forecaster, settings.paths, study.seed, study.compute)
+    sampler = PathSampler(model.forecaster, settings.paths, study.seed, study.compute)
     digest = partial(_observed_rows, sample.scaling, study)
-    parts = drawing.over(sample, CALIBRATION, observed_horizons, digest)
+    parts = sampler.over(sample, CALIBRATION, observed_horizons, digest)
     rows, joint = (pd.concat(tables, ignore_index=True) for tables in zip(*parts, strict=True))
     groups = [name for name in settings.groups if f"group_{name}" in rows]
     yearly = Corrections.fit(rows, settings.min_scores, groups, settings.min_group_scores)

@@ -14,7 +14,7 @@ from saga_core.evaluation import realism
 from saga_core.evaluation.coverage import coverage_tables, joint_coverage
 from saga_core.evaluation.scores import accuracy_table, crps, losses, seed_sums, seeds_table
 from saga_core.forecasters.base import PathForecaster
-from saga_core.forecasters.drawing import Drawing, observed_horizons
+from saga_core.forecasters.path_sampler import PathSampler, observed_horizons
 from saga_core.forecasters.store import Model
 from saga_core.sample.groups import reported_groups
 from saga_core.sample.histories import Histories
@@ -92,11 +92,11 @@ def evaluate(
     model: Model, calibration: Calibration, study: Study, sample: Sample, folder: Path
 ) -> dict[str, Any]:
     forecaster, parts = model.forecaster, defaultdict(list)
-    drawing = Drawing(forecaster, calibration.paths, study.seed, study.compute)
+    sampler = PathSampler(forecaster, calibration.paths, study.seed, study.compute)
     scorer = _Scorer(study, sample.scaling, calibration, forecaster.members)
     lives = realism.Realism(isinstance(forecaster, PathForecaster))
     splits = TEST if study.evaluation.persons == "test" else (study.evaluation.persons,)
-    for scored, histories, draws in drawing.over(
+    for scored, histories, draws in sampler.over(
         sample, splits, observed_horizons, scorer, scorer.select
     ):
         lives.add(histories, draws)

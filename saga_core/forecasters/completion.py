@@ -7,7 +7,7 @@ import numpy as np
 
 from saga_core.forecasters.base import Forecaster
 from saga_core.sample.histories import AGES, Histories
-from saga_core.sample.outlook import Outlook
+from saga_core.sample.wage_path import WagePath
 from saga_core.support.arrays import Floats
 from saga_core.support.randomness import PathNoise
 
@@ -21,16 +21,16 @@ class Completer(Forecaster):
         """
 
     def complete(
-        self, histories: Histories, outlook: Outlook, paths: int, seed: int, until: int = 64
+        self, histories: Histories, wage_path: WagePath, paths: int, seed: int, until: int = 64
     ) -> Floats:
         """[persons, paths, ages 20 to 64] real earnings. Ages above `until` may be left NaN.
 
-        Observed years are kept. Wages outside the data follow the outlook's middle path.
+        Observed years are kept. Wages outside the data follow the wage path's middle path.
         """
         learned = self.scaling.ages
         youngest = min(learned[0], AGES[0]) - 1
         careers = histories.on_ages(youngest, max(learned[-1], until) if until >= 64 else until)
-        wages = outlook.beyond(self.scaling.wage_level, careers.years)
+        wages = wage_path.beyond(self.scaling.wage_level, careers.years)
         flat = replace(careers, earnings=careers.earnings / wages)
         lives = np.full((len(careers), paths, max(careers.width, 65 - youngest)), np.nan)
         for member, own in self.turns(paths):

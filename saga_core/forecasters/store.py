@@ -32,7 +32,7 @@ class Model:
     forecaster: Forecaster
     study: Study  # its settings at the fit, so that histories are read as the register was
     prices: PriceLevel
-    follows_outlook: bool  # false if the first release stored it
+    follows_wage_path: bool  # false if the first release stored it
 
 
 def fit_model(

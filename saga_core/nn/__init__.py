@@ -3,7 +3,7 @@
     design       the choices that make `saga` and `saga_paper`
     inputs       a history as numbers
     tokenizer    one token a year, with the running summaries of `memory`, and features
-                 that `carrying` takes into the years that lack them
+                 that `forward_fill` takes into the years that lack them
     transformer  the causal decoder
     heads        the distribution of next year's earnings
     auxiliary    the categories of simulated years

@@ -7,13 +7,13 @@ from torch import Tensor, nn
 
 from saga_core.nn import memory
 from saga_core.nn.auxiliary import AuxiliaryNetwork
-from saga_core.nn.carrying import carry_forward
 from saga_core.nn.design import Architecture, Recipe
+from saga_core.nn.forward_fill import carry_forward
 from saga_core.nn.heads import Head, MixtureHead, PointHead, QuantileHead
 from saga_core.nn.inputs import Batch, Encoder
 from saga_core.nn.rivals.lstm import Lstm
 from saga_core.nn.tokenizer import Context, Tokenizer
-from saga_core.nn.training.hiding import as_in_rollout
+from saga_core.nn.training.masking import as_in_rollout
 from saga_core.nn.transformer import Decoder
 from saga_core.sample.scaling import Scaling
 

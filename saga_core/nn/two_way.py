@@ -14,7 +14,7 @@ from saga_core.nn.design import Architecture, Recipe
 from saga_core.nn.inputs import Batch
 from saga_core.nn.network import Loss, Network
 from saga_core.nn.runtime.row_sums import row_sums
-from saga_core.nn.training.hiding import as_in_completion
+from saga_core.nn.training.masking import as_in_completion
 from saga_core.sample.scaling import Scaling
 
 _AHEAD = memory.SIZE + len(memory.DECAYS)

@@ -8,9 +8,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from saga_core.lifetime.lives import stored_lives
+from saga_core.lives.lives import stored_lives
 from saga_core.population import ranges
-from saga_core.population.roster import Outline, identities, observed_on_life, stored_roster
+from saga_core.population.roster import (
+    PopulationSummary,
+    identities,
+    observed_on_life,
+    stored_roster,
+)
 from saga_core.population.years import Amount, PersonYears, YearlyTotals
 from saga_core.sample.histories import AGES, Codebook
 from saga_core.sample.scaling import Scaling, supported
@@ -54,13 +59,13 @@ def _at_registered_ages(part: PersonYears, ages: pd.DataFrame) -> PersonYears:
     return replace(part, earnings=np.where(is_covered[:, None], part.earnings, np.nan))
 
 
-def _static_ageing(outline: Outline, roster: Path) -> Iterator[PersonYears]:
+def _static_ageing(population: PopulationSummary, roster: Path) -> Iterator[PersonYears]:
     """The last cross-section in every later year, uprated with the wage level."""
-    outlook = outline.outlook
-    years = np.arange(outlook.last_year + 1, outline.years[-1] + 1)
-    growth = np.exp(outlook.at(years) - outlook.at(np.array(outlook.last_year)))
+    wage_path = population.wage_path
+    years = np.arange(wage_path.last_year + 1, population.years[-1] + 1)
+    growth = np.exp(wage_path.at(years) - wage_path.at(np.array(wage_path.last_year)))
     for part in map(PersonYears.observed, stored_roster(roster)):
-        is_last = (part.years == outlook.last_year)[:, None]
+        is_last = (part.years == wage_path.last_year)[:, None]
         last = np.fmax.reduce(np.where(is_last, part.earnings, np.nan), axis=2, keepdims=True)
         yield replace(part, earnings=last * growth, years=np.tile(years, (len(last), 1)))
 
@@ -83,12 +88,12 @@ def backtest_table(
     roster: Path, lives: Path, outcomes: Path, amounts: Mapping[str, Amount]
 ) -> pd.DataFrame:
     """A row for each measure and each later year that the register has."""
-    outline, ages = Outline.load(roster), read_json(outcomes / "summary.json")["ages"]
+    population, ages = PopulationSummary.load(roster), read_json(outcomes / "summary.json")["ages"]
     ages = pd.DataFrame(ages, columns=["year", "youngest", "oldest"]).set_index("year")
-    origin = outline.outlook.last_year
+    origin = population.wage_path.last_year
 
     def totals(parts: Iterable[PersonYears]) -> YearlyTotals:
-        return YearlyTotals(outline, parts, amounts)
+        return YearlyTotals(population, parts, amounts)
 
     drawn = (_at_registered_ages(PersonYears.drawn(own), ages) for own in stored_lives(lives))
     projected, actual = totals(drawn), totals(map(PersonYears.observed, stored_roster(outcomes)))
@@ -98,7 +103,7 @@ def backtest_table(
     with_totals = bool(had_rows >= _NEARLY_ALL * (had_rows + had_none))
     happened, ours, static = (
         _measures(own, with_totals)
-        for own in (actual, projected, totals(_static_ageing(outline, roster)))
+        for own in (actual, projected, totals(_static_ageing(population, roster)))
     )
     rows = happened[happened.index.isin(ours.index) & happened.index.isin(static.index)]
     ours, static = ours.loc[rows.index], static.loc[rows.index]

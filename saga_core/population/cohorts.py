@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from saga_core.lifetime.lives import Lives
+from saga_core.lives.lives import Lives
 from saga_core.support.arrays import Bools, Ints
 
 _FEWEST_PERSONS = 100  # a thinner decade joins its neighbour

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from saga_core.lifetime.lives import Lives
-from saga_core.lifetime.statistics import present_value
+from saga_core.lives.lives import Lives, present_value
 from saga_core.population.cohorts import Cohorts
 from saga_core.population.evidence import Evidence
 from saga_core.population.histograms import Histograms

@@ -5,14 +5,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from saga_core.lifetime.lives import Lives, stored_lives
-from saga_core.lifetime.statistics import PERCENTILES, present_value
+from saga_core.lives.lives import Lives, present_value, stored_lives
 from saga_core.population import ranges
 from saga_core.population.evidence import Evidence, by_real_person
 from saga_core.population.histograms import Histograms, Shapes
-from saga_core.population.roster import Outline
+from saga_core.population.roster import PopulationSummary
 from saga_core.support.arrays import Bools, Floats, three_digits
-from saga_core.support.weighted import Concentration, Distribution
+from saga_core.support.weighted import PERCENTILES, Concentration, Distribution
 
 _STATISTICS = ("mean", *PERCENTILES, "gini", "top_1_share")
 _PARTS = ("observed_share", "drawn_before_share", "drawn_gap_share", "drawn_after_share")
@@ -32,8 +31,8 @@ def _years_by_part(lives: Lives) -> list[Floats]:
 
 
 class _Lifetimes:
-    def __init__(self, outline: Outline, rate: float) -> None:
-        self.outline, self.rate, self.cohorts = outline, rate, outline.cohorts
+    def __init__(self, population: PopulationSummary, rate: float) -> None:
+        self.population, self.rate, self.cohorts = population, rate, population.cohorts
         size = len(self.cohorts.labels)
         self.totals = Shapes(size)
         self.evidence, self.histograms = Evidence(size), Histograms(size)
@@ -41,7 +40,7 @@ class _Lifetimes:
 
     def add(self, lives: Lives) -> None:
         (cells, counted), keys = self.cohorts.of(lives), lives.persons.donor_key.to_numpy()
-        wages = ranges.drawn_wages(self.outline.outlook, lives)
+        wages = ranges.drawn_wages(self.population.wage_path, lives)
         totals = present_value(np.nan_to_num(lives.simulated) * wages, self.rate)[..., None]
         persons = (lives.weights, keys)
         self.totals.add(cells, totals, counted, *persons)
@@ -94,7 +93,7 @@ class _Lifetimes:
 
 
 def cohort_tables(roster: Path, folder: Path, discount_rate: float) -> dict[str, pd.DataFrame]:
-    lifetimes = _Lifetimes(Outline.load(roster), discount_rate)
+    lifetimes = _Lifetimes(PopulationSummary.load(roster), discount_rate)
     for lives in stored_lives(folder):
         lifetimes.add(lives)
     return {"lifetimes": lifetimes.distribution(), "drawn_shares": lifetimes.coverage()}

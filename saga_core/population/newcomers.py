@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from saga_core.lifetime.assumptions import read_side_file
+from saga_core.register.side_files import read_side_file
 from saga_core.sample.histories import AGES, Histories
-from saga_core.sample.outlook import Outlook
 from saga_core.sample.scaling import MIN_SUPPORT
+from saga_core.sample.wage_path import WagePath
 from saga_core.study.fields import Field
 from saga_core.study.settings import Study
 from saga_core.support.errors import InputError
@@ -67,13 +67,13 @@ def cohort_counts(roster: pd.DataFrame) -> pd.DataFrame:
 
 
 def plan_newcomers(
-    cohorts: pd.DataFrame, given: pd.Series, outlook: Outlook, youngest_age: int, until: int
+    cohorts: pd.DataFrame, given: pd.Series, wage_path: WagePath, youngest_age: int, until: int
 ) -> Newcomers:
     """`given` holds the user's sizes. They are interpolated, and the last one goes on."""
-    last_year, last_cohort = outlook.last_year, until - int(AGES[0])
+    last_year, last_cohort = wage_path.last_year, until - int(AGES[0])
     usable = cohorts[cohorts.donor_weight > 0]
     donors = usable[usable.donors >= min(MIN_SUPPORT, usable.donors.max())].tail(_RECENT)
-    years = range(max(last_year - _RECENT, outlook.first_year) + 1, last_year + 1)
+    years = range(max(last_year - _RECENT, wage_path.first_year) + 1, last_year + 1)
     plan = Newcomers(entrants=[], arrival_years=list(years), until=until, resized={})
     if donors.empty:
         return plan
@@ -118,7 +118,7 @@ def _copies(plan: Newcomers, roster: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_newcomers(
-    plan: Newcomers, roster: pd.DataFrame, histories: Histories, outlook: Outlook
+    plan: Newcomers, roster: pd.DataFrame, histories: Histories, wage_path: WagePath
 ) -> tuple[pd.DataFrame, Histories]:
     """The same persons, followed by the newcomers that they are donors to."""
     copies = _copies(plan, roster)
@@ -134,7 +134,7 @@ def with_newcomers(
     start_year = donors.birth_year + new.first_adult_row.to_numpy()
     row = (np.arange(len(donors))[:, None], (start_year - donors.first_year)[:, None])
     keys = donors.person_key + years.astype(np.uint64) * _KEY_STEP
-    growth = np.exp(outlook.at(start_year + years) - outlook.at(start_year))
+    growth = np.exp(wage_path.at(start_year + years) - wage_path.at(start_year))
     starts = replace(
         donors,
         person_id=np.array([f"new-{key:016x}" for key in keys], dtype=object),

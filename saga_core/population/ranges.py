@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from saga_core.lifetime.lives import Lives
-from saga_core.sample.outlook import Outlook
+from saga_core.lives.lives import Lives
+from saga_core.sample.wage_path import WagePath
 from saga_core.support.arrays import Floats, Ints
 
 _GROUPS, _PATHS, _SCENARIOS = 20, 8, 3
@@ -23,15 +23,15 @@ PATHS = slice(GROUPS.stop, GROUPS.stop + _PATHS)
 _NORMAL, _STUDENT = stats.norm.ppf(0.95), stats.t.ppf(0.95, _GROUPS - 1)
 
 
-def wage_factors(outlook: Outlook, years: Ints) -> Floats:
+def wage_factors(wage_path: WagePath, years: Ints) -> Floats:
     """Along a new axis 0: the middle path, a high and a low future, and a high past."""
-    reach, is_later = _NORMAL * outlook.sd(years), years > outlook.last_year
+    reach, is_later = _NORMAL * wage_path.sd(years), years > wage_path.last_year
     return np.exp([0 * reach, reach * is_later, -reach * is_later, reach * ~is_later])
 
 
-def drawn_wages(outlook: Outlook, lives: Lives) -> Floats:
+def drawn_wages(wage_path: WagePath, lives: Lives) -> Floats:
     """[scenarios, persons, 1, ages]: those factors, for the years that were not observed."""
-    wages = wage_factors(outlook, lives.years[:, None])
+    wages = wage_factors(wage_path, lives.years[:, None])
     return np.where(np.isnan(lives.observed[:, None]), wages, 1)
 
 

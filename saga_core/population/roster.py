@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict, Field
 
-from saga_core.lifetime.lives import AGE_COLUMNS
+from saga_core.lives.lives import AGE_COLUMNS
 from saga_core.population.cohorts import Cohorts
 from saga_core.population.demography import RateCounter, Rates, years_away
 from saga_core.population.newcomers import (
@@ -20,9 +20,9 @@ from saga_core.population.newcomers import (
 )
 from saga_core.sample.groups import group_columns
 from saga_core.sample.histories import AGES, Histories
-from saga_core.sample.outlook import Outlook
 from saga_core.sample.presence import LIFE, Whereabouts
 from saga_core.sample.shards import EVERYONE, Sample
+from saga_core.sample.wage_path import WagePath
 from saga_core.study.settings import Study
 from saga_core.support.arrays import Bools, Floats, Ints, last_known
 from saga_core.support.errors import InputError
@@ -34,10 +34,12 @@ _CERTAIN_SHARE = 0.2  # of the sample goes to the top earners
 _BITS = np.arange(len(AGES))
 
 
-class Outline(BaseModel):
+class PopulationSummary(BaseModel):
     """What holds for the population as a whole."""
 
-    outlook: Outlook
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
+    wage_path: WagePath = Field(alias="outlook")  # its name in format 1
     rates: Rates
     newcomers: Newcomers
     persons: int
@@ -47,7 +49,7 @@ class Outline(BaseModel):
 
     @property
     def years(self) -> range:
-        return range(self.outlook.first_year, self.newcomers.until + 1)
+        return range(self.wage_path.first_year, self.newcomers.until + 1)
 
     @classmethod
     def load(cls, folder: Path) -> Self:
@@ -78,8 +80,8 @@ def identities(histories: Histories, observed: Floats, gross_up: float) -> pd.Da
     return pd.DataFrame(persons).join(pd.DataFrame(observed[:, AGES], columns=AGE_COLUMNS))
 
 
-def _peaks(histories: Histories, outlook: Outlook) -> Floats:
-    return np.nanmax(histories.earnings / np.exp(outlook.at(histories.years)), axis=1)
+def _peaks(histories: Histories, wage_path: WagePath) -> Floats:
+    return np.nanmax(histories.earnings / np.exp(wage_path.at(histories.years)), axis=1)
 
 
 def _sampling_factors(
@@ -121,11 +123,11 @@ def _whereabouts_columns(
     }
 
 
-def _last_year_of_totals(study: Study, outlook: Outlook) -> int:
-    until = study.population.until or outlook.last_year + _YEARS_AHEAD
-    if until < outlook.last_year:
+def _last_year_of_totals(study: Study, wage_path: WagePath) -> int:
+    until = study.population.until or wage_path.last_year + _YEARS_AHEAD
+    if until < wage_path.last_year:
         raise InputError(
-            f"[population] until = {until} lies before {outlook.last_year}, the last year of data."
+            f"[population] until = {until} lies before {wage_path.last_year}, the last year of data."
         )
     return until
 
@@ -133,23 +135,23 @@ def _last_year_of_totals(study: Study, outlook: Outlook) -> int:
 def write_roster(
     study: Study,
     everyone: Sample,
-    outlook: Outlook,
+    wage_path: WagePath,
     whereabouts: Whereabouts,
     is_weighted: bool,
     folder: Path,
 ) -> dict[str, Any]:
     settings, scaling, persons = study.population, everyone.scaling, everyone.persons(*EVERYONE)
-    until, given_sizes = _last_year_of_totals(study, outlook), read_cohort_sizes(study, folder)
+    until, given_sizes = _last_year_of_totals(study, wage_path), read_cohort_sizes(study, folder)
     share = 1.0 if settings.persons == "all" else min(settings.persons / persons, 1.0)
     top, threshold = _CERTAIN_SHARE * share if share < 1 else 0.0, np.inf
-    counter, cohorts = RateCounter(outlook.first_year, outlook.last_year), []
+    counter, cohorts = RateCounter(wage_path.first_year, wage_path.last_year), []
     knows_deaths = whereabouts.knows_deaths or whereabouts.missing_is_away
     for number, histories in enumerate(everyone.shards(*EVERYONE)):
         observed, born = observed_on_life(histories), histories.birth_year
         present, last_age = whereabouts.of(histories.person_id, born, ~np.isnan(observed))
         roster, peaks = (
             identities(histories, observed, settings.gross_up),
-            _peaks(histories, outlook),
+            _peaks(histories, wage_path),
         )
         if top and number == 0:  # a shard is a random sample
             threshold = float(np.quantile(peaks, 1 - top))
@@ -159,7 +161,7 @@ def write_roster(
         roster = roster.assign(
             sample_weight=roster.weight * factors,
             **_whereabouts_columns(
-                born, ~np.isnan(observed), present, last_age, outlook.last_year, knows_deaths
+                born, ~np.isnan(observed), present, last_age, wage_path.last_year, knows_deaths
             ),
             **group_columns(latest, scaling, scaling.codebook.categorical),
         )
@@ -168,9 +170,9 @@ def write_roster(
         cohorts.append(cohort_counts(roster))
 
     counts = pd.concat(cohorts).groupby(level=0).sum()
-    newcomers = plan_newcomers(counts, given_sizes, outlook, whereabouts.ages[0], until)
-    outline = Outline(
-        outlook=outlook,
+    newcomers = plan_newcomers(counts, given_sizes, wage_path, whereabouts.ages[0], until)
+    population = PopulationSummary(
+        wage_path=wage_path,
         rates=counter.rates(whereabouts.missing_is_away and not whereabouts.knows_deaths),
         newcomers=newcomers,
         persons=persons,
@@ -178,5 +180,5 @@ def write_roster(
         cohorts=Cohorts.of_counts(counts.sampled, [own.born for own in newcomers.entrants]),
         is_census=not is_weighted and settings.gross_up == 1,
     )
-    write_json(folder / "summary.json", outline.model_dump(mode="json"))
-    return {"persons": persons, "sampled": outline.sampled, "until": until}
+    write_json(folder / "summary.json", population.model_dump(mode="json"))
+    return {"persons": persons, "sampled": population.sampled, "until": until}

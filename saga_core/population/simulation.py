@@ -11,12 +11,11 @@ import numpy as np
 import pandas as pd
 
 from saga_core.forecasters.completion import Completer
-from saga_core.lifetime.assumptions import LifeTable
-from saga_core.lifetime.lives import AGE_COLUMNS, Lives, collect_shards, finished_shards
-from saga_core.lifetime.mortality import with_deaths
+from saga_core.lives.lives import AGE_COLUMNS, Lives, collect_shards, finished_shards
+from saga_core.lives.mortality import LifeTable, with_deaths
 from saga_core.population.demography import away_later, lots_for_moves
 from saga_core.population.newcomers import with_newcomers
-from saga_core.population.roster import Outline, absent_grid, stored_roster
+from saga_core.population.roster import PopulationSummary, absent_grid, stored_roster
 from saga_core.sample.histories import AGES, Histories
 from saga_core.sample.shards import EVERYONE, Sample
 from saga_core.study.settings import Study
@@ -39,16 +38,16 @@ def default_paths(persons: int, members: int) -> int:
 
 
 @dataclass(frozen=True)
-class _Drawing:
+class _LifeSampler:
     completer: Completer
-    outline: Outline
+    population: PopulationSummary
     life_table: LifeTable | None
     paths: int
     seed: int
 
     def _risks(self, roster: pd.DataFrame) -> tuple[Floats, Floats]:
         """[persons, ages] the chances of dying, and of leaving."""
-        rates, shape = self.outline.rates, (len(roster), len(AGES))
+        rates, shape = self.population.rates, (len(roster), len(AGES))
         exits = np.broadcast_to(rates.exits, shape)
         if self.life_table is None:
             return np.broadcast_to(rates.deaths, shape), exits
@@ -56,14 +55,14 @@ class _Drawing:
         return deaths, (exits - deaths * rates.exits_include_deaths).clip(min=0)
 
     def __call__(self, chunk: Chunk) -> Lives:
-        outlook = self.outline.outlook
-        roster, histories = with_newcomers(self.outline.newcomers, *chunk, outlook)
+        wage_path = self.population.wage_path
+        roster, histories = with_newcomers(self.population.newcomers, *chunk, wage_path)
         is_real = (roster.kind == "register").to_numpy()[:, None]
         observed = np.where(is_real, roster[AGE_COLUMNS], np.nan)
         persons = roster[[*_KEPT, *roster.filter(regex="^group_")]].assign(
-            origin_age=outlook.last_year - roster.birth_year
+            origin_age=wage_path.last_year - roster.birth_year
         )
-        earnings = self.completer.complete(histories, outlook, self.paths, self.seed)
+        earnings = self.completer.complete(histories, wage_path, self.paths, self.seed)
         last_age = roster.last_age.to_numpy()[:, None].repeat(self.paths, axis=1)
         deaths, exits = self._risks(roster)
         lives = Lives(persons, earnings, observed, last_age)
@@ -72,7 +71,7 @@ class _Drawing:
         known = (roster.known_age.to_numpy(), roster.years_away.to_numpy())
         lots = lots_for_moves(histories.person_key, self.paths, self.seed)
         away = absent_grid(roster)[:, None] | away_later(
-            exits, self.outline.rates.returns, *known, lots
+            exits, self.population.rates.returns, *known, lots
         )
         return replace(lives, simulated=np.where(lives.alive & ~away, earnings, np.nan))
 
@@ -109,17 +108,20 @@ def draw_population(
     completer: Completer, study: Study, everyone: Sample, roster: Path, folder: Path, work: Path
 ) -> dict[str, Any]:
     """Shards are finished in `work`, where a later attempt finds them."""
-    outline = Outline.load(roster)
-    paths = study.population.paths or default_paths(outline.sampled, completer.members)
+    population = PopulationSummary.load(roster)
+    paths = study.population.paths or default_paths(population.sampled, completer.members)
     table = LifeTable(study, AGES.tolist(), folder) if study.lifetime.life_table else None
-    drawing, done = _Drawing(completer, outline, table, paths, study.seed), finished_shards(work)
+    sampler, done = (
+        _LifeSampler(completer, population, table, paths, study.seed),
+        finished_shards(work),
+    )
     chunks = _chunks(everyone, roster, max(_LIVES_IN_A_CHUNK // paths, 1))
-    left = outline.sampled - sum(len(chunk[0]) for chunk in islice(chunks, done))
+    left = population.sampled - sum(len(chunk[0]) for chunk in islice(chunks, done))
     progress = Progress("completing lives", left, "persons")
-    store = partial(drawing.store, work.resolve())
+    store = partial(sampler.store, work.resolve())
     for persons in run_all(store, enumerate(chunks, done), study.compute, completer.needs):
         progress.advance(persons)
     collect_shards(work, folder)
-    summary = {"persons": outline.sampled, "paths": paths}
+    summary = {"persons": population.sampled, "paths": paths}
     write_json(folder / "summary.json", summary)
     return summary

@@ -9,11 +9,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from saga_core.lifetime.lives import AGE_COLUMNS, Lives, stored_lives
+from saga_core.lives.lives import AGE_COLUMNS, Lives, stored_lives
 from saga_core.population import ranges
 from saga_core.population.evidence import Evidence, by_real_person
 from saga_core.population.histograms import TOP_SHARES, Histograms
-from saga_core.population.roster import Outline, stored_roster
+from saga_core.population.roster import PopulationSummary, stored_roster
 from saga_core.sample.histories import AGES
 from saga_core.support.arrays import Bools, Floats, Ints
 
@@ -56,9 +56,12 @@ class YearlyTotals:
     """Estimates are [replicates, years], as `ranges` describes."""
 
     def __init__(
-        self, outline: Outline, parts: Iterable[PersonYears], amounts: Mapping[str, Amount]
+        self,
+        population: PopulationSummary,
+        parts: Iterable[PersonYears],
+        amounts: Mapping[str, Amount],
     ) -> None:
-        self.outline, self.amounts, self.years = outline, amounts, np.array(outline.years)
+        self.population, self.amounts, self.years = population, amounts, np.array(population.years)
         self.evidence = Evidence(len(self.years))
         self._histograms = Histograms(len(self.years))
         self._tallies = defaultdict[tuple[str, bool], ranges.Tally](
@@ -77,7 +80,7 @@ class YearlyTotals:
         earnings = np.where(counted, part.earnings, 0)
         wages: Floats = np.ones((1, *years.shape))
         if part.is_drawn:
-            wages = ranges.wage_factors(self.outline.outlook, years)
+            wages = ranges.wage_factors(self.population.wage_path, years)
         persons = (part.weights, part.keys)
         self._tallies["population", part.is_drawn].add(cells, 1.0 * counted, *persons)
         self.evidence.count(part.keys, cells, counted)
@@ -96,7 +99,7 @@ class YearlyTotals:
         observed = self._tallies[name, False].estimates()
         # Nothing is unsure about an observed year, unless the register is a sample.
         observed[ranges.PATHS] = observed[0]
-        if self.outline.is_census:
+        if self.population.is_census:
             observed[ranges.GROUPS] = observed[0]
         return observed + self._tallies[name, True].estimates()
 
@@ -130,8 +133,8 @@ class YearlyTotals:
 
 
 def yearly_tables(roster: Path, lives: Path) -> dict[str, pd.DataFrame]:
-    outline = Outline.load(roster)
-    totals = YearlyTotals(outline, person_years(roster, lives), EARNINGS)
+    population = PopulationSummary.load(roster)
+    totals = YearlyTotals(population, person_years(roster, lives), EARNINGS)
     years = totals.table(
         ["earnings"],
         population=totals.total("population")[0],
@@ -140,6 +143,6 @@ def yearly_tables(roster: Path, lives: Path) -> dict[str, pd.DataFrame]:
         **ranges.with_range("employment", totals.per_person("employed")),
         **ranges.with_range("mean_earnings", totals.per_person("earnings")),
         drawn_share=totals.drawn_share(),
-        wage_level=np.exp(outline.outlook.at(totals.years)),
+        wage_level=np.exp(population.wage_path.at(totals.years)),
     )
     return {"years": years, "inequality": totals.inequality()}

@@ -8,7 +8,7 @@ import pandas as pd
 from saga_core.disclosure.gate import ProtectedTable
 from saga_core.population.sets import populations_of
 from saga_core.report import wording
-from saga_core.report.population_tables import outline_of
+from saga_core.report.population_tables import population_of
 from saga_core.report.results import Results
 from saga_core.support.contracts import twin_of
 
@@ -26,13 +26,13 @@ class Headline:
 
 class Answers:
     def __init__(self, results: Results, tables: dict[str, ProtectedTable]) -> None:
-        self.tables, self.outline = tables, outline_of(results)
+        self.tables, self.population = tables, population_of(results)
         self.model, self.last_year = (
             populations_of(results.study)[0],
-            self.outline.outlook.last_year,
+            self.population.wage_path.last_year,
         )
         self.paths = results.summary(f"population/{self.model}")["paths"]
-        self.next_year = min(self.last_year + 1, self.outline.years[-1])
+        self.next_year = min(self.last_year + 1, self.population.years[-1])
 
     def rows(self, name: str, **labels: object) -> pd.DataFrame:
         """Every model's, the first one first."""

@@ -8,6 +8,7 @@ import jinja2
 
 from saga_core.disclosure.gate import ProtectedTable
 from saga_core.forecasters.catalog import CATALOG, path_models
+from saga_core.policy.tax.policy import reform_names
 from saga_core.report import (
     charts,
     grids,
@@ -21,7 +22,6 @@ from saga_core.report.pension_tables import pension_facts
 from saga_core.report.population_tables import revenue_money
 from saga_core.report.results import Results
 from saga_core.support.contracts import meaning
-from saga_core.tax.policy import reform_names
 
 
 def templates() -> jinja2.Environment:

@@ -3,9 +3,9 @@
 from typing import Any
 
 from saga_core.disclosure.tables import Table
-from saga_core.pension.population import covered_cohorts
+from saga_core.policy.pension.population import covered_cohorts
 from saga_core.population.sets import populations_of
-from saga_core.report.population_tables import RANGE, by_cohort, outline_of, with_twins
+from saga_core.report.population_tables import RANGE, by_cohort, population_of, with_twins
 from saga_core.report.results import Results
 from saga_core.study.file import by_short_name
 
@@ -20,7 +20,7 @@ def pension_tables(results: Results) -> list[Table]:
     if not ((names := populations_of(results.study)) and results.study.pension.scheme):
         return []
     facts, rate = pension_facts(results), results.study.lifetime.discount_rate
-    cohorts = covered_cohorts(outline_of(results), facts["first_birth_year"])
+    cohorts = covered_cohorts(population_of(results), facts["first_birth_year"])
     money = f"In {facts['money']}, before tax, for persons born from {cohorts.birth_years[0]}."
     lifelong = (
         f"{money} The benefit is that of the first year, among those who live to claim at "

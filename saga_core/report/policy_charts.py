@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from saga_core.report.drawing import (
+from saga_core.report.chart_style import (
     INK,
     PALETTE,
     Chart,

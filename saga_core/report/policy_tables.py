@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 from saga_core.disclosure.tables import Table
 from saga_core.forecasters.catalog import path_models
-from saga_core.lifetime.lives import lives_of
+from saga_core.paper.sets import lives_of
+from saga_core.policy.tax.policy import reform_names
 from saga_core.report.results import Results
-from saga_core.tax.policy import reform_names
 
 
 def _method(results: Results) -> str:

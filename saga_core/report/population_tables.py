@@ -7,15 +7,15 @@ import polars as pl
 
 from saga_core.disclosure.history import releases
 from saga_core.disclosure.tables import EXACT, KNOWN_ELSEWHERE, Table
+from saga_core.policy.tax.policy import reform_names
 from saga_core.population.cohorts import Cohorts
-from saga_core.population.roster import Outline
+from saga_core.population.roster import PopulationSummary
 from saga_core.population.sets import populations_of
 from saga_core.report.policy_tables import tax_money
 from saga_core.report.results import Results
 from saga_core.support.contracts import contract, twin_of
 from saga_core.support.storage import read_polars
 from saga_core.support.weighted import Concentration
-from saga_core.tax.policy import reform_names
 
 RANGE = (
     "Brackets, or the columns low and high, give a 90% range for the sampling of persons, the "
@@ -24,8 +24,8 @@ RANGE = (
 _PARTS = list(Concentration.COLUMNS)
 
 
-def outline_of(results: Results) -> Outline:
-    return Outline.load(results.layout.asset("population/persons"))
+def population_of(results: Results) -> PopulationSummary:
+    return PopulationSummary.load(results.layout.asset("population/persons"))
 
 
 def revenue_money(results: Results) -> str:
@@ -76,7 +76,7 @@ def by_cohort(table: Table, cohorts: Cohorts) -> Table:
 
 
 def _earnings_tables(results: Results) -> list[Table]:
-    study, cohorts, money = results.study, outline_of(results).cohorts, results.prices.label
+    study, cohorts, money = results.study, population_of(results).cohorts, results.prices.label
     note = f"Weighted totals at ages 20-64, undiscounted, in {money}."
     if study.tax.schedule and study.tax.exchange_rate:
         note += f" Tax is in {revenue_money(results)}."
@@ -111,7 +111,7 @@ def _earnings_tables(results: Results) -> list[Table]:
 
 
 def _tax_tables(results: Results) -> list[Table]:
-    study, cohorts = results.study, outline_of(results).cohorts
+    study, cohorts = results.study, population_of(results).cohorts
     money, reforms = f"In {revenue_money(results)}", reform_names(study)
     rate = f"{100 * study.lifetime.discount_rate:g}% a year"
     yearly = f"{money}, undiscounted, from everyone aged 20 to 64. Behaviour does not respond."

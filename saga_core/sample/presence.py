@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from saga_core.sample.histories import AGES
-from saga_core.sample.outlook import Outlook
 from saga_core.sample.scaling import Scaling
+from saga_core.sample.wage_path import WagePath
 from saga_core.study.settings import Study
 from saga_core.support.arrays import Bools, Ints, Texts, last_known
 from saga_core.support.database import parquet_files
@@ -32,13 +32,13 @@ class Whereabouts:
     ages: tuple[int, int]  # and at which
 
     @classmethod
-    def of_study(cls, study: Study, events: Path, scaling: Scaling, outlook: Outlook) -> Self:
+    def of_study(cls, study: Study, events: Path, scaling: Scaling, wage_path: WagePath) -> Self:
         parts = [read_table(file)[["person_id", "year", "event"]] for file in parquet_files(events)]
         known = pd.concat(parts) if parts else pd.DataFrame(columns=["person_id", "year", "event"])
         known = known[known.year <= (study.split.as_of or np.inf)].set_index("person_id")
         # Scaling lists the ages of outcomes, which start a year after a first row.
         ages = (scaling.ages[0] - 1, scaling.ages[-1])
-        return cls(known, study.population.absence == "away", outlook.level.years, ages)
+        return cls(known, study.population.absence == "away", wage_path.level.years, ages)
 
     @property
     def knows_deaths(self) -> bool:

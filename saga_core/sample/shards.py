@@ -143,7 +143,7 @@ def open_sample(layout: Layout, scaling: Scaling | None = None) -> Sample:
 def last_observed_year(study: Study, layout: Layout) -> int:
     """No figure of a later year holds observed earnings.
 
-    The outlook's last year can be earlier, since it leaves out a year with very few rows.
+    The wage path's last year can be earlier, since it leaves out a year with very few rows.
     """
     last_year: int = read_json(layout.asset("register/panel") / "summary.json")["last_year"]
     return min(last_year, study.split.as_of or last_year)

@@ -9,13 +9,13 @@ import pandas as pd
 
 from saga_core.forecasters.catalog import CATALOG
 from saga_core.forecasters.completion import Completer
-from saga_core.forecasters.drawing import in_chunks
+from saga_core.forecasters.path_sampler import in_chunks
 from saga_core.forecasters.store import Model, load_model
 from saga_core.sample.histories import AGES, Histories
-from saga_core.sample.outlook import Outlook
+from saga_core.sample.wage_path import WagePath
 from saga_core.serving.files import read_histories, require_free, writer
 from saga_core.serving.histories import HistoryFiles
-from saga_core.serving.models import chosen_model, local_compute, outlook_of, require_in_range
+from saga_core.serving.models import chosen_model, local_compute, require_in_range, wage_path_of
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
 from saga_core.support.progress import Progress
@@ -75,12 +75,12 @@ def _completing_model(layout: Layout, wanted: str | None) -> Model:
 
 
 def _rows(
-    completer: Completer, outlook: Outlook, paths: int, seed: int, histories: Histories
+    completer: Completer, wage_path: WagePath, paths: int, seed: int, histories: Histories
 ) -> pd.DataFrame:
-    lives = completer.complete(histories, outlook, paths, seed)
+    lives = completer.complete(histories, wage_path, paths, seed)
     years = histories.birth_year[:, None] + AGES
     known = years.clip(histories.first_year[:, None], histories.origin_year[:, None])
-    lives *= outlook.surprises(years, known, paths, seed)
+    lives *= wage_path.surprises(years, known, paths, seed)
     observed = histories.on_ages(AGES[0], AGES[-1]).observed
     person, path, age = np.indices(lives.shape).reshape(3, -1)
     return pd.DataFrame(
@@ -99,10 +99,10 @@ def _in_parts(
 ) -> Iterator[pd.DataFrame]:
     require_in_range(paths=paths, seed=seed)
     model = _completing_model(layout, name)
-    completer, outlook = model.forecaster, outlook_of(model, layout)
+    completer, wage_path = model.forecaster, wage_path_of(model, layout)
     assert isinstance(completer, Completer)
-    assert outlook
-    task = partial(_rows, completer, outlook, paths, model.study.seed if seed is None else seed)
+    assert wage_path
+    task = partial(_rows, completer, wage_path, paths, model.study.seed if seed is None else seed)
     with read_histories(model, histories, layout) as sample:
         chunks = (own for shard in sample.shards("forecast") for own in in_chunks(shard, paths))
         progress = Progress("completing lives", sample.persons("forecast"), "persons")

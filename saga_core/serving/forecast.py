@@ -12,12 +12,12 @@ import pandas as pd
 
 from saga_core.conformal.calibrate import calibration_of
 from saga_core.conformal.forecast_tables import forecast_tables
-from saga_core.forecasters.drawing import Drawing
+from saga_core.forecasters.path_sampler import PathSampler
 from saga_core.forecasters.store import Model, load_model
 from saga_core.sample.histories import Histories
 from saga_core.serving.files import read_histories, require_free, writer
 from saga_core.serving.histories import HistoryFiles
-from saga_core.serving.models import chosen_model, local_compute, outlook_of, require_in_range
+from saga_core.serving.models import chosen_model, local_compute, require_in_range, wage_path_of
 from saga_core.support.arrays import Ints
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
@@ -112,7 +112,7 @@ def _note_limits(model: Model, persons: Histories, horizon: int, has_intervals: 
             window,
         )
     oldest = model.forecaster.scaling.ages[-1]
-    if model.follows_outlook and persons.origin_age.max() + horizon > oldest:
+    if model.follows_wage_path and persons.origin_age.max() + horizon > oldest:
         log.info(
             "Note: training saw ages up to %d. Older ages are extrapolated and not calibrated, and "
             "past %d persons retire at [lifetime] retirement_rate.",
@@ -136,14 +136,14 @@ def _in_chunks(
         calibration = calibration_of(model, layout.asset(f"calibration/{model.name}"))
         if calibration.sums is None and {"sums", "bands"} & set(wanted):
             raise InputError(f"{model.name} has no calibrated paths, so it gives no sums or bands.")
-    drawing = Drawing(
+    sampler = PathSampler(
         model.forecaster,
         max(paths, calibration.paths if calibration else 0),
         model.study.seed if seed is None else seed,
         local_compute(model, layout),
-        outlook_of(model, layout),
+        wage_path_of(model, layout),
     )
-    oldest = model.forecaster.scaling.ages[-1] if model.follows_outlook else np.inf
+    oldest = model.forecaster.scaling.ages[-1] if model.follows_wage_path else np.inf
     shards_seen = count()
 
     def horizons(shard: Histories) -> Ints:
@@ -153,4 +153,4 @@ def _in_chunks(
 
     with read_histories(model, histories, layout) as sample:
         digest = partial(forecast_tables, wanted, paths, calibration, sample.scaling, oldest)
-        yield from drawing.over(sample, ("forecast",), horizons, digest)
+        yield from sampler.over(sample, ("forecast",), horizons, digest)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from saga_core.lifetime.lives import AGE_COLUMNS
+from saga_core.lives.lives import AGE_COLUMNS
 from saga_core.sample.histories import AGES
 from saga_core.support.errors import InputError, hint
 from saga_core.support.layout import Layout

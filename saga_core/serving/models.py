@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from saga_core.forecasters.catalog import CATALOG
 from saga_core.forecasters.store import Model
-from saga_core.sample.outlook import Outlook
+from saga_core.sample.wage_path import WagePath
 from saga_core.support.compute import Compute
 from saga_core.support.errors import InputError, hint
 from saga_core.support.layout import Layout
@@ -32,13 +32,13 @@ def chosen_model(layout: Layout, wanted: str | None, preferred: Sequence[str] = 
     return name
 
 
-def outlook_of(model: Model, layout: Layout) -> Outlook | None:
+def wage_path_of(model: Model, layout: Layout) -> WagePath | None:
     """None for a model of the first release, which goes on drawing as it did."""
-    if not model.follows_outlook:
+    if not model.follows_wage_path:
         return None
-    outlook = Outlook.load(layout.asset("sample/outlook"))
-    log.info("%s", outlook.described)
-    return outlook
+    wage_path = WagePath.load(layout.asset("sample/outlook"))
+    log.info("%s", wage_path.described)
+    return wage_path
 
 
 def local_compute(model: Model, layout: Layout) -> Compute:

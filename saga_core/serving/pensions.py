@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from saga_core.pension.explaining import explained
-from saga_core.pension.files import load_reform, load_scheme
-from saga_core.pension.parameters import Economy
-from saga_core.pension.scheme import Scheme
+from saga_core.policy.pension.explaining import explained
+from saga_core.policy.pension.files import load_reform, load_scheme
+from saga_core.policy.pension.parameters import Economy
+from saga_core.policy.pension.scheme import Scheme
 from saga_core.register.prices import PriceLevel
 from saga_core.serving.histories import HistoryFiles, history_files, write_panel
 from saga_core.study.data import Data

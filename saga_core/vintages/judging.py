@@ -11,7 +11,7 @@ from saga_core.conformal.calibrate import calibration_of, grouped_quantiles
 from saga_core.evaluation.comparison import gain
 from saga_core.evaluation.coverage import mean_coverage, verdicts
 from saga_core.evaluation.scores import crps
-from saga_core.forecasters.drawing import Drawing, observed_horizons
+from saga_core.forecasters.path_sampler import PathSampler, observed_horizons
 from saga_core.forecasters.store import load_model
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.histories import Histories
@@ -97,9 +97,9 @@ def _scored(
         seen,
         origin_year,
     )
-    drawing = Drawing(model.forecaster, calibration.paths, study.seed, study.compute)
+    sampler = PathSampler(model.forecaster, calibration.paths, study.seed, study.compute)
     sample = open_sample(newest, scaling)
-    parts = list(drawing.over(sample, TEST, observed_horizons, trial, trial.select))
+    parts = list(sampler.over(sample, TEST, observed_horizons, trial, trial.select))
     if not parts:
         return pd.DataFrame()
     return dict(verdicts(pd.concat(parts, ignore_index=True), calibration.yearly, study.seed))[0.9]

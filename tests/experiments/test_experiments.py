@@ -9,8 +9,8 @@ from scipy import stats
 import pipelines
 from pipelines.assets.experiments import STUDIES
 from pipelines.automation.jobs import definitions_for
-from saga_core.experiments import conformal, interpretation
 from saga_core.forecasters.neural import NeuralForecaster
+from saga_core.paper.studies import conformal, interpretation
 from saga_core.study.file import changed
 from saga_core.support.layout import Layout
 from tests.helpers import FEATURES, small_panel, study_of

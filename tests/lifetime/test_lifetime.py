@@ -2,22 +2,21 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from saga_core.lifetime import budget
-from saga_core.lifetime.alignment import align
-from saga_core.lifetime.assumptions import LifeTable, read_projections
-from saga_core.lifetime.lives import stored_lives
-from saga_core.lifetime.mortality import with_deaths
-from saga_core.lifetime.simulation import assemble, with_known_fates
-from saga_core.lifetime.statistics import lifetime_tables, present_value
+from saga_core.lives.alignment import align, read_projections
+from saga_core.lives.lives import present_value, stored_lives
+from saga_core.lives.mortality import LifeTable, with_deaths
+from saga_core.paper import path_count
+from saga_core.paper.lifetimes import lifetime_tables
+from saga_core.paper.simulation import assemble, with_known_fates
+from saga_core.policy.tax.engine import Calculator
+from saga_core.policy.tax.files import Reform, load_reform, load_schedule
+from saga_core.policy.tax.incidence import Valuation, incidence_tables
+from saga_core.policy.tax.policy import Policy
+from saga_core.policy.tax.statistics import tax_table
 from saga_core.sample.histories import AGES
 from saga_core.sample.presence import Whereabouts
 from saga_core.support.errors import InputError
 from saga_core.support.weighted import Distribution
-from saga_core.tax.engine import Calculator
-from saga_core.tax.files import Reform, load_reform, load_schedule
-from saga_core.tax.incidence import Valuation, incidence_tables
-from saga_core.tax.policy import Policy
-from saga_core.tax.statistics import tax_table
 from tests.helpers import FEATURES, histories_of, study_of
 
 PAPER = Policy(Calculator(load_schedule("se2022_paper")), 1.0, 0.0, 2022)
@@ -183,7 +182,7 @@ def test_the_chosen_paths_reach_the_stated_error(spread):
 
     error = spread / 150
     paths, figures = (
-        budget.paths_for(error, budget.variance_of_one_path(totals(40), weights), 500, 1),
+        path_count.paths_for(error, path_count.variance_of_one_path(totals(40), weights), 500, 1),
         [],
     )
     for _ in range(150):

@@ -80,8 +80,8 @@ def test_an_undeclared_setting_is_gone_also_in_a_worker():
         ("saga_core/report/templates/report.html", "{% ", "{%  ", "export/report"),
         ("saga_core/disclosure/blurring.py", "    return ", "    return 1, ", "export/report"),
         ("saga_core/disclosure/gate.py", "    return ", "    return 1, ", "export/report"),
-        ("saga_core/tax/engine.py", "    return ", "    return 1, ", "tax/population"),
-        ("saga_core/pension/best_years.py", "return ", "return 1, ", "pension/statistics"),
+        ("saga_core/policy/tax/engine.py", "    return ", "    return 1, ", "tax/population"),
+        ("saga_core/policy/pension/best_years.py", "return ", "return 1, ", "pension/statistics"),
     ],
 )
 def test_an_edit_downstream_leaves_training_and_the_lives_current(file, old, new, outdated):
@@ -166,7 +166,7 @@ def test_all_that_a_build_runs_counts_in_its_version(tmp_path):
         files = {file.stem for each in definitions for file in source.files_named_by(each)}
         checks = {"contract_rows", "rows_by_year"}  # they only refuse
         assert {Path(name).stem for name in queries} <= files | checks, step.key
-    assert missed == {}
+    assert missed == {}, "\n".join(missed)
 
 
 @pytest.mark.slow

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pipelines
-from saga_core.pension.explaining import explained
-from saga_core.pension.files import load_reform, load_scheme
-from saga_core.pension.parameters import Economy, at
-from saga_core.pension.scheme import Reform
+from saga_core.policy.pension.explaining import explained
+from saga_core.policy.pension.files import load_reform, load_scheme
+from saga_core.policy.pension.parameters import Economy, at
+from saga_core.policy.pension.scheme import Reform
 from tests.helpers import saga, shared_file
 
 US, SWEDEN = "us_social_security", "se_public"

@@ -8,7 +8,7 @@ import pipelines
 from benchmarks import population as benchmark
 from benchmarks.building import build_only
 from benchmarks.worlds import LAST_YEAR, World
-from saga_core.lifetime.lives import Lives
+from saga_core.lives.lives import Lives
 from saga_core.population import simulation
 from saga_core.support.errors import InputError
 from tests.helpers import hashes, study_of

@@ -19,12 +19,12 @@ import polars as pl
 
 import pipelines
 from pipelines import definitions, tasks
-from saga_core.pension.best_years import BestYears
-from saga_core.pension.notional_account import NotionalAccount
-from saga_core.pension.scheme import Reform as PensionReform
+from saga_core.policy.pension.best_years import BestYears
+from saga_core.policy.pension.notional_account import NotionalAccount
+from saga_core.policy.pension.scheme import Reform as PensionReform
+from saga_core.policy.tax.files import Reform
+from saga_core.policy.tax.schedule import Component, Schedule
 from saga_core.tasks.settings import Tasks
-from saga_core.tax.files import Reform
-from saga_core.tax.schedule import Component, Schedule
 from tests.release import names
 
 MODELS = ["saga", "saga_paper", "saga_set", "gkos", "ar1", "gbt", "lstm", "ff"]

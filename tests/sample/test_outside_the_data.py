@@ -7,9 +7,9 @@ import pytest
 import pipelines
 from benchmarks.building import build_only
 from benchmarks.worlds import LAST_YEAR, World
-from saga_core.sample.outlook import Outlook
 from saga_core.sample.presence import LIFE, Whereabouts
 from saga_core.sample.shards import last_observed_year
+from saga_core.sample.wage_path import WagePath
 from tests.helpers import study_of
 
 WORLD = World.draw("gaussian", years_seen=20, persons=3_000, seed=0, growth=0.018)
@@ -36,9 +36,9 @@ def test_who_was_there(rows, events, missing_is_away, there):
     assert "".join(np.where(present[0, 30:40], "x", ".")) == there
 
 
-def outlook_of(folder, panel, **lifetime):
+def wage_path_of(folder, panel, **lifetime):
     layout = build_only(study_of(folder, panel, lifetime=lifetime), folder, "sample/outlook")
-    return Outlook.load(layout.asset("sample/outlook"))
+    return WagePath.load(layout.asset("sample/outlook"))
 
 
 def test_a_year_with_few_rows_sets_no_wage_level_but_counts_as_observed(tmp_path):
@@ -47,20 +47,20 @@ def test_a_year_with_few_rows_sets_no_wage_level_but_counts_as_observed(tmp_path
     few = (panel.year < LAST_YEAR) | (panel.groupby("year").cumcount() < 5)
     study = study_of(tmp_path, panel[few])
     layout = build_only(study, tmp_path, "sample/outlook")
-    assert Outlook.load(layout.asset("sample/outlook")).last_year == LAST_YEAR - 1
+    assert WagePath.load(layout.asset("sample/outlook")).last_year == LAST_YEAR - 1
     assert last_observed_year(study, layout) == LAST_YEAR
 
 
 def test_wages_follow_the_registers_trend_and_not_one_wild_last_year(tmp_path):
     panel = WORLD.panel()
     panel.loc[panel.year == LAST_YEAR, "earnings"] *= 10 / 12
-    outlook = outlook_of(tmp_path, panel)
-    assert outlook.growth == pytest.approx(0.018, abs=0.003)
-    assert np.diff(outlook.at(np.array([2021, 2023]))) == pytest.approx(0.036, abs=0.04)
+    wage_path = wage_path_of(tmp_path, panel)
+    assert wage_path.growth == pytest.approx(0.018, abs=0.003)
+    assert np.diff(wage_path.at(np.array([2021, 2023]))) == pytest.approx(0.036, abs=0.04)
 
 
 def test_a_stated_growth_comes_first_even_at_zero(tmp_path):
-    assert outlook_of(tmp_path, WORLD.panel(), real_wage_growth=0).growth == 0
+    assert wage_path_of(tmp_path, WORLD.panel(), real_wage_growth=0).growth == 0
 
 
 @pytest.fixture(scope="module")

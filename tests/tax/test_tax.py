@@ -11,11 +11,11 @@ import pytest
 
 import pipelines
 from pipelines.cli import main
+from saga_core.policy.tax.engine import Calculator
+from saga_core.policy.tax.files import load_schedule
+from saga_core.policy.tax.policy import Policy, exchange_rate
 from saga_core.register.prices import PriceLevel
 from saga_core.support.errors import InputError
-from saga_core.tax.engine import Calculator
-from saga_core.tax.files import load_schedule
-from saga_core.tax.policy import Policy, exchange_rate
 from tests.helpers import shared_file, study_of
 
 SEK = PriceLevel(index="x", levels={2020: 100, 2022: 110}, base_year=2022, currency="SEK")
@@ -171,8 +171,8 @@ def test_indexation_moves_the_threshold(tmp_path, indexation, factor):
     text = 'currency = "SEK"\nyear = 2022\n[components.top]\nkind = "tax"\nrate = 0.5\nabove = 100'
     (tmp_path / "top.toml").write_text(text)
     tax = {"schedule": "top.toml", "indexation": indexation}
-    outlook = SimpleNamespace(growth=np.log(1.01), last_year=2022)
-    policy = Policy.of_study(study_of(tmp_path, tax=tax), SEK, outlook)
+    wage_path = SimpleNamespace(growth=np.log(1.01), last_year=2022)
+    policy = Policy.of_study(study_of(tmp_path, tax=tax), SEK, wage_path)
     paid = policy.tax(np.full(2, 300.0), np.array([2000, 2032]))
     assert paid == pytest.approx([100, (300 - 100 * factor) / 2])
 

@@ -16,16 +16,16 @@ from saga_core.forecasters.parametric.forecaster import Member
 from saga_core.forecasters.parametric.process import Mixture, Process
 from saga_core.forecasters.store import load_model
 from saga_core.nn.design import SAGA, default_architecture
-from saga_core.nn.training.hiding import as_in_completion
+from saga_core.nn.training.masking import as_in_completion
 from saga_core.nn.two_way import TwoWayNetwork
-from saga_core.sample.outlook import Outlook
 from saga_core.sample.scaling import Yearly
+from saga_core.sample.wage_path import WagePath
 from saga_core.study.file import changed
 from saga_core.support.arrays import log_earnings
 from tests.helpers import histories_of, saga, small_panel, study_of
 
 FLAT = Yearly(years=[1900, 2100], values=[0, 0])
-NO_GROWTH = Outlook(
+NO_GROWTH = WagePath(
     level=FLAT,
     growth=0,
     is_own_trend=False,

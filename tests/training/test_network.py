@@ -11,8 +11,8 @@ from scipy import stats
 from torch.optim.swa_utils import get_ema_multi_avg_fn
 
 from saga_core.forecasters.neural import NeuralForecaster
-from saga_core.nn.carrying import at_once, carry_forward
 from saga_core.nn.design import BACKBONES, RECIPES, default_architecture
+from saga_core.nn.forward_fill import at_once, carry_forward
 from saga_core.nn.heads import QUANTILES, MixtureHead, QuantileHead
 from saga_core.nn.network import Network
 from saga_core.nn.rollout import paths as rollout

@@ -11,8 +11,8 @@ from benchmarks.gaussian import as_panel, normal_crps
 from saga_core.evaluation.scores import crps
 from saga_core.forecasters.base import PathForecaster
 from saga_core.forecasters.catalog import CATALOG
-from saga_core.forecasters.parametric.filtering import filtered
 from saga_core.forecasters.parametric.gkos import process_of
+from saga_core.forecasters.parametric.kalman_filter import filtered
 from saga_core.forecasters.parametric.process import Mixture, Process
 from saga_core.forecasters.store import fit_model, load_model
 from saga_core.nn.design import PAPER_ARCHITECTURE, default_architecture

@@ -8,7 +8,7 @@ import pandas as pd
 
 from saga_core.forecasters.base import AFRESH, Start
 from saga_core.forecasters.parametric.forecaster import Member, ProcessForecaster
-from saga_core.forecasters.parametric.matching import Problem, Range, youth_range
+from saga_core.forecasters.parametric.gmm import Problem, Range, youth_range
 from saga_core.forecasters.parametric.moments import DataMoments
 from saga_core.forecasters.parametric.process import Mixture, Process
 from saga_core.sample.shards import Sample

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from saga_core.forecasters.base import PathForecaster
 from saga_core.forecasters.completion import Completer
-from saga_core.forecasters.parametric.filtering import filtered, filtering
+from saga_core.forecasters.parametric.kalman_filter import filter_steps, filtered
 from saga_core.forecasters.parametric.process import Process
 from saga_core.forecasters.parametric.smoothing import smoothed
 from saga_core.sample.histories import Histories
@@ -83,7 +83,7 @@ class ProcessForecaster(PathForecaster, Completer):
         start = int(np.clip(process.first_age - ages[0, 0], 0, careers.width - 1))
         ends, relative = (careers.origin - start).clip(min=0), careers.earnings / typical
         history = (relative[:, start:], ages[:, start:], ends, careers.person_key)
-        steps = filtering(process, *history, noise.seed + member, _SMOOTHING_PARTICLES)
+        steps = filter_steps(process, *history, noise.seed + member, _SMOOTHING_PARTICLES)
         beliefs = [belief.copy() for belief in steps]
         beliefs += beliefs[-1:] * (careers.width - start - len(beliefs))
         fixed, states = smoothed(process, beliefs, ends, noise.uniform)

@@ -10,7 +10,7 @@ from scipy.stats import qmc
 
 from saga_core.forecasters.base import AFRESH, Start
 from saga_core.forecasters.parametric.forecaster import Member, ProcessForecaster
-from saga_core.forecasters.parametric.matching import Problem, Range, youth_range
+from saga_core.forecasters.parametric.gmm import Problem, Range, youth_range
 from saga_core.forecasters.parametric.moments import DataMoments, Grid, moment_sums
 from saga_core.forecasters.parametric.process import Mixture, Nonemployment, Process
 from saga_core.sample.shards import Sample

@@ -7,7 +7,7 @@ particle and normal shocks, the draws are exactly from the Kalman smoother's dis
 import numpy as np
 from scipy.special import ndtri
 
-from saga_core.forecasters.parametric.filtering import JITTER, Belief, pick
+from saga_core.forecasters.parametric.kalman_filter import JITTER, Belief, pick
 from saga_core.forecasters.parametric.process import Process, Uniforms
 from saga_core.support.arrays import Floats, Ints
 

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from saga_core.nn.carrying import carry_forward
+from saga_core.nn.forward_fill import carry_forward
 from saga_core.nn.heads import Uniforms
 from saga_core.nn.network import Network
 from saga_core.nn.rollout.noise import DeviceNoise

@@ -1,1 +1,0 @@
-"""Whole working lives: simulated, stored, discounted and summarized."""

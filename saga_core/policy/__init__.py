@@ -1,0 +1,1 @@
+"""Tax and pensions: dated law, reforms of it, and the rules that apply it to lives."""

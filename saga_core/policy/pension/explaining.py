@@ -1,0 +1,85 @@
+"""Each person's pension, step by step, from nominal earnings."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from saga_core.policy.pension.careers import Careers, Rules
+from saga_core.policy.pension.scheme import Scheme
+
+_ALWAYS_RESIDENT = 100.0
+_NAMES = {
+    "aime": "Average indexed monthly earnings (AIME)",
+    "pia": "Primary insurance amount (PIA)",
+    "pia_with_cola": "PIA with cost-of-living adjustments",
+}
+
+
+def _plain(name: str, value: Any) -> bool | int | float:
+    if isinstance(value, np.bool_):
+        return bool(value)
+    number = round(float(value), 6 if name == "claim_factor" else 2)
+    return int(number) if number.is_integer() else number
+
+
+def explained(
+    scheme: Scheme, rules: Rules, panel: pd.DataFrame, claim_age: int
+) -> list[dict[str, Any]]:
+    """`panel` has person_id, year, birth_year and earnings. A year without a row earns nothing."""
+    person, ids = pd.factorize(panel.person_id)
+    born = panel.sort_values("year").groupby("person_id").birth_year.first()[ids].to_numpy(int)
+    scheme.require_claim_age(rules, born, claim_age)
+    ages = (panel.year.to_numpy() - born[person]).clip(min=0)
+    counts, first_age = ages < claim_age, min(int(ages.min()), claim_age - 1)
+    earnings = np.zeros((claim_age - first_age, 1, len(ids)))
+    earnings[ages[counts] - first_age, 0, person[counts]] = panel.earnings[counts]
+    careers = Careers(born, first_age, earnings, np.full((1, len(ids)), _ALWAYS_RESIDENT))
+    award = scheme.award(rules, careers, claim_age, years_paid=1)
+    steps = {name: np.broadcast_to(own, (1, len(ids)))[0] for name, own in award.steps.items()}
+    yearly = {"year": careers.earning_years, "earnings": earnings, **award.yearly_steps}
+    starts = pd.Series(ages).groupby(person).min() - first_age
+    return [
+        {
+            "person_id": ids[own],
+            "birth_year": int(born[own]),
+            "claim_age": claim_age,
+            "claim_year": int(born[own]) + claim_age,
+            **{name: _plain(name, values[own]) for name, values in steps.items()},
+            "years": [
+                {name: _plain(name, values[age, 0, own]) for name, values in yearly.items()}
+                for age in range(starts[own], len(earnings))
+            ],
+        }
+        for own in range(len(ids))
+    ]
+
+
+def _named(key: str) -> str:
+    return _NAMES.get(key, key.replace("_", " ").capitalize())
+
+
+def _printed(key: str, value: bool | float) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if key.endswith("year"):
+        return str(value)
+    return f"{value:,}" if isinstance(value, int) or key == "claim_factor" else f"{value:,.2f}"
+
+
+def as_text(persons: list[dict[str, Any]]) -> str:
+    """For each person, the years and then the steps to the monthly benefit."""
+    blocks = []
+    for person in persons:
+        years = pd.DataFrame(
+            {_named(key): _printed(key, value) for key, value in year.items()}
+            for year in person["years"]
+        )
+        steps = {key: value for key, value in person.items() if key not in ("person_id", "years")}
+        lines = [
+            f"Person {person['person_id']}",
+            *[years.to_string(index=False)] * bool(len(years)),
+        ]
+        lines += [f"{_named(key):42}{_printed(key, value):>14}" for key, value in steps.items()]
+        blocks.append("\n".join(lines))
+    return "\n\n".join(blocks)
