@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-import pandas as pd
+import polars as pl
 
 from pipelines.assets.headlines import RULES, safe_rows
 from pipelines.assets.stored import (
@@ -55,7 +55,7 @@ def _align(source: Path, layout: Layout, study: Study, folder: Path) -> Summary:
 
 
 def _statistics(names: list[str], layout: Layout, study: Study, folder: Path) -> Summary:
-    def tables_of(name: str) -> dict[str, pd.DataFrame]:
+    def tables_of(name: str) -> dict[str, pl.DataFrame]:
         stored = (layout.asset(ROSTER), layout.asset(f"population/{name}"))
         return yearly_tables(*stored) | cohort_tables(*stored, study.lifetime.discount_rate)
 
@@ -70,13 +70,13 @@ def _backtest(names: list[str], layout: Layout, study: Study, folder: Path) -> S
     panel, roster = layout.asset("register/panel"), layout.asset(ROSTER)
     write_outcomes(panel, open_everyone(layout).scaling, study.population.gross_up, folder)
 
-    def tables_of(name: str) -> dict[str, pd.DataFrame]:
+    def tables_of(name: str) -> dict[str, pl.DataFrame]:
         lives = layout.asset(f"population/{name}")
         return {"backtest": backtest_table(roster, lives, folder, EARNINGS)}
 
     tables = by_model(names, tables_of)
     write_tables(folder, tables)
-    return {"years": tables["backtest"].year.nunique()}
+    return {"years": tables["backtest"]["year"].n_unique()}
 
 
 def steps(study: Study, layout: Layout) -> Iterator[Step]:

@@ -32,7 +32,7 @@ def in_chunks(histories: Histories, paths: int) -> Iterator[Histories]:
 
 
 @dataclass(frozen=True)
-class Drawing:
+class PathSampler:
     forecaster: Forecaster
     paths: int
     seed: int

@@ -42,8 +42,7 @@ def _drawn(lives: Lives) -> Bools:
 def _persons(lives: Lives) -> pd.Series:
     """The real persons with a drawn life in each year. A newcomer counts as the donor."""
     person, age = np.nonzero(_drawn(lives).any(axis=1))
-    keys = lives.persons.get("donor_key", lives.persons.person_key).to_numpy()
-    return pd.Series(keys[person]).groupby(lives.years[person, age]).nunique()
+    return pd.Series(lives.keys[person]).groupby(lives.years[person, age]).nunique()
 
 
 def _yearly(shards: Iterable[Lives]) -> pd.DataFrame:

@@ -35,8 +35,17 @@ class Lives:
         return self.persons.weight.to_numpy()
 
     @property
+    def keys(self) -> Ints:
+        """Of the real persons. A newcomer counts as the donor."""
+        return self.persons.get("donor_key", self.persons.person_key).to_numpy()
+
+    @property
+    def born(self) -> Ints:
+        return self.persons.birth_year.to_numpy()
+
+    @property
     def years(self) -> Ints:
-        return self.persons.birth_year.to_numpy()[:, None] + AGES
+        return self.born[:, None] + AGES
 
     @property
     def alive(self) -> Bools:

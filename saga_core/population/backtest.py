@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import polars as pl
 
 from saga_core.lives.lives import stored_lives
+from saga_core.lives.totals import stacked
 from saga_core.population import ranges
 from saga_core.population.roster import (
     PopulationSummary,
@@ -54,8 +56,8 @@ def write_outcomes(panel: Path, scaling: Scaling, gross_up: float, folder: Path)
 def _at_registered_ages(part: PersonYears, ages: pd.DataFrame) -> PersonYears:
     """A closed panel never sees the entrants, so they are left out of the comparison."""
     bounds = ages.reindex(part.years.ravel()).to_numpy().reshape(*part.years.shape, 2)
-    own = part.years - part.born[:, None]
-    is_covered = (bounds[..., 0] <= own) & (own <= bounds[..., 1])
+    age = part.years - part.born[:, None]
+    is_covered = (bounds[..., 0] <= age) & (age <= bounds[..., 1])
     return replace(part, earnings=np.where(is_covered[:, None], part.earnings, np.nan))
 
 
@@ -70,23 +72,24 @@ def _static_ageing(population: PopulationSummary, roster: Path) -> Iterator[Pers
         yield replace(part, earnings=last * growth, years=np.tile(years, (len(last), 1)))
 
 
-def _measures(totals: YearlyTotals, with_totals: bool) -> pd.DataFrame:
+def _measures(totals: YearlyTotals, with_totals: bool) -> pl.DataFrame:
     """By measure and year."""
     tables = {}
     for name in totals.amounts:
-        own = {_PER_PERSON.get(name, f"mean_{name}"): totals.per_person(name)}
-        own |= {name: totals.total(name)} if with_totals else {}
-        for measure, estimates in own.items():
-            tables[measure] = totals.table([name], **ranges.value_and_range(estimates))
+        measures = {_PER_PERSON.get(name, f"mean_{name}"): totals.per_person(name)}
+        measures |= {name: totals.total(name)} if with_totals else {}
+        for measure, estimates in measures.items():
+            tables[measure] = totals.table(name, **ranges.value_and_range(estimates))
+    rows = stacked("measure", tables)
     if "earnings" in totals.amounts:
-        tables |= dict(list(totals.inequality().groupby("statistic", sort=False)))
-    rows = pd.concat(tables, names=["measure"]).reset_index("measure")
-    return rows.set_index(["measure", "year"])
+        inequality = totals.inequality().rename({"statistic": "measure"})
+        return pl.concat([rows, inequality], how="diagonal")
+    return rows
 
 
 def backtest_table(
     roster: Path, lives: Path, outcomes: Path, amounts: Mapping[str, Amount]
-) -> pd.DataFrame:
+) -> pl.DataFrame:
     """A row for each measure and each later year that the register has."""
     population, ages = PopulationSummary.load(roster), read_json(outcomes / "summary.json")["ages"]
     ages = pd.DataFrame(ages, columns=["year", "youngest", "oldest"]).set_index("year")
@@ -95,31 +98,27 @@ def backtest_table(
     def totals(parts: Iterable[PersonYears]) -> YearlyTotals:
         return YearlyTotals(population, parts, amounts)
 
-    drawn = (_at_registered_ages(PersonYears.drawn(own), ages) for own in stored_lives(lives))
+    drawn = (_at_registered_ages(PersonYears.drawn(shard), ages) for shard in stored_lives(lives))
     projected, actual = totals(drawn), totals(map(PersonYears.observed, stored_roster(outcomes)))
-    had_rows, had_none = (
-        own.total("population")[0, own.years == origin] for own in (actual, projected)
-    )
+    had_rows, had_none = (each.total()[0, each.years == origin] for each in (actual, projected))
     with_totals = bool(had_rows >= _NEARLY_ALL * (had_rows + had_none))
-    happened, ours, static = (
-        _measures(own, with_totals)
-        for own in (actual, projected, totals(_static_ageing(population, roster)))
+    rows, keys = _measures(actual, with_totals), ["measure", "year"]
+    for suffix, answer in (
+        ("_ours", projected),
+        ("_static", totals(_static_ageing(population, roster))),
+    ):
+        rows = rows.join(_measures(answer, with_totals), keys, suffix=suffix, maintain_order="left")
+    truth = pl.when(pl.col("value") != 0).then("value")
+    return rows.select(
+        *keys,
+        horizon=pl.col("year") - origin,
+        persons=pl.min_horizontal("^persons.*$"),
+        actual="value",
+        projected="value_ours",
+        projected_low="low_ours",
+        projected_high="high_ours",
+        static_ageing="value_static",
+        projected_error=pl.col("value_ours") / truth - 1,
+        static_ageing_error=pl.col("value_static") / truth - 1,
+        **{part: pl.max_horizontal(f"^{part}.*$") for part in Concentration.COLUMNS},
     )
-    rows = happened[happened.index.isin(ours.index) & happened.index.isin(static.index)]
-    ours, static = ours.loc[rows.index], static.loc[rows.index]
-    parts, truth = list(Concentration.COLUMNS), rows.value.where(rows.value != 0)
-    evidence = pd.concat([own[parts] for own in (rows, ours, static)]).groupby(level=[0, 1]).max()
-    table = pd.DataFrame(
-        {
-            "horizon": rows.index.get_level_values("year") - origin,
-            "persons": np.minimum.reduce([own.persons for own in (rows, ours, static)]),
-            "actual": rows.value,
-            "projected": ours.value,
-            "projected_low": ours.low,
-            "projected_high": ours.high,
-            "static_ageing": static.value,
-            "projected_error": ours.value / truth - 1,
-            "static_ageing_error": static.value / truth - 1,
-        }
-    )
-    return table.join(evidence).reset_index()

@@ -1,10 +1,10 @@
 """Distributions in many cells at once, on one fixed grid of bins that are 0.3% wide."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from saga_core.population.ranges import Tally
+from saga_core.lives.lives import Lives
+from saga_core.lives.replicates import WAGE_CASES
+from saga_core.population.ranges import REPLICATES
 from saga_core.support.arrays import Bools, Floats, Ints
 from saga_core.support.weighted import Distribution
 
@@ -46,23 +46,30 @@ class Histograms:
         return int(min(counts[: place + 1].sum(), counts[place:].sum()) + 1e-6)
 
 
-class Shapes:
-    """A distribution in each cell, for every replicate that `ranges` describes."""
+class ReplicatedHistograms:
+    """A distribution in each cell, for every replicate. Each wage case has bins of its own."""
 
     def __init__(self, cells: int) -> None:
-        self._weights, self._amounts = Tally(cells * BINS), Tally(cells * BINS)
+        self._rows = np.cumsum([REPLICATES.groups, REPLICATES.batches + 1, WAGE_CASES - 1])
+        self._sums, self._paths = np.zeros((2, self._rows[-1], cells, BINS)), 1
 
-    def add(
-        self, cells: Ints, amounts: Floats, counted: Bools, weights: Floats, keys: Ints
-    ) -> None:
-        places = cells * BINS + bins_of(amounts)
-        self._weights.add(places, 1.0 * counted, weights, keys)
-        self._amounts.add(places, amounts * counted, weights, keys)
+    def add(self, lives: Lives, cells: Ints, counted: Bools, amounts: Floats) -> None:
+        """`amounts` is [wage cases, persons, paths], and the others have an axis of groupings."""
+        self._paths = paths = amounts.shape[2]
+        shares = lives.weights[:, None, None] / paths * counted
+        groups = REPLICATES.group_of(lives.keys)[:, None, None]
+        batches = self._rows[0] + REPLICATES.batch_of(paths)[:, None]
+        rows_by_case = [[groups, batches], *([row] for row in range(*self._rows[1:]))]
+        for rows, values in zip(rows_by_case, amounts[..., None], strict=True):
+            bins = bins_of(values)
+            for row in rows:
+                places = ((row * self._sums.shape[2] + cells) * BINS + bins).ravel()
+                for sums, added in zip(self._sums, (shares, shares * values), strict=True):
+                    np.add.at(sums.reshape(-1), places, added.ravel())
 
-    def by_cell(self) -> Iterator[list[Distribution]]:
-        weights, amounts = (
-            np.nan_to_num(own.estimates()) for own in (self._weights, self._amounts)
-        )
-        for start in range(0, weights.shape[1], BINS):
-            bins = slice(start, start + BINS)
-            yield list(map(Distribution.of_bins, weights[:, bins], amounts[:, bins]))
+    def of_cell(self, cell: int) -> list[Distribution]:
+        estimates = []
+        for sums in self._sums[:, :, cell]:
+            by_group, by_batch, by_case = np.split(sums, self._rows[:2])
+            estimates.append(REPLICATES.estimates(by_group, by_batch, by_case, self._paths))
+        return list(map(Distribution.of_bins, *np.nan_to_num(estimates)))

@@ -1,14 +1,18 @@
 """Discounted lifetime earnings by cohort, and how much of those lives was drawn."""
 
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pandas as pd
+import polars as pl
 
+from saga_core.lives.evidence import parts_of_a_person
 from saga_core.lives.lives import Lives, present_value, stored_lives
+from saga_core.lives.replicates import ratio
+from saga_core.lives.totals import LIVES, Totals, table_of
 from saga_core.population import ranges
-from saga_core.population.evidence import Evidence, by_real_person
-from saga_core.population.histograms import Histograms, Shapes
+from saga_core.population.histograms import Histograms, ReplicatedHistograms
 from saga_core.population.roster import PopulationSummary
 from saga_core.support.arrays import Bools, Floats, three_digits
 from saga_core.support.weighted import PERCENTILES, Concentration, Distribution
@@ -23,76 +27,63 @@ def _figures(shape: Distribution) -> list[float]:
 
 
 def _years_by_part(lives: Lives) -> list[Floats]:
-    """[persons, paths, 1] for each of _PARTS. All of an entrant's years lie after the data."""
+    """[1, persons, paths, 1] for each of _PARTS. All of an entrant's years lie after the data."""
     seen = ~np.isnan(lives.observed)
     begun, more = seen.cumsum(axis=1) > 0, seen[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
     parts: list[Bools] = [seen, ~begun & more, begun & more & ~seen, ~more]
-    return [(lives.present & own[:, None]).sum(axis=2, keepdims=True) * 1.0 for own in parts]
+    return [(lives.present & part[:, None]).sum(axis=2)[None, ..., None] * 1.0 for part in parts]
 
 
 class _Lifetimes:
     def __init__(self, population: PopulationSummary, rate: float) -> None:
-        self.population, self.rate, self.cohorts = population, rate, population.cohorts
+        self.wage_path, self.rate, self.cohorts = population.wage_path, rate, population.cohorts
         size = len(self.cohorts.labels)
-        self.totals = Shapes(size)
-        self.evidence, self.histograms = Evidence(size), Histograms(size)
-        self.years = {name: ranges.Tally(size) for name in ("lives", *_PARTS)}
+        self.totals = Totals(size, ranges.REPLICATES)
+        self.replicated, self.histograms = ReplicatedHistograms(size), Histograms(size)
 
     def add(self, lives: Lives) -> None:
-        (cells, counted), keys = self.cohorts.of(lives), lives.persons.donor_key.to_numpy()
-        wages = ranges.drawn_wages(self.population.wage_path, lives)
-        totals = present_value(np.nan_to_num(lives.simulated) * wages, self.rate)[..., None]
-        persons = (lives.weights, keys)
-        self.totals.add(cells, totals, counted, *persons)
-        self.evidence.count(keys, cells, counted)
-        self.evidence.add("earnings", keys, cells, totals[0] * counted, lives.weights)
-        entries = by_real_person(keys, cells, counted, len(self.cohorts.labels))
-        own = entries[np.unique(keys, return_inverse=True)[1][:, None, None], cells].clip(min=1)
-        known = np.where(counted, totals[0], np.nan)
-        self.histograms.add(cells, known, lives.weights[:, None, None], 1 / own)
-        counts: list[Floats] = [np.ones(1), *_years_by_part(lives)]
-        for name, years in zip(self.years, counts, strict=True):
-            self.years[name].add(cells, years * counted, *persons)
+        cells, counted = self.cohorts.of(lives)
+        wages = ranges.drawn_wages(self.wage_path, lives)
+        earned = present_value(np.nan_to_num(lives.simulated) * wages, self.rate)
+        amounts = dict(zip(_PARTS, _years_by_part(lives), strict=True))
+        amounts["earnings"] = earned[:1, ..., None]
+        self.totals.add(lives, cells, counted, amounts, checked=["earnings"])
+        self.replicated.add(lives, cells, counted, earned)
+        known = np.where(counted, earned[0, ..., None], np.nan)
+        parts = parts_of_a_person(lives.keys, cells, counted, len(self.cohorts.labels))
+        self.histograms.add(cells, known, lives.weights[:, None, None], parts)
 
-    def _cohort(self, cell: int, shapes: list[Distribution]) -> pd.DataFrame:
-        figures = ranges.value_and_range(np.array([_figures(shape) for shape in shapes]))
-        rows = pd.DataFrame(figures, index=pd.Index(_STATISTICS, name="statistic"))
-        top = np.nan_to_num(rows.value["top_1_share"])
-        evidence = [self.evidence.columns("earnings").iloc[cell]] * len(_STATISTICS)
-        evidence[-1] = self.evidence.columns("earnings", of_share=top).iloc[cell]
-        rows = rows.join(pd.DataFrame(evidence, index=rows.index))
-        for name, level in (PERCENTILES | {"top_1_share": 0.99}).items():
-            rows.loc[name, "persons"] = self.histograms.support(cell, level)
-        percentiles = list(PERCENTILES)
-        rows.loc[percentiles, list(figures)] = three_digits(rows.loc[percentiles, list(figures)])
-        rows.loc[percentiles, list(Concentration.COLUMNS)] = 0.0
-        return rows.astype({"persons": int})
+    def _statistics(self, cell: int) -> Iterator[dict[str, Any]]:
+        estimates = np.array([_figures(shape) for shape in self.replicated.of_cell(cell)])
+        for name, column in zip(_STATISTICS, estimates.T, strict=True):
+            figures = ranges.value_and_range(column)
+            share = np.nan_to_num(column[0]) if name == "top_1_share" else 1.0
+            evidence = self.totals.evidence.columns(of_share=share).row(cell, named=True)
+            if level := (PERCENTILES | {"top_1_share": 0.99}).get(name):
+                evidence["persons"] = self.histograms.support(cell, level)
+            if name in PERCENTILES:
+                figures = {key: three_digits(value) for key, value in figures.items()}
+                evidence |= dict.fromkeys(Concentration.COLUMNS, 0.0)
+            labels = {"cohort": self.cohorts.labels[cell], "statistic": name}
+            yield labels | {key: float(value) for key, value in figures.items()} | evidence
 
-    def distribution(self) -> pd.DataFrame:
-        tables = {
-            self.cohorts.labels[cell]: self._cohort(cell, shapes)
-            for cell, shapes in enumerate(self.totals.by_cell())
-            if self.evidence.persons[cell]
-        }
-        return pd.concat(tables, names=["cohort"]).reset_index()
+    def distribution(self) -> pl.DataFrame:
+        cells = np.flatnonzero(self.totals.evidence.persons).tolist()
+        return pl.DataFrame(row for cell in cells for row in self._statistics(cell)).fill_nan(None)
 
-    def coverage(self) -> pd.DataFrame:
-        lives, *parts = (own.estimates()[0] for own in self.years.values())
+    def coverage(self) -> pl.DataFrame:
+        lives, *parts = (self.totals.sums(name)[0] for name in (LIVES, *_PARTS))
         years = np.sum(parts, axis=0)
-        shares = {name: ranges.ratio(own, years) for name, own in zip(_PARTS, parts, strict=True)}
-        rows = pd.DataFrame(
-            {
-                "cohort": self.cohorts.labels,
-                "persons": self.evidence.persons,
-                "population": lives,
-                "years_a_life": ranges.ratio(years, lives),
-                **shares,
-            }
-        )
-        return rows[rows.persons > 0]
+        columns = {
+            "cohort": self.cohorts.labels,
+            "population": lives,
+            "years_a_life": ratio(years, lives),
+            **{name: ratio(part, years) for name, part in zip(_PARTS, parts, strict=True)},
+        }
+        return table_of(columns, self.totals.evidence.columns().select("persons"))
 
 
-def cohort_tables(roster: Path, folder: Path, discount_rate: float) -> dict[str, pd.DataFrame]:
+def cohort_tables(roster: Path, folder: Path, discount_rate: float) -> dict[str, pl.DataFrame]:
     lifetimes = _Lifetimes(PopulationSummary.load(roster), discount_rate)
     for lives in stored_lives(folder):
         lifetimes.add(lives)

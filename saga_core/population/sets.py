@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Sequence
 
-import pandas as pd
+import polars as pl
 
 from saga_core.forecasters.catalog import completers
+from saga_core.lives.totals import stacked
 from saga_core.study.settings import Study
 
 
@@ -15,11 +16,11 @@ def populations_of(study: Study) -> list[str]:
 
 
 def by_model(
-    names: Sequence[str], tables_of: Callable[[str], dict[str, pd.DataFrame]]
-) -> dict[str, pd.DataFrame]:
+    names: Sequence[str], tables_of: Callable[[str], dict[str, pl.DataFrame]]
+) -> dict[str, pl.DataFrame]:
     """Each table, with the rows of every set of lives under a first column `model`."""
     found = {name: tables_of(name) for name in names}
     return {
-        table: pd.concat({n: found[n][table] for n in names}, names=["model"]).reset_index("model")
+        table: stacked("model", {name: found[name][table] for name in names})
         for table in found[names[0]]
     }

@@ -1,28 +1,24 @@
 """Totals by calendar year. Observed years come from the whole register, drawn ones from lives."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 import pandas as pd
+import polars as pl
 
+from saga_core.lives.evidence import Evidence, parts_of_a_person
 from saga_core.lives.lives import AGE_COLUMNS, Lives, stored_lives
+from saga_core.lives.replicates import ratio
+from saga_core.lives.totals import LIVES, Totals, stacked, table_of
 from saga_core.population import ranges
-from saga_core.population.evidence import Evidence, by_real_person
 from saga_core.population.histograms import TOP_SHARES, Histograms
+from saga_core.population.ranges import REPLICATES
 from saga_core.population.roster import PopulationSummary, stored_roster
 from saga_core.sample.histories import AGES
 from saga_core.support.arrays import Bools, Floats, Ints
-
-# Yearly amounts from earnings, their years, and the factors by which wages miss the middle path.
-Amount = Callable[[Floats, Ints, Floats], Floats]
-EARNINGS: dict[str, Amount] = {
-    "employed": lambda earnings, years, wages: 1.0 * (earnings > 0),
-    "earnings": lambda earnings, years, wages: earnings * wages,
-}
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,13 +43,21 @@ class PersonYears:
         return cls(earnings, lives.years, born, lives.weights, keys, is_drawn=True)
 
 
+# From person-years and each wage case's factors: amounts as [wage cases, persons, paths, years].
+Amount = Callable[[PersonYears, Floats], Floats]
+EARNINGS: dict[str, Amount] = {
+    "employed": lambda part, wages: 1.0 * (part.earnings[None] > 0),
+    "earnings": lambda part, wages: part.earnings * wages,
+}
+
+
 def person_years(roster: Path, lives: Path) -> Iterator[PersonYears]:
     yield from map(PersonYears.observed, stored_roster(roster))
     yield from map(PersonYears.drawn, stored_lives(lives))
 
 
 class YearlyTotals:
-    """Estimates are [replicates, years], as `ranges` describes."""
+    """Estimates are [replicates, years]."""
 
     def __init__(
         self,
@@ -62,11 +66,9 @@ class YearlyTotals:
         amounts: Mapping[str, Amount],
     ) -> None:
         self.population, self.amounts, self.years = population, amounts, np.array(population.years)
-        self.evidence = Evidence(len(self.years))
-        self._histograms = Histograms(len(self.years))
-        self._tallies = defaultdict[tuple[str, bool], ranges.Tally](
-            lambda: ranges.Tally(len(self.years))
-        )
+        size = len(self.years)
+        self.evidence, self._histograms = Evidence(size), Histograms(size)
+        self._observed, self._drawn = (Totals(size, REPLICATES, self.evidence) for _ in range(2))
         for part in parts:
             self._add(part)
 
@@ -77,67 +79,59 @@ class YearlyTotals:
         if not counted.any():
             return
         cells = (years - self.years[0]).clip(0, len(self.years) - 1)
-        earnings = np.where(counted, part.earnings, 0)
         wages: Floats = np.ones((1, *years.shape))
         if part.is_drawn:
             wages = ranges.wage_factors(self.population.wage_path, years)
-        persons = (part.weights, part.keys)
-        self._tallies["population", part.is_drawn].add(cells, 1.0 * counted, *persons)
-        self.evidence.count(part.keys, cells, counted)
-        for name, amount in self.amounts.items():
-            values = amount(earnings[None], years, wages) * counted
-            self._tallies[name, part.is_drawn].add(cells, values, *persons)
-            self.evidence.add(name, part.keys, cells, values[0], part.weights)
-        if "earnings" in self.amounts:
-            entries = by_real_person(part.keys, cells, counted, len(self.years))
-            own = entries[np.unique(part.keys, return_inverse=True)[1][:, None, None], cells]
-            weights = part.weights[:, None, None] / earnings.shape[1]
-            known = np.where(counted, earnings, np.nan)
-            self._histograms.add(cells, known, weights, 1 / own.clip(min=1))
+        part = replace(part, earnings=np.where(counted, part.earnings, 0))
+        amounts = {name: amount(part, wages) for name, amount in self.amounts.items()}
+        totals = self._drawn if part.is_drawn else self._observed
+        totals.add(part, cells, counted, amounts, checked=amounts)
+        if "earnings" in amounts:
+            weights = part.weights[:, None, None] / counted.shape[1]
+            parts = parts_of_a_person(part.keys, cells, counted, len(self.years))
+            self._histograms.add(cells, np.where(counted, part.earnings, np.nan), weights, parts)
 
     def _sums(self, name: str) -> Floats:
-        observed = self._tallies[name, False].estimates()
+        observed = self._observed.sums(name)
         # Nothing is unsure about an observed year, unless the register is a sample.
-        observed[ranges.PATHS] = observed[0]
+        observed[REPLICATES.on_a_batch] = observed[0]
         if self.population.is_census:
-            observed[ranges.GROUPS] = observed[0]
-        return observed + self._tallies[name, True].estimates()
+            observed[REPLICATES.without_a_group] = observed[0]
+        return observed + self._drawn.sums(name)
 
-    def total(self, name: str) -> Floats:
-        return ranges.at_full_size(self._sums(name), self._sums("population"))
+    def total(self, name: str = LIVES) -> Floats:
+        return REPLICATES.at_full_size(self._sums(name), self._sums(LIVES))
 
     def per_person(self, name: str) -> Floats:
-        return ranges.ratio(self._sums(name), self._sums("population"))
+        return ratio(self._sums(name), self._sums(LIVES))
 
     def drawn_share(self) -> Floats:
-        drawn = self._tallies["population", True].estimates()[0]
-        return ranges.ratio(drawn, self._sums("population")[0])
+        return ratio(self._drawn.sums(LIVES)[0], self._sums(LIVES)[0])
 
-    def table(self, evidence: Iterable[str], **figures: Floats) -> pd.DataFrame:
-        """A row for each year that has anyone. `evidence` names the amounts behind the figures."""
-        rows = pd.DataFrame({"year": self.years, **figures}).join(self.evidence.columns(*evidence))
-        return rows[rows.persons > 0].reset_index(drop=True)
+    def table(self, amount: str, **figures: Floats) -> pl.DataFrame:
+        """A row for each year that has anyone. The figures rest on that `amount`."""
+        return table_of({"year": self.years, **figures}, self.evidence.columns(amount))
 
-    def inequality(self) -> pd.DataFrame:
+    def inequality(self) -> pl.DataFrame:
         """Of a year's earnings, zeros included."""
         shapes = [self._histograms.distribution(cell) for cell in range(len(self.years))]
-        gini = np.array([own.gini() for own in shapes])
-        tables = [self.evidence.columns("earnings").assign(statistic="gini", value=gini)]
+        tables = {"gini": self.table("earnings", value=np.array([s.gini() for s in shapes]))}
+        has_anyone = np.flatnonzero(self.evidence.persons)
         for name, top in TOP_SHARES.items():
-            shares = np.array([own.top_share(top) for own in shapes])
-            support = [self._histograms.support(cell, 1 - top) for cell in range(len(shapes))]
-            own = self.evidence.columns("earnings", of_share=np.nan_to_num(shares))
-            tables.append(own.assign(statistic=name, value=shares, persons=support))
-        rows = pd.concat(own.assign(year=self.years)[self.evidence.persons > 0] for own in tables)
-        return rows[["statistic", "year", "value", *self.evidence.columns()]].reset_index(drop=True)
+            shares = np.array([shape.top_share(top) for shape in shapes])
+            evidence = self.evidence.columns("earnings", of_share=np.nan_to_num(shares))
+            support = [self._histograms.support(cell, 1 - top) for cell in has_anyone.tolist()]
+            rows = table_of({"year": self.years, "value": shares}, evidence)
+            tables[name] = rows.with_columns(persons=pl.Series(support, dtype=pl.Int64))
+        return stacked("statistic", tables)
 
 
-def yearly_tables(roster: Path, lives: Path) -> dict[str, pd.DataFrame]:
+def yearly_tables(roster: Path, lives: Path) -> dict[str, pl.DataFrame]:
     population = PopulationSummary.load(roster)
     totals = YearlyTotals(population, person_years(roster, lives), EARNINGS)
     years = totals.table(
-        ["earnings"],
-        population=totals.total("population")[0],
+        "earnings",
+        population=totals.total()[0],
         employed=totals.total("employed")[0],
         **ranges.with_range("earnings", totals.total("earnings")),
         **ranges.with_range("employment", totals.per_person("employed")),

@@ -5,6 +5,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+import traceback
 from functools import partial
 from pathlib import Path
 
@@ -118,19 +119,23 @@ def test_an_edit_to_the_network_or_its_sample_outdates_training():
 
 def _functions_run_by(work):
     """The code of each function of SAGA's that is called meanwhile."""
-    called = set()
-    sys.setprofile(lambda frame, event, _: event == "call" and called.add(frame.f_code))
+    called, folders = set(), tuple(str(ROOT / package) for package in ("saga_core", "pipelines"))
+
+    def note(frame, event, _):
+        if event == "call" and frame.f_code.co_filename.startswith(folders):
+            callers = (each for each, _ in traceback.walk_stack(frame))
+            if not any("AFFECTS_RESULTS" in each.f_globals for each in callers):
+                called.add(frame.f_code)
+
+    sys.setprofile(note)
     try:
         work()
     finally:
         sys.setprofile(None)
-    folders = tuple(str(ROOT / package) for package in ("saga_core", "pipelines"))
     return [
         code
         for code in called
-        if code.co_filename.startswith(folders)
-        and code.co_filename.endswith(".py")
-        and code.co_flags & inspect.CO_OPTIMIZED
+        if code.co_filename.endswith(".py") and code.co_flags & inspect.CO_OPTIMIZED
     ]
 
 
@@ -160,8 +165,7 @@ def test_all_that_a_build_runs_counts_in_its_version(tmp_path):
             file = Path(code.co_filename)
             module = ".".join(file.relative_to(ROOT).with_suffix("").parts)
             module, name = module.removesuffix(".__init__"), code.co_qualname.partition(".")[0]
-            is_exempt = name.startswith("<") or "AFFECTS_RESULTS" in vars(sys.modules[module])
-            if (module, name) not in counted and not is_exempt:
+            if (module, name) not in counted and not name.startswith("<"):
                 missed.setdefault(f"{module}.{name}", []).append(step.key)
         files = {file.stem for each in definitions for file in source.files_named_by(each)}
         checks = {"contract_rows", "rows_by_year"}  # they only refuse

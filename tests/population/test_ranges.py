@@ -1,24 +1,25 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from saga_core.lives.evidence import Evidence
+from saga_core.lives.totals import Totals
 from saga_core.population import ranges
 from saga_core.population.demography import away_later
-from saga_core.population.evidence import Evidence
 from saga_core.population.histograms import Histograms
 
-ONE_CELL = np.zeros(1, int)
+ONE_CELL = np.zeros((1, 1, 1), int)
 
 
 def mean_with_range(amounts, keys):
-    """`amounts` is [scenarios, persons, paths]."""
-    sums = []
-    for own in (amounts, np.ones(amounts.shape)):
-        sums.append(ranges.Tally(1))
-        sums[-1].add(ONE_CELL, own[..., None], np.ones(len(keys)), keys)
-    found = ranges.value_and_range(ranges.ratio(*(own.estimates() for own in sums)))
-    return [own.item() for own in found.values()]
+    """`amounts` is [wage cases, persons, paths]."""
+    totals, counted = Totals(1, ranges.REPLICATES), np.ones((*amounts.shape[1:], 1), bool)
+    persons = SimpleNamespace(weights=np.ones(len(keys)), keys=keys)
+    totals.add(persons, ONE_CELL, counted, {"amount": amounts[..., None]})
+    return [figure.item() for figure in ranges.value_and_range(totals.ratio("amount")).values()]
 
 
 def test_a_range_holds_the_mean_of_the_persons_population_nine_times_in_ten():
@@ -42,7 +43,7 @@ def test_what_all_persons_share_does_not_average_out():
 @given(st.lists(st.floats(0, 1e8), min_size=2, max_size=50).filter(lambda own: sum(own) > 100))
 def test_a_histogram_keeps_the_mean_and_the_gini(amounts):
     amounts, histograms = np.array(amounts), Histograms(1)
-    histograms.add(ONE_CELL, amounts, np.ones(1), np.ones(1))
+    histograms.add(ONE_CELL[0, 0], amounts, np.ones(1), np.ones(1))
     gini = np.abs(amounts - amounts[:, None]).mean() / (2 * amounts.mean())
     assert histograms.distribution(0).mean() == pytest.approx(amounts.mean())
     assert histograms.distribution(0).gini() == pytest.approx(gini, abs=0.002)
@@ -50,9 +51,9 @@ def test_a_histogram_keeps_the_mean_and_the_gini(amounts):
 
 def test_a_donor_and_the_newcomers_made_from_them_are_one_person_for_the_gate():
     evidence, keys = Evidence(1), np.array([7, 7, 7, 8], np.uint64)
-    evidence.count(keys, ONE_CELL, np.ones((4, 2, 1), bool))
-    evidence.add("earnings", keys, ONE_CELL, np.ones((4, 2, 1)), np.ones(4))
-    assert evidence.columns("earnings").iloc[0].tolist() == [2, 0.75, 0.25]
+    counted = np.ones((4, 2, 1), bool)
+    evidence.add(keys, np.ones(4), ONE_CELL, counted, {"earnings": 1.0 * counted})
+    assert evidence.columns("earnings").row(0) == (2, 0.75, 0.25)
 
 
 def test_moves_follow_their_rates():

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from saga_core.lives.evidence import Evidence
 from saga_core.lives.lives import Lives, present_value, stored_lives
 from saga_core.policy.pension.lifetimes import TRIAL_RATES, Valuer, rate_of_return
 from saga_core.policy.pension.plan import Plan
@@ -14,7 +15,6 @@ from saga_core.policy.tax.incidence import NOTICEABLE
 from saga_core.policy.tax.population import Levy
 from saga_core.population import ranges
 from saga_core.population.cohorts import Cohorts
-from saga_core.population.evidence import Evidence
 from saga_core.population.groupings import Groupings
 from saga_core.population.histograms import Shapes
 from saga_core.population.roster import PopulationSummary

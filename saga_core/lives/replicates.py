@@ -1,0 +1,61 @@
+"""How sure a figure is. It is worked out again on replicates of the lives:
+
+- without each of some random groups of persons, for the sampling of persons (the jackknife);
+- on batches of each person's paths, for the draws and the fits that they come from;
+- in each wage case: with the wage level outside the data at an end of its own 90% range.
+
+An array of estimates has the figure itself first, and then those, along axis 0.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from saga_core.support.arrays import Floats, Ints
+
+WAGE_CASES = 4  # the middle path, a high and a low future, and a high past
+
+
+def ratio(numerator: Floats, denominator: Floats) -> Floats:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.where(denominator > 0, numerator / denominator, np.nan)
+
+
+@dataclass(frozen=True)
+class Replicates:
+    groups: int
+    batches: int
+    batches_are_single_paths: bool  # or else all paths are shared out among them
+
+    @property
+    def without_a_group(self) -> slice:
+        return slice(1, 1 + self.groups)
+
+    @property
+    def on_a_batch(self) -> slice:
+        return slice(1 + self.groups, 1 + self.groups + self.batches)
+
+    def group_of(self, keys: Ints) -> Ints:
+        return (keys % np.uint64(self.groups)).astype(int)
+
+    def batch_of(self, paths: int) -> Ints:
+        """A path that is in no batch gets the number after the last."""
+        if self.batches_are_single_paths:
+            return np.arange(paths).clip(max=self.batches)
+        return np.arange(paths) * min(self.batches, paths) // paths
+
+    def estimates(self, by_group: Floats, by_batch: Floats, by_case: Floats, paths: int) -> Floats:
+        """From sums along axis 0, in which each of a person's paths has its share of the weight.
+
+        A batch without paths gives NaN. `by_case` leaves out the middle path.
+        """
+        whole = by_group.sum(axis=0)
+        without = (whole - by_group) * self.groups / (self.groups - 1)
+        sizes = np.bincount(self.batch_of(paths), minlength=self.batches)[: self.batches, None]
+        return np.vstack([whole, without, ratio(by_batch[: self.batches] * paths, sizes), by_case])
+
+    def at_full_size(self, totals: Floats, persons: Floats) -> Floats:
+        """How many persons there are is no matter of sampling, so each replicate gets them all."""
+        totals, without = totals.copy(), self.without_a_group
+        totals[without] = ratio(totals[without], persons[without]) * persons[0]
+        return totals

@@ -1,0 +1,100 @@
+"""The one aggregator: weighted sums of any amounts in the cells of a table, with replicates."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any, Protocol
+
+import numpy as np
+import polars as pl
+
+from saga_core.lives.evidence import Evidence
+from saga_core.lives.replicates import WAGE_CASES, Replicates, ratio
+from saga_core.support.arrays import Bools, Floats, Ints
+
+LIVES = "lives"  # the amount that is 1 for everything counted
+
+
+class Persons(Protocol):
+    @property
+    def weights(self) -> Floats: ...
+
+    @property
+    def keys(self) -> Ints:
+        """Of the real persons. Those with the same key are sampled together."""
+
+
+class Totals:
+    """Its memory does not grow with the lives. Estimates are [replicates, cells]."""
+
+    def __init__(
+        self, cells: int, replicates: Replicates, evidence: Evidence | None = None
+    ) -> None:
+        self.replicates, self.evidence, self._paths = replicates, evidence or Evidence(cells), 1
+        self._slots = (cells, replicates.groups, replicates.batches + 1)
+        size = (WAGE_CASES, int(np.prod(self._slots)))
+        self._sums = defaultdict[str, Floats](lambda: np.zeros(size))
+
+    def add(
+        self,
+        persons: Persons,
+        cells: Ints,
+        counted: Bools,
+        amounts: Mapping[str, Floats],
+        checked: Iterable[str] = (),
+    ) -> None:
+        """`counted` is [persons, paths, entries], and `cells` broadcasts to it.
+
+        An entry is a year with an amount of its own, or one of the groupings that a life's single
+        amount counts in. Amounts are [wage cases or 1, persons, paths, entries or 1]. The
+        disclosure rules get evidence on those that are `checked`.
+        """
+        evidence = {name: amounts[name][0] for name in checked}
+        self.evidence.add(persons.keys, persons.weights, cells, counted, evidence)
+        self._paths = paths = counted.shape[1]
+        amounts = {LIVES: np.ones((1, *counted.shape[:2], 1)), **amounts}
+        shape = np.broadcast_shapes(*(values.shape[1:] for values in amounts.values()))
+        shares = persons.weights[:, None, None] / paths
+        rows = pl.DataFrame(
+            {
+                f"{case} {name}": np.broadcast_to(values * shares, shape).ravel()
+                for name, by_case in amounts.items()
+                for case, values in enumerate(by_case)
+            }
+        )
+        groups = self.replicates.group_of(persons.keys)[:, None, None]
+        batches = self.replicates.batch_of(paths)[:, None]
+        slots = np.ravel_multi_index((cells, groups, batches), self._slots, mode="clip")
+        for grouping in np.split(np.where(counted, slots, -1), counted.shape[2] // shape[2], 2):
+            self._accumulate(rows.with_columns(slot=grouping.ravel()), amounts)
+
+    def _accumulate(self, rows: pl.DataFrame, amounts: Mapping[str, Floats]) -> None:
+        sums = rows.filter(pl.col("slot") >= 0).group_by("slot").sum()
+        slots = sums["slot"].to_numpy()
+        for name, by_case in amounts.items():
+            columns = [sums[f"{case} {name}"].to_numpy() for case in range(len(by_case))]
+            self._sums[name][:, slots] += columns
+
+    def sums(self, name: str) -> Floats:
+        middle, *others = self._sums[name].reshape(WAGE_CASES, *self._slots)
+        by_case = np.array([case.sum(axis=2).T.sum(axis=0) for case in others])
+        return self.replicates.estimates(
+            middle.sum(axis=2).T, middle.sum(axis=1).T, by_case, self._paths
+        )
+
+    def total(self, name: str) -> Floats:
+        return self.replicates.at_full_size(self.sums(name), self.sums(LIVES))
+
+    def ratio(self, numerator: str, denominator: str = LIVES) -> Floats:
+        return ratio(self.sums(numerator), self.sums(denominator))
+
+
+def table_of(columns: Mapping[str, Any], evidence: pl.DataFrame) -> pl.DataFrame:
+    """The cells that have anyone, as they go to the disclosure gate."""
+    rows = pl.DataFrame(dict(columns)).hstack(evidence.head(len(next(iter(columns.values())))))
+    return rows.filter(pl.col("persons") > 0).fill_nan(None)
+
+
+def stacked(column: str, tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    """One table, with the name of each part in a new first column."""
+    named = (rows.select(pl.lit(name).alias(column), pl.all()) for name, rows in tables.items())
+    return pl.concat(named, how="diagonal")
