@@ -16,9 +16,9 @@ import pandas as pd
 
 import pipelines
 from benchmarks.building import build_only
+from saga_core.policy.parameters import Economy
 from saga_core.policy.pension.careers import Careers
 from saga_core.policy.pension.files import load_scheme
-from saga_core.policy.pension.parameters import Economy
 from saga_core.study.file import make_study
 from saga_core.support.arrays import Floats
 
@@ -35,7 +35,7 @@ def pia(rows: pd.DataFrame, earnings: pd.DataFrame) -> Floats:
     nominal[rows.age - _AGES[0], :, person] = earnings.to_numpy() * factors
     scheme = load_scheme("us_social_security")
     careers = Careers(born.to_numpy(), int(_AGES[0]), nominal, np.ones(nominal.shape[1:]))
-    steps = scheme.award(scheme.rules(Economy.steady(0, 0)), careers, 62, 1).steps
+    steps = scheme.award(scheme.over_the_years(Economy.steady(0, 0)), careers, 62, 1).steps
     return steps["pia"]
 
 

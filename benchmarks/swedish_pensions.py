@@ -9,14 +9,14 @@ from pathlib import Path
 import pandas as pd
 
 import pipelines
+from saga_core.policy.parameters import Economy, at
 from saga_core.policy.pension.files import load_scheme
-from saga_core.policy.pension.parameters import Economy, at
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("answers", type=Path, help="se_answers_pension.csv")
     theirs, found = pd.read_csv(parser.parse_args().answers), []
-    index = load_scheme("se_public").rules(Economy.steady(0, 0))["wage_index"]
+    index = load_scheme("se_public").over_the_years(Economy.steady(0, 0))["wage_index"]
     for claim_age, cases in theirs.groupby("claim_age"):
         rows = [
             (case.Index, year, case.birth_year, case.wage_2025 * at(index, year) / at(index, 2025))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.measure import cost_of
 from saga_core.lives.lives import Lives
-from saga_core.policy.tax.engine import Calculator
+from saga_core.policy.tax.calculator import Calculator
 from saga_core.policy.tax.files import load_schedule
 from saga_core.sample.histories import AGES
 
@@ -19,11 +19,12 @@ _STATISTICS = """
 import sys, pathlib
 from saga_core.paper.distributions import fan_table
 from saga_core.paper.lifetimes import lifetime_tables
-from saga_core.policy.tax.engine import Calculator
-from saga_core.policy.tax.files import load_reform, load_schedule
-from saga_core.policy.tax.incidence import Valuation, incidence_tables
-from saga_core.policy.tax.policy import Policy
-from saga_core.policy.tax.statistics import tax_table
+from saga_core.policy.tax.calculator import Calculator
+from saga_core.policy.tax.files import load_schedule
+from saga_core.policy.law import load_reform
+from saga_core.paper.tax import Valuation, incidence_tables
+from saga_core.policy.tax.rule import Policy
+from saga_core.paper.tax import tax_table
 lives = {"model": pathlib.Path(sys.argv[1])}
 policy = Policy(Calculator(load_schedule("se2022")), 1, 0, 2022)
 lifetime_tables(lives, 0.02), fan_table(lives), tax_table(lives, policy, 0.02)

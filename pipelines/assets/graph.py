@@ -9,7 +9,7 @@ from pipelines.assets.experiments import experiment_steps
 from pipelines.assets.variants import steps_to_lifetime
 from pipelines.building.step import Step
 from pipelines.stages import STAGES
-from saga_core.policy.pension.plan import require_fitting_scheme
+from saga_core.policy.study import require_fitting_law
 from saga_core.register.prices import PriceLevel
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
@@ -18,16 +18,15 @@ from saga_core.tasks.settings import Tasks
 
 def _require_the_right_money(study: Study, panel: Path) -> None:
     """A missing exchange rate should stop the run at the panel, and not after the training."""
-    tax.require_exchange_rate(study, panel)
-    require_fitting_scheme(study, PriceLevel.load(panel))
+    require_fitting_law(study, PriceLevel.load(panel))
 
 
 def steps_of(study: Study, layout: Layout, *more: Step) -> list[Step]:
     review = partial(_require_the_right_money, study)
     later = [
-        own
+        step
         for stage in (population, tax, population_tax, pension)
-        for own in stage.steps(study, layout)
+        for step in stage.steps(study, layout)
     ]
     steps = [
         replace(step, review=review) if step.key == "register/panel" else step

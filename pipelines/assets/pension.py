@@ -3,71 +3,106 @@
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-import pandas as pd
+import numpy as np
+import polars as pl
 
 from pipelines.assets.headlines import RULES, safe_rows
 from pipelines.assets.stored import ENCODINGS, ROSTER, open_wage_path, side_files
 from pipelines.building.step import Step, Summary, declared
-from saga_core.policy.pension.files import pension_files
-from saga_core.policy.pension.plan import Plan
-from saga_core.policy.pension.population import pension_tables
-from saga_core.policy.tax.policy import tax_files
-from saga_core.policy.tax.population import Levy
+from saga_core.lives.mortality import OldAge
+from saga_core.policy.parameters import YEARS
+from saga_core.policy.pension.rule import PublicPension, pension_in_force
+from saga_core.policy.pension.tables import pension_tables
+from saga_core.policy.pension.valuation import ActuarialValues
+from saga_core.policy.study import law_files, reforms_of
+from saga_core.policy.system import RuleInForce
+from saga_core.policy.tax.rule import tax_in_force
 from saga_core.population.sets import by_model, populations_of
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.groups import policy_group_codes
 from saga_core.sample.shards import open_everyone
-from saga_core.study.file import by_short_name
 from saga_core.study.lives import Pension, Tax
 from saga_core.study.settings import Study
+from saga_core.support.arrays import Floats
 from saga_core.support.layout import Layout
-from saga_core.support.storage import read_table, write_json, write_tables
+from saga_core.support.storage import read_polars, write_json, write_tables
 
 _SETTINGS = (
     *Pension.keys_but("pension", "reforms"),
     *("lifetime.discount_rate", "lifetime.life_table", "features.categorical", *ENCODINGS),
     *("tax.inflation", "tax.groups", "data.preset", *RULES),
 )
+_BASELINE_TABLES = ("pension_benefits", "pension_cost", "pension_inequality")
+_REFORM_TABLES = ("pension_reform_incidence", "pension_reform_cost")
+
+
+def _alignment(lives: Path) -> Floats | float:
+    if not (file := lives / "alignment.parquet").exists():
+        return 1.0
+    scales = read_polars(file)
+    return np.interp(YEARS, scales["year"], scales["scale"], left=1)
+
+
+def _facts(pension: RuleInForce[PublicPension], old_age: OldAge, base_year: int) -> dict[str, Any]:
+    """What the report says of it."""
+    scheme = pension.rule.scheme
+    guarantee_age = scheme.over_the_years().get("guarantee_age", [0])[-1]
+    return (pension.reform or scheme).model_dump(include={"title", "about", "from_year"}) | {
+        "has_divisors": scheme.kind == "notional_account",
+        "guarantee_age": int(guarantee_age),
+        "money": f"{scheme.currency} in {base_year} prices",
+        "currency": scheme.currency,
+        "first_birth_year": scheme.first_birth_year,
+        "last_published_year": scheme.last_published_year,
+        "life_table_ends": old_age.table and old_age.table.last_age,
+        "claim_age": pension.rule.claim_age,
+        "death_age": old_age.death_age,
+        "exchange_rate": pension.exchange_rate,
+    }
 
 
 def _pensions(
     reform: str | None, names: list[str], layout: Layout, study: Study, folder: Path
 ) -> Summary:
     prices, wage_path = PriceLevel.load(layout.asset("register/panel")), open_wage_path(layout)
-    plan = Plan.of_study(study, prices, wage_path, reform, folder)
-    levy = Levy.of_study(study, prices, wage_path) if not reform and study.tax.schedule else None
+    old_age, rate = OldAge.of_study(study, folder), study.lifetime.discount_rate
+    tax = (tax_in_force(study, prices, wage_path),) if not reform and study.tax.schedule else ()
     groups = policy_group_codes(study, open_everyone(layout).scaling)
 
-    def tables_of(name: str) -> dict[str, pd.DataFrame]:
-        lives, own = layout.asset(f"population/{name}"), plan
-        if (alignment := lives / "alignment.parquet").exists():
-            own = plan.following(read_table(alignment).set_index("year").scale)
-        rate = study.lifetime.discount_rate
-        return pension_tables(layout.asset(ROSTER), lives, own, levy, rate, groups)
+    def tables_of(name: str) -> dict[str, pl.DataFrame]:
+        lives = layout.asset(f"population/{name}")
 
-    tables = by_model(names, tables_of)
-    write_tables(folder, tables)
-    write_json(folder / "summary.json", plan.described(prices.base_year or wage_path.last_year))
-    everyone = safe_rows(
-        study, "pension_reform_incidence" if reform else "pension_benefits", folder
-    ).iloc[0]
-    return everyone.filter(
-        regex="^(monthly_benefit(_change)?|replacement_rate|return_rate)$"
-    ).to_dict()
+        def values(reform: str | None) -> ActuarialValues:
+            pension = pension_in_force(study, prices, wage_path, reform, _alignment(lives))
+            return ActuarialValues(pension, tax, old_age, rate)
+
+        reformed = values(reform) if reform else None
+        return pension_tables(layout.asset(ROSTER), lives, values(None), reformed, groups)
+
+    write_tables(folder, by_model(names, tables_of))
+    pension = pension_in_force(study, prices, wage_path, reform)
+    pension.rule.scheme.warn_if_implausible(pension.reform)
+    base_year = prices.base_year or wage_path.last_year
+    write_json(folder / "summary.json", _facts(pension, old_age, base_year))
+    everyone = safe_rows(study, (_REFORM_TABLES if reform else _BASELINE_TABLES)[0], folder).iloc[0]
+    shown = ["monthly_benefit", "replacement_rate", "return_rate"]
+    return everyone[["monthly_benefit_change"] if reform else shown].to_dict()
 
 
 def _files(study: Study, reform: str | None) -> list[Path]:
-    taxes = tax_files(study) if study.tax.schedule and not reform else []
-    return [*pension_files(study, reform), *side_files(study, study.lifetime.life_table), *taxes]
+    taxes = law_files(study, "tax") if study.tax.schedule and not reform else []
+    life_table = side_files(study, study.lifetime.life_table)
+    return [*law_files(study, "pension", reform), *life_table, *taxes]
 
 
 def steps(study: Study, layout: Layout) -> Iterator[Step]:
     if not ((names := populations_of(study)) and study.pension.scheme):
         return
-    reforms = by_short_name(study.pension.reforms, "pension")
+    reforms = reforms_of(study, "pension")
     assets = {"pension/statistics": None} | {
-        f"pension/reform_{n}": own for n, own in reforms.items()
+        f"pension/reform_{name}": given for name, given in reforms.items()
     }
     for key, given in assets.items():
         yield Step(
@@ -80,4 +115,5 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             upstream=(ROSTER, *(f"population/{name}" for name in names)),
             facts={"order": names},
             inputs=partial(_files, study, given),
+            contracts=_REFORM_TABLES if given else _BASELINE_TABLES,
         )

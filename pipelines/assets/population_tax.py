@@ -1,18 +1,21 @@
 """The baseline's tax and each reform's on the population's lives, and their backtest."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import pandas as pd
 import polars as pl
 
 from pipelines.assets.headlines import RULES, safe_rows
 from pipelines.assets.stored import OUTCOMES, ROSTER, open_wage_path, value_year
 from pipelines.building.step import Step, Summary, declared
 from saga_core.disclosure.tables import DRAWN
-from saga_core.policy.tax.policy import reform_names, tax_files
-from saga_core.policy.tax.population import Levy, incidence_table, revenue_tables
+from saga_core.lives.totals import stacked
+from saga_core.policy.study import law_files, reforms_of
+from saga_core.policy.system import System
+from saga_core.policy.tax.rule import tax_in_force
+from saga_core.policy.tax.tables import Revenue, incidence_table, revenue_tables
 from saga_core.population.backtest import backtest_table
 from saga_core.population.sets import by_model, populations_of
 from saga_core.register.prices import PriceLevel
@@ -23,29 +26,37 @@ from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 from saga_core.support.storage import write_tables
 
+_BASELINE_TABLES = ("population_tax_years", "population_tax_value", "population_tax_incidence")
+_REFORM_TABLES = ("population_reforms", "population_reform_value", "population_reform_incidence")
 _SCHEDULE = Tax.keys_but("tax", "reforms", "groups")
 _SHOWN = ("tax.groups", "data.preset", "lifetime.discount_rate", "population.value_year", *RULES)
 
 
-def _levy(reform: str | None, layout: Layout, study: Study) -> Levy:
-    prices = PriceLevel.load(layout.asset("register/panel"))
-    return Levy.of_study(study, prices, open_wage_path(layout), reform)
+def _revenue(reform: str | None, layout: Layout, study: Study) -> Revenue:
+    prices, wage_path = PriceLevel.load(layout.asset("register/panel")), open_wage_path(layout)
+    baseline, first_year = System(tax_in_force(study, prices, wage_path)), wage_path.last_year + 1
+    # Tax is in the study's own prices, like the earnings beside it, unless the user gives a rate.
+    revenue = Revenue(baseline, None, first_year, study.tax.exchange_rate or 1)
+    if not reform:
+        return revenue
+    tax = tax_in_force(study, prices, wage_path, reform)
+    first_year = (tax.reform and tax.reform.from_year) or first_year
+    return replace(revenue, reformed=System(tax), first_year=first_year)
 
 
 def _tax(
     reform: str | None, names: list[str], layout: Layout, study: Study, folder: Path
 ) -> Summary:
     roster, scaling = layout.asset(ROSTER), open_everyone(layout).scaling
-    levy, rate = _levy(reform, layout, study), study.lifetime.discount_rate
+    revenue, rate = _revenue(reform, layout, study), study.lifetime.discount_rate
     groups = policy_group_codes(study, scaling)
     year = value_year(study, layout)
 
-    def tables_of(name: str) -> dict[str, pd.DataFrame]:
-        stored = (roster, layout.asset(f"population/{name}"), levy, rate)
+    def tables_of(name: str) -> dict[str, pl.DataFrame]:
+        stored = (roster, layout.asset(f"population/{name}"), revenue, rate)
         return revenue_tables(*stored, year) | {"incidence": incidence_table(*stored, groups)}
 
-    tables = by_model(names, tables_of)
-    write_tables(folder, tables)
+    write_tables(folder, by_model(names, tables_of))
     is_drawn = pl.col("first_year") > last_observed_year(study, layout)
     name = "population_reform_value" if reform else "population_tax_value"
     headline = safe_rows(study, name, folder, **{DRAWN: is_drawn}).iloc[0]
@@ -53,35 +64,30 @@ def _tax(
 
 
 def _backtest(names: list[str], layout: Layout, study: Study, folder: Path) -> Summary:
-    reforms = {"": None, **reform_names(study)}
-    levies = {reform: _levy(given, layout, study) for reform, given in reforms.items()}
+    reforms = {"": None, **reforms_of(study, "tax")}
+    revenues = {reform: _revenue(given, layout, study) for reform, given in reforms.items()}
+    roster, outcomes = layout.asset(ROSTER), layout.asset(OUTCOMES)
 
-    def tables_of(name: str) -> dict[str, pd.DataFrame]:
-        stored = [layout.asset(key) for key in (ROSTER, f"population/{name}", OUTCOMES)]
-        tables = []
-        for reform, levy in levies.items():
-            table = backtest_table(stored[0], stored[1], stored[2], {levy.name: levy})
-            tables.append(table.assign(reform=reform))
-        return {"backtest": pd.concat(tables)}
+    def tables_of(name: str) -> dict[str, pl.DataFrame]:
+        lives = layout.asset(f"population/{name}")
+        tables = {
+            reform: backtest_table(roster, lives, outcomes, {revenue.name: revenue.yearly})
+            for reform, revenue in revenues.items()
+        }
+        return {"backtest": stacked("reform", tables)}
 
-    tables = by_model(names, tables_of)
-    write_tables(folder, tables)
-    return {"years": tables["backtest"].year.nunique()}
-
-
-def _all_tax_files(study: Study) -> list[Path]:
-    reforms = [None, *study.tax.reforms]
-    return list(dict.fromkeys(file for reform in reforms for file in tax_files(study, reform)))
+    write_tables(folder, tables := by_model(names, tables_of))
+    return {"years": tables["backtest"]["year"].n_unique()}
 
 
 def steps(study: Study, layout: Layout) -> Iterator[Step]:
     if not ((names := populations_of(study)) and study.tax.schedule):
         return
     upstream = (ROSTER, *(f"population/{name}" for name in names))
-    levies = {"tax/population": None} | {
-        f"tax/population_reform_{name}": given for name, given in reform_names(study).items()
+    assets = {"tax/population": None} | {
+        f"tax/population_reform_{name}": given for name, given in reforms_of(study, "tax").items()
     }
-    for key, given in levies.items():
+    for key, given in assets.items():
         yield Step(
             key,
             "What a reform raises from the population in each year, and who pays."
@@ -91,7 +97,8 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             declared(study, *_SCHEDULE, *_SHOWN, "split.as_of"),
             upstream=upstream,
             facts={"order": names},
-            inputs=partial(tax_files, study, given),
+            inputs=partial(law_files, study, "tax", given),
+            contracts=_REFORM_TABLES if given else _BASELINE_TABLES,
         )
     if study.split.is_backtest:
         yield Step(
@@ -101,5 +108,5 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             declared(study, *_SCHEDULE, "tax.reforms"),
             upstream=(*upstream, OUTCOMES),
             facts={"order": names},
-            inputs=partial(_all_tax_files, study),
+            inputs=partial(law_files, study, "tax", *study.tax.reforms),
         )

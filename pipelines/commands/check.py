@@ -6,9 +6,7 @@ from pathlib import Path
 
 from saga_core.lives.alignment import read_projections
 from saga_core.lives.mortality import LifeTable
-from saga_core.policy.pension.files import pension_files
-from saga_core.policy.pension.plan import require_fitting_scheme
-from saga_core.policy.tax.policy import baseline, exchange_rate, tax_files
+from saga_core.policy.study import check_law, require_fitting_law
 from saga_core.population.newcomers import read_cohort_sizes
 from saga_core.register.checking import Check, check_study
 from saga_core.register.drafting import draft_study
@@ -37,10 +35,7 @@ def draft(
 def check(study: Study | str | Path) -> Check:
     """Read and validate a study's data. Nothing is trained or kept."""
     study = as_study(study)
-    for reform in [None, *study.tax.reforms] if study.tax.schedule else []:
-        tax_files(study, reform)
-    for reform in [None, *study.pension.reforms] if study.pension.scheme else []:
-        pension_files(study, reform)
+    check_law(study)
     with tempfile.TemporaryDirectory() as scratch:  # these hold no person's data
         if study.lifetime.life_table:
             LifeTable(study, AGES.tolist(), Path(scratch))
@@ -49,9 +44,7 @@ def check(study: Study | str | Path) -> Check:
         read_cohort_sizes(study, Path(scratch))
     with within_limits(study.compute):
         result, prices = check_study(study)
-    if study.tax.schedule:
-        exchange_rate(study, baseline(study), prices)
-    require_fitting_scheme(study, prices)
+    require_fitting_law(study, prices)
     return result
 
 

@@ -37,10 +37,14 @@ class PersonYears:
         return cls(earnings[:, None], born[:, None] + AGES, born, *persons, is_drawn=False)
 
     @classmethod
+    def all_of(cls, lives: Lives) -> Self:
+        earnings = np.where(lives.alive, lives.simulated, np.nan)
+        return cls(earnings, lives.years, lives.born, lives.weights, lives.keys, is_drawn=True)
+
+    @classmethod
     def drawn(cls, lives: Lives) -> Self:
         earnings = np.where(np.isnan(lives.observed[:, None]), lives.simulated, np.nan)
-        born, keys = lives.persons.birth_year.to_numpy(), lives.persons.donor_key.to_numpy()
-        return cls(earnings, lives.years, born, lives.weights, keys, is_drawn=True)
+        return cls(earnings, lives.years, lives.born, lives.weights, lives.keys, is_drawn=True)
 
 
 # From person-years and each wage case's factors: amounts as [wage cases, persons, paths, years].

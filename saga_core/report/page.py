@@ -8,7 +8,7 @@ import jinja2
 
 from saga_core.disclosure.gate import ProtectedTable
 from saga_core.forecasters.catalog import CATALOG, path_models
-from saga_core.policy.tax.policy import reform_names
+from saga_core.policy.study import reforms_of
 from saga_core.report import (
     charts,
     grids,
@@ -60,7 +60,7 @@ def _lifetimes(results: Results, tables: dict[str, ProtectedTable]) -> dict[str,
     model = path_models(results.study)[0]
     facts = {"model": model, "lives": results.summary(f"lifetime/{model}"), "reforms": {}}
     if "tax" in tables:
-        reforms = {n: results.summary(f"tax/reform_{n}") for n in reform_names(results.study)}
+        reforms = {n: results.summary(f"tax/reform_{n}") for n in reforms_of(results.study, "tax")}
         facts |= {"money": revenue_money(results), "reforms": reforms}
     return facts
 

@@ -3,15 +3,15 @@
 from typing import Any
 
 from saga_core.disclosure.tables import Table
-from saga_core.policy.pension.population import covered_cohorts
+from saga_core.policy.pension.tables import covered_cohorts
+from saga_core.policy.study import reforms_of
 from saga_core.population.sets import populations_of
 from saga_core.report.population_tables import RANGE, by_cohort, population_of, with_twins
 from saga_core.report.results import Results
-from saga_core.study.file import by_short_name
 
 
 def pension_facts(results: Results) -> dict[str, Any]:
-    names = by_short_name(results.study.pension.reforms, "pension")
+    names = reforms_of(results.study, "pension")
     reforms = {name: results.summary(f"pension/reform_{name}") for name in names}
     return results.summary("pension/statistics") | {"reforms": reforms}
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from saga_core.disclosure.tables import Table
 from saga_core.forecasters.catalog import path_models
 from saga_core.paper.sets import lives_of
-from saga_core.policy.tax.policy import reform_names
+from saga_core.policy.study import reforms_of
 from saga_core.report.results import Results
 
 
@@ -78,5 +78,5 @@ def tax_tables(results: Results) -> list[Table]:
         note += f" Earnings in {results.prices.label} are multiplied by {tax['exchange_rate']:g}."
     if results.prices.currency != tax["currency"]:
         note += " This is an illustration: the data are not known to be in the schedule's currency."
-    reforms = _incidence(results, "reform", reform_names(results.study))
+    reforms = _incidence(results, "reform", reforms_of(results.study, "tax"))
     return [results.table("tax", note), *_incidence(results, "tax"), *reforms]

@@ -7,7 +7,7 @@ import polars as pl
 
 from saga_core.disclosure.history import releases
 from saga_core.disclosure.tables import EXACT, KNOWN_ELSEWHERE, Table
-from saga_core.policy.tax.policy import reform_names
+from saga_core.policy.study import reforms_of
 from saga_core.population.cohorts import Cohorts
 from saga_core.population.roster import PopulationSummary
 from saga_core.population.sets import populations_of
@@ -112,7 +112,7 @@ def _earnings_tables(results: Results) -> list[Table]:
 
 def _tax_tables(results: Results) -> list[Table]:
     study, cohorts = results.study, population_of(results).cohorts
-    money, reforms = f"In {revenue_money(results)}", reform_names(study)
+    money, reforms = f"In {revenue_money(results)}", reforms_of(study, "tax")
     rate = f"{100 * study.lifetime.discount_rate:g}% a year"
     yearly = f"{money}, undiscounted, from everyone aged 20 to 64. Behaviour does not respond."
     lifelong = (

@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from saga_core.policy.law import load_reform
+from saga_core.policy.parameters import Economy
 from saga_core.policy.pension.explaining import explained
-from saga_core.policy.pension.files import load_reform, load_scheme
-from saga_core.policy.pension.parameters import Economy
+from saga_core.policy.pension.files import load_scheme
 from saga_core.policy.pension.scheme import Scheme
 from saga_core.register.prices import PriceLevel
 from saga_core.serving.histories import HistoryFiles, history_files, write_panel
@@ -79,17 +80,18 @@ def pension(
     if not (-0.2 < inflation < 1 and -0.2 < real_wage_growth < 0.2):
         raise InputError("Inflation must lie from -20% to 100%, and wage growth from -20% to 20%.")
     chosen = load_scheme(str(scheme))
-    changes = load_reform(str(reform)) if reform else None
+    changes = load_reform(str(reform or ""), chosen.last_published_year + 1)
+    chosen.warn_if_implausible(changes)
     economy = Economy.steady(inflation, real_wage_growth)
-    rules = chosen.rules(economy, changes)
+    values = chosen.over_the_years(economy, changes)
     age = chosen.claim_age if claim_age is None else claim_age
     if age != int(age):
         raise InputError("The claiming age is a whole number of years.")
     panel = _covered(_nominal_panel(histories, as_study(study) if study else None), chosen)
-    persons = explained(chosen, rules, panel, int(age))
+    persons = explained(chosen, values, panel, int(age))
     if changes:
         with suppress(InputError):  # only the reform may allow so early a claim
-            baseline = explained(chosen, chosen.rules(economy, None), panel, int(age))
-            for own, before in zip(persons, baseline, strict=True):
-                own["benefit_without_the_reform"] = before["monthly_benefit"]
+            baseline = explained(chosen, chosen.over_the_years(economy), panel, int(age))
+            for person, before in zip(persons, baseline, strict=True):
+                person["benefit_without_the_reform"] = before["monthly_benefit"]
     return persons

@@ -8,11 +8,11 @@ from saga_core.lives.mortality import LifeTable, with_deaths
 from saga_core.paper import path_count
 from saga_core.paper.lifetimes import lifetime_tables
 from saga_core.paper.simulation import assemble, with_known_fates
-from saga_core.policy.tax.engine import Calculator
-from saga_core.policy.tax.files import Reform, load_reform, load_schedule
-from saga_core.policy.tax.incidence import Valuation, incidence_tables
-from saga_core.policy.tax.policy import Policy
-from saga_core.policy.tax.statistics import tax_table
+from saga_core.paper.tax import Valuation, incidence_tables, tax_table
+from saga_core.policy.law import Reform, load_reform
+from saga_core.policy.tax.calculator import Calculator
+from saga_core.policy.tax.files import load_schedule
+from saga_core.policy.tax.rule import Policy
 from saga_core.sample.histories import AGES
 from saga_core.sample.presence import Whereabouts
 from saga_core.support.errors import InputError

@@ -50,7 +50,7 @@ def test_an_edited_input_is_named_with_the_training_that_follows(copy, capsys):
 def test_new_code_and_damage_are_told_apart(copy):
     (copy / "out/export/report.html").unlink()
     assert kinds(copy) == {"export/report": {"damage"}}
-    with edited("saga_core/policy/tax/engine.py", "    return ", "    return 1, "):
+    with edited("saga_core/policy/tax/calculator.py", "    return ", "    return 1, "):
         due = kinds(copy)
     assert due["tax/statistics"] == {"code"}
     assert not any(key.startswith("training/") for key in due)

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pipelines
+from saga_core.policy.law import Reform, load_reform
+from saga_core.policy.parameters import Economy, at
 from saga_core.policy.pension.explaining import explained
-from saga_core.policy.pension.files import load_reform, load_scheme
-from saga_core.policy.pension.parameters import Economy, at
-from saga_core.policy.pension.scheme import Reform
+from saga_core.policy.pension.files import load_scheme
 from tests.helpers import saga, shared_file
 
 US, SWEDEN = "us_social_security", "se_public"
@@ -32,7 +32,7 @@ def career(born, earnings, first_age=22, person_id="a"):
 
 def pensions(name, panel, claim_age, reform=None, economy=FLAT):
     scheme = load_scheme(str(name))
-    rules = scheme.rules(economy, reform)
+    rules = scheme.over_the_years(economy, reform)
     return pd.DataFrame(explained(scheme, rules, panel.reset_index(), claim_age)).set_index(
         "person_id"
     )
@@ -60,7 +60,10 @@ def test_ssas_published_maximum_earners_and_bend_points():
         ).iloc[0]
         assert ours.aime == row.aime
         assert np.isnan(row.pia) or ours.pia == row.pia
-    series, rules = answers("us_series").dropna(subset="bend_1"), load_scheme(US).rules(FLAT)
+    series, rules = (
+        answers("us_series").dropna(subset="bend_1"),
+        load_scheme(US).over_the_years(FLAT),
+    )
     for name in ("bend_1", "bend_2"):
         assert at(rules[name], series.year.to_numpy()).tolist() == series[name].tolist()
 
@@ -116,7 +119,9 @@ def test_more_earnings_never_lower_a_pension(name, born, age, seed):
 
 
 def test_series_follow_wages_and_prices_after_their_last_year():
-    us, sweden = (load_scheme(name).rules(Economy.steady(0.02, 0.01)) for name in (US, SWEDEN))
+    us, sweden = (
+        load_scheme(name).over_the_years(Economy.steady(0.02, 0.01)) for name in (US, SWEDEN)
+    )
     assert at(us["wage_index"], 2034) == pytest.approx(69_846.57 * 1.0302**10)
     assert at(us["cap"], 2036) == pytest.approx(184_500 * 1.0302**10, abs=150)
     assert at(us["cola"], np.array([2025, 2026])) == pytest.approx([0.028, 0.02])
@@ -130,7 +135,7 @@ def test_a_reform_leaves_earlier_years_alone():
         [1, 1 - 24 * 5 / 900]
     )
     bend = Reform(from_year=2030, parameters={"bend_1": 2_000})
-    rules = load_scheme(US).rules(Economy.steady(0.1, 0), bend)
+    rules = load_scheme(US).over_the_years(Economy.steady(0.1, 0), bend)
     assert at(rules["bend_1"], np.array([2026, 2030, 2031])).tolist() == [1_286, 2_000, 2_200]
 
 

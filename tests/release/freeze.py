@@ -19,10 +19,9 @@ import polars as pl
 
 import pipelines
 from pipelines import definitions, tasks
+from saga_core.policy.law import Reform
 from saga_core.policy.pension.best_years import BestYears
 from saga_core.policy.pension.notional_account import NotionalAccount
-from saga_core.policy.pension.scheme import Reform as PensionReform
-from saga_core.policy.tax.files import Reform
 from saga_core.policy.tax.schedule import Component, Schedule
 from saga_core.tasks.settings import Tasks
 from tests.release import names
@@ -221,7 +220,7 @@ def public_names(work):
     """All but the exported tables, for the study in `work`."""
     files = {"study": pipelines.Study, "tasks": Tasks, "reform": Reform}
     files |= {"schedule": Schedule, "component": Component}
-    files |= {"pension reform": PensionReform}
+    files |= {"pension reform": Reform}
     files |= {"best_years scheme": BestYears, "notional_account scheme": NotionalAccount}
     graphs = [definitions.definitions(), tasks.definitions()]  # the demo's, and the tasks'
     os.environ["SAGA_STUDY"] = str(work / "study.toml")

@@ -11,9 +11,9 @@ import pytest
 
 import pipelines
 from pipelines.cli import main
-from saga_core.policy.tax.engine import Calculator
+from saga_core.policy.tax.calculator import Calculator
 from saga_core.policy.tax.files import load_schedule
-from saga_core.policy.tax.policy import Policy, exchange_rate
+from saga_core.policy.tax.rule import Policy, exchange_rate
 from saga_core.register.prices import PriceLevel
 from saga_core.support.errors import InputError
 from tests.helpers import shared_file, study_of

@@ -7,8 +7,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from saga_core.policy.pension.careers import Award, Careers, Rules, down, nearest
-from saga_core.policy.pension.parameters import NO_LIMIT, Parameter, at
+from saga_core.policy.parameters import NO_LIMIT, Parameter, Values, at
+from saga_core.policy.pension.careers import Award, Careers, down, nearest
 from saga_core.policy.pension.scheme import Age, Scheme, Step
 from saga_core.support.arrays import Floats, Ints
 from saga_core.support.settings import Section
@@ -55,64 +55,64 @@ class BestYears(Scheme):
         *("contribution_rate", "rate_1", "rate_2", "rate_3", "rate_4"),
         *("early_cut", "further_cut", "late_credit"),
     )
-    POSITIVE: ClassVar = ("years", "credit_amount")
+    POSITIVE: ClassVar = ("wage_index", "years", "credit_amount")
 
     kind: Literal["best_years"]
     indexing_age: Age  # earlier earnings are raised to that year's wages
     eligibility_age: Age  # the formula of that year applies, and every later adjustment
     rounding: Rounding = Rounding()
 
-    def claim_ages(self, rules: Rules, born: Ints) -> tuple[int, int]:
+    def claim_ages(self, values: Values, born: Ints) -> tuple[int, int]:
         return self.eligibility_age, _OLDEST_CLAIM
 
-    def _pia(self, own: dict[str, Floats], aime: Floats) -> Floats:
+    def _pia(self, formula: dict[str, Floats], aime: Floats) -> Floats:
         amount, below = 0 * aime, 0 * aime
         for number in (1, 2, 3, 4):
-            up_to = np.maximum(np.minimum(aime, own.get(f"bend_{number}", np.inf)), below)
-            amount, below = amount + own[f"rate_{number}"] * (up_to - below), up_to
+            up_to = np.maximum(np.minimum(aime, formula.get(f"bend_{number}", np.inf)), below)
+            amount, below = amount + formula[f"rate_{number}"] * (up_to - below), up_to
         return down(amount, self.rounding.amount)
 
     @staticmethod
-    def _claim_factor(own: dict[str, Floats], claim_age: int) -> Floats:
-        late = 12 * np.minimum(claim_age, own["latest_age"]) - own["full_age_months"]
-        early = (own["full_age_months"] - 12 * claim_age).clip(min=0)
-        first = np.minimum(early, own["early_months"])
-        cuts = first * own["early_cut"] + (early - first) * own["further_cut"]
-        return (1 + (late.clip(min=0) * own["late_credit"] - cuts) / 12).clip(min=0)
+    def _claim_factor(formula: dict[str, Floats], claim_age: int) -> Floats:
+        late = 12 * np.minimum(claim_age, formula["latest_age"]) - formula["full_age_months"]
+        early = (formula["full_age_months"] - 12 * claim_age).clip(min=0)
+        first = np.minimum(early, formula["early_months"])
+        cuts = first * formula["early_cut"] + (early - first) * formula["further_cut"]
+        return (1 + (late.clip(min=0) * formula["late_credit"] - cuts) / 12).clip(min=0)
 
-    def award(self, rules: Rules, careers: Careers, claim_age: int, years_paid: int) -> Award:
+    def award(self, values: Values, careers: Careers, claim_age: int, years_paid: int) -> Award:
         years, eligible = careers.earning_years, careers.born + self.eligibility_age
-        own = {name: at(series, eligible) for name, series in rules.items()}
-        capped = np.minimum(careers.earnings, at(rules["cap"], years))
-        indexing_year, wages = careers.born + self.indexing_age, rules["wage_index"]
+        formula = {name: at(series, eligible) for name, series in values.items()}
+        capped = np.minimum(careers.earnings, at(values["cap"], years))
+        indexing_year, wages = careers.born + self.indexing_age, values["wage_index"]
         factors = at(wages, indexing_year) / at(wages, np.minimum(years, indexing_year))
         indexed = nearest(capped * factors, self.rounding.indexed)
         aime = down(
-            _sum_of_best(indexed, own["years"]) / (12 * own["years"]), self.rounding.average
+            _sum_of_best(indexed, formula["years"]) / (12 * formula["years"]), self.rounding.average
         )
         credits = np.minimum(
-            down(capped / at(rules["credit_amount"], years), 1), own["credits_a_year"]
+            down(capped / at(values["credit_amount"], years), 1), formula["credits_a_year"]
         )
-        is_insured = credits.sum(axis=0) >= own["credits_needed"]
+        is_insured = credits.sum(axis=0) >= formula["credits_needed"]
 
-        pia = self._pia(own, aime)
-        adjusted = np.maximum(pia, own["minimum"])
+        pia = self._pia(formula, aime)
+        adjusted = np.maximum(pia, formula["minimum"])
         for later in range(claim_age - self.eligibility_age):
             adjusted = down(
-                adjusted * (1 + at(rules["cola"], eligible + later)), self.rounding.amount
+                adjusted * (1 + at(values["cola"], eligible + later)), self.rounding.amount
             )
-        factor = self._claim_factor(own, claim_age)
+        factor = self._claim_factor(formula, claim_age)
         benefit = down(adjusted * factor, self.rounding.benefit) * is_insured
-        raises = 1 + at(rules["cola"], careers.years(claim_age - 1, years_paid))
+        raises = 1 + at(values["cola"], careers.years(claim_age - 1, years_paid))
         return Award(
-            contributions=capped * at(rules["contribution_rate"], years),
+            contributions=capped * at(values["contribution_rate"], years),
             payments=12 * benefit * (raises.cumprod(axis=0) / raises[0]),
-            on_guarantee=is_insured & (pia < own["minimum"]),
+            on_guarantee=is_insured & (pia < formula["minimum"]),
             steps={
                 "credits": credits.sum(axis=0),
                 "insured": is_insured,
                 "aime": aime,
-                **{n: own[n] for n in ("bend_1", "bend_2", "bend_3") if n in self.parameters},
+                **{n: formula[n] for n in ("bend_1", "bend_2", "bend_3") if n in self.parameters},
                 "pia": pia,
                 "pia_with_cola": adjusted,
                 "claim_factor": factor,

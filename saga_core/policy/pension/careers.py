@@ -1,6 +1,5 @@
 """What a scheme is given, and what it awards. Arrays by age are [ages, paths, persons]."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +7,6 @@ import numpy as np
 from saga_core.support.arrays import Bools, Floats, Ints
 
 _HAIR = 1e-7  # of a step: 0.9 * 1,000 must not round down to 899.9
-
-Rules = Mapping[str, Floats]  # each parameter over the years
 
 
 def down(amounts: Floats, step: float) -> Floats:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saga_core.policy.pension.careers import Careers, Rules
+from saga_core.policy.parameters import Values
+from saga_core.policy.pension.careers import Careers
 from saga_core.policy.pension.scheme import Scheme
 
 _ALWAYS_RESIDENT = 100.0
@@ -24,34 +25,34 @@ def _plain(name: str, value: Any) -> bool | int | float:
 
 
 def explained(
-    scheme: Scheme, rules: Rules, panel: pd.DataFrame, claim_age: int
+    scheme: Scheme, values: Values, panel: pd.DataFrame, claim_age: int
 ) -> list[dict[str, Any]]:
     """`panel` has person_id, year, birth_year and earnings. A year without a row earns nothing."""
     person, ids = pd.factorize(panel.person_id)
     born = panel.sort_values("year").groupby("person_id").birth_year.first()[ids].to_numpy(int)
-    scheme.require_claim_age(rules, born, claim_age)
+    scheme.require_claim_age(values, born, claim_age)
     ages = (panel.year.to_numpy() - born[person]).clip(min=0)
     counts, first_age = ages < claim_age, min(int(ages.min()), claim_age - 1)
     earnings = np.zeros((claim_age - first_age, 1, len(ids)))
     earnings[ages[counts] - first_age, 0, person[counts]] = panel.earnings[counts]
     careers = Careers(born, first_age, earnings, np.full((1, len(ids)), _ALWAYS_RESIDENT))
-    award = scheme.award(rules, careers, claim_age, years_paid=1)
-    steps = {name: np.broadcast_to(own, (1, len(ids)))[0] for name, own in award.steps.items()}
+    award = scheme.award(values, careers, claim_age, years_paid=1)
+    steps = {name: np.broadcast_to(step, (1, len(ids)))[0] for name, step in award.steps.items()}
     yearly = {"year": careers.earning_years, "earnings": earnings, **award.yearly_steps}
     starts = pd.Series(ages).groupby(person).min() - first_age
     return [
         {
-            "person_id": ids[own],
-            "birth_year": int(born[own]),
+            "person_id": ids[row],
+            "birth_year": int(born[row]),
             "claim_age": claim_age,
-            "claim_year": int(born[own]) + claim_age,
-            **{name: _plain(name, values[own]) for name, values in steps.items()},
+            "claim_year": int(born[row]) + claim_age,
+            **{name: _plain(name, step[row]) for name, step in steps.items()},
             "years": [
-                {name: _plain(name, values[age, 0, own]) for name, values in yearly.items()}
-                for age in range(starts[own], len(earnings))
+                {name: _plain(name, step[age, 0, row]) for name, step in yearly.items()}
+                for age in range(starts[row], len(earnings))
             ],
         }
-        for own in range(len(ids))
+        for row in range(len(ids))
     ]
 
 
@@ -76,10 +77,9 @@ def as_text(persons: list[dict[str, Any]]) -> str:
             for year in person["years"]
         )
         steps = {key: value for key, value in person.items() if key not in ("person_id", "years")}
-        lines = [
-            f"Person {person['person_id']}",
-            *[years.to_string(index=False)] * bool(len(years)),
-        ]
+        lines = [f"Person {person['person_id']}"]
+        if len(years):
+            lines.append(years.to_string(index=False))
         lines += [f"{_named(key):42}{_printed(key, value):>14}" for key, value in steps.items()]
         blocks.append("\n".join(lines))
     return "\n\n".join(blocks)

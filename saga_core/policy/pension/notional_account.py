@@ -5,8 +5,8 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from saga_core.policy.pension.careers import Award, Careers, Rules, down, nearest
-from saga_core.policy.pension.parameters import NO_LIMIT, Parameter, at, has_years_as_keys
+from saga_core.policy.parameters import NO_LIMIT, Parameter, Values, at, has_years_as_keys
+from saga_core.policy.pension.careers import Award, Careers, down, nearest
 from saga_core.policy.pension.scheme import Age, Scheme, Step
 from saga_core.support.arrays import Floats, Ints
 from saga_core.support.settings import Positive, Section
@@ -37,8 +37,10 @@ class Inheritance(Section):
     def at(self, born: Ints, ages: Ints) -> Floats:
         """[ages, persons]."""
         gains = np.r_[0, np.array(self.factors) - 1]
-        own = gains[(ages - self.first_age + 1).clip(0, len(self.factors))]
-        return 1 + np.outer(own, (1 + self.yearly_decline) ** (self.birth_year - born).clip(min=0))
+        by_age = gains[(ages - self.first_age + 1).clip(0, len(self.factors))]
+        return 1 + np.outer(
+            by_age, (1 + self.yearly_decline) ** (self.birth_year - born).clip(min=0)
+        )
 
 
 class Divisors(Section):
@@ -95,25 +97,25 @@ class NotionalAccount(Scheme):
         "least_residence": 0,
     }
     SHARES: ClassVar = ("fee_rate", "account_rate", "funded_rate", "norm", "guarantee_taper")
-    POSITIVE: ClassVar = ("account_index", "residence_years")
+    POSITIVE: ClassVar = ("wage_index", "account_index", "residence_years")
 
     kind: Literal["notional_account"]
     inheritance: Inheritance = Inheritance()
     divisors: Divisors
     rounding: Rounding = Rounding()
 
-    def claim_ages(self, rules: Rules, born: Ints) -> tuple[int, int]:
+    def claim_ages(self, values: Values, born: Ints) -> tuple[int, int]:
         first, last = self.divisors.first_age, self.divisors.last_age
-        while first < last and (first < at(rules["earliest_age"], born + first)).any():
+        while first < last and (first < at(values["earliest_age"], born + first)).any():
             first += 1
         return first, last
 
-    def _rights(self, rules: Rules, careers: Careers) -> dict[str, Floats]:
+    def _rights(self, values: Values, careers: Careers) -> dict[str, Floats]:
         """What each year's earnings add to the two accounts."""
         years, steps = careers.earning_years, self.rounding
 
         def now(name: str, unit: str | None = None) -> Floats:
-            return at(rules[name] * (rules[unit] if unit else 1), years)
+            return at(values[name] * (values[unit] if unit else 1), years)
 
         income = down(careers.earnings, steps.income)
         income = income * (income >= now("floor", "base_amount"))
@@ -128,7 +130,7 @@ class NotionalAccount(Scheme):
         }
 
     def _balances(
-        self, rules: Rules, careers: Careers, rights: dict[str, Floats], claim_age: int
+        self, values: Values, careers: Careers, rights: dict[str, Floats], claim_age: int
     ) -> tuple[Floats, Floats, Floats]:
         """The account at the end of each year before the claim, and two balances at the claim.
 
@@ -136,9 +138,9 @@ class NotionalAccount(Scheme):
         credited in the year after it was earned.
         """
         years = careers.years(careers.first_age, claim_age - careers.first_age)
-        index = rules["account_index"]
-        growth = at(index, years + 1) / at(index, years) * at(rules["cost_factor"], years)
-        returns, addition = 1 + at(rules["fund_return"], years), at(rules["addition"], years)
+        index = values["account_index"]
+        growth = at(index, years + 1) / at(index, years) * at(values["cost_factor"], years)
+        returns, addition = 1 + at(values["fund_return"], years), at(values["addition"], years)
         inherited = self.inheritance.at(careers.born, np.arange(careers.first_age, claim_age))[
             :, None
         ]
@@ -153,50 +155,52 @@ class NotionalAccount(Scheme):
         in_account = _after_crediting(kept)
         in_account[:-1] *= growth[1:]
         fund, unfunded = (
-            np.einsum("apn,an->pn", rights["premium_right"], own[: len(careers.earnings), 0])
-            for own in (in_fund, in_account)
+            np.einsum("apn,an->pn", rights["premium_right"], factors[: len(careers.earnings), 0])
+            for factors in (in_fund, in_account)
         )
         return accounts, fund, unfunded
 
-    def _guarantee(self, rules: Rules, careers: Careers, tested: Floats, claim_age: int) -> Floats:
+    def _guarantee(
+        self, values: Values, careers: Careers, tested: Floats, claim_age: int
+    ) -> Floats:
         """In each year, from the pension that it is tested against."""
         years = careers.years(claim_age, len(tested))
         full, bend = (
-            at(rules[n] * rules["base_amount"], years) for n in ("guarantee", "guarantee_bend")
+            at(values[n] * values["base_amount"], years) for n in ("guarantee", "guarantee_bend")
         )
-        taper = at(rules["guarantee_taper"], years)
+        taper = at(values["guarantee_taper"], years)
         amount = (full - taper * tested - (1 - taper) * np.minimum(tested, bend)).clip(min=0)
-        amount *= years - careers.born >= at(rules["guarantee_age"], years)
+        amount *= years - careers.born >= at(values["guarantee_age"], years)
         residence = careers.residence * (
-            careers.residence >= at(rules["least_residence"], years[0])
+            careers.residence >= at(values["least_residence"], years[0])
         )
-        return amount * np.minimum(residence / at(rules["residence_years"], years[0]), 1)
+        return amount * np.minimum(residence / at(values["residence_years"], years[0]), 1)
 
-    def award(self, rules: Rules, careers: Careers, claim_age: int, years_paid: int) -> Award:
-        rights, born = self._rights(rules, careers), careers.born
-        accounts, fund, unfunded = self._balances(rules, careers, rights, claim_age)
+    def award(self, values: Values, careers: Careers, claim_age: int, years_paid: int) -> Award:
+        rights, born = self._rights(values, careers), careers.born
+        accounts, fund, unfunded = self._balances(values, careers, rights, claim_age)
         is_earning_to_the_end = len(careers.earnings) == len(accounts)
         account = accounts[-1] + rights["income_right"][-1] * is_earning_to_the_end
         divisor = self.divisors.at(born, claim_age)
 
         years = careers.years(claim_age, years_paid)
-        norm, index = 1 + at(rules["norm"], years), rules["account_index"]
+        norm, index = 1 + at(values["norm"], years), values["account_index"]
         raises = at(index, years) / at(index, years - 1) / norm
-        returns = (1 + at(rules["fund_return"], years - 1)) / norm
-        indexed, funded = (own.cumprod(axis=0) / own[0] for own in (raises, returns))
+        returns = (1 + at(values["fund_return"], years - 1)) / norm
+        indexed, funded = (rates.cumprod(axis=0) / rates[0] for rates in (raises, returns))
         income_pension, premium_pension = account / divisor * indexed, fund / divisor * funded
 
         # The guarantee tests the pension as if all rights were in the account, claimed at its age.
-        age = at(rules["guarantee_age"], born + claim_age).astype(int)
+        age = at(values["guarantee_age"], born + claim_age).astype(int)
         age = np.where(age > 0, age, claim_age)
         waiting = (age - claim_age).clip(min=0)
         at_its_age = (account + unfunded) * norm[0] ** waiting / self.divisors.at(born, age)
-        guarantee = self._guarantee(rules, careers, at_its_age * indexed, claim_age)
+        guarantee = self._guarantee(values, careers, at_its_age * indexed, claim_age)
         first_year = waiting.clip(max=years_paid - 1)[None, None]
 
         monthly = {
-            name: nearest(own[0] / 12, self.rounding.benefit)
-            for name, own in (
+            name: nearest(yearly[0] / 12, self.rounding.benefit)
+            for name, yearly in (
                 ("income_pension", income_pension),
                 ("premium_pension", premium_pension),
                 ("guarantee_pension", guarantee),

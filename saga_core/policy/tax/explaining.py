@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from saga_core.policy.tax.engine import Calculator
-from saga_core.policy.tax.files import Reform, load_reform, load_schedule, reformed
+from saga_core.policy.law import Reform, load_reform
+from saga_core.policy.parameters import YEARS
+from saga_core.policy.tax.calculator import Calculator
+from saga_core.policy.tax.files import load_schedule
 from saga_core.support.errors import InputError
 
 
@@ -24,10 +26,12 @@ def tax(
     amounts = np.array(earnings, dtype=float)
     if not ((amounts >= 0) & (amounts < 1e15)).all():
         raise InputError("Earnings must be numbers of zero or more.")
-    rules = reformed(
-        load_schedule(str(schedule)), Reform(title=str(schedule), parameters=dict(parameters or {}))
+    law = load_schedule(str(schedule)).amended(parameters or {}, Reform(title=str(schedule)))
+    changes = load_reform(str(reform or ""))
+    law.warn_if_implausible(changes)
+    calculator = Calculator(
+        law.in_year(int(YEARS[-1]), law.over_the_years(reform=changes), changes)
     )
-    calculator = Calculator(reformed(rules, load_reform(str(reform))) if reform else rules)
     steps = {"earnings": amounts, **calculator.components(amounts)}
     steps["average_rate"] = steps["total_tax"] / np.maximum(amounts, 1)
     steps["marginal_rate"] = calculator.marginal_rate(amounts)

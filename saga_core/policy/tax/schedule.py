@@ -1,9 +1,13 @@
 """A tax schedule as data: named parameters, and piecewise linear components."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
+from saga_core.policy.law import Law, Reform
+from saga_core.policy.parameters import Parameters, Values, at
+from saga_core.study.file import merged, validated
 from saga_core.support.errors import hint
 from saga_core.support.settings import Positive, Section
 
@@ -12,16 +16,6 @@ Amount = float | str | list[float | str]
 INCOMES = ("income", "taxable_income")
 _RESERVED = (*INCOMES, "earnings", "total_tax", "average_rate", "marginal_rate")
 _ORDER = {"allowance": 0, "tax": 1, "fee": 1, "credit": 2}
-
-
-class Parameter(Section):
-    value: float
-    unit: str = ""
-    source: str = ""
-
-
-def _as_parameter(given: Any) -> Any:
-    return given if isinstance(given, dict | Parameter) else {"value": given}
 
 
 class Rounding(Section):
@@ -55,6 +49,8 @@ class Component(Section):
     against: list[str] | None = None
     refundable: bool = False
     temporary: bool = False
+    first_year: int = 0
+    last_year: int = 9999
     unit: str = ""
     source: str = ""
 
@@ -73,14 +69,11 @@ class Component(Section):
         return self
 
 
-class Schedule(Section):
-    format_version: Literal[1] = 1
+class Schedule(Law):
     title: str = "A tax schedule"
-    about: str = ""
-    currency: str
     year: int  # the year of its prices
     round_income: Rounding | None = None
-    parameters: dict[str, Annotated[Parameter, BeforeValidator(_as_parameter)]] = {}
+    parameters: Parameters = {}
     components: Annotated[dict[str, Component], Field(min_length=1)]
 
     @property
@@ -89,13 +82,14 @@ class Schedule(Section):
         return sorted(self.components.items(), key=lambda item: _ORDER[item[1].kind])
 
     def number(self, amount: Amount) -> float:
+        """With each parameter at its latest value."""
         product = 1.0
         for factor in amount if isinstance(amount, list) else [amount]:
             if isinstance(factor, str) and factor not in self.parameters:
                 raise ValueError(
                     f"there is no parameter '{factor}'. {hint(factor, self.parameters)}"
                 )
-            product *= self.parameters[factor].value if isinstance(factor, str) else factor
+            product *= self.parameters[factor].latest if isinstance(factor, str) else factor
         return product
 
     def _check(self, name: str, part: Component, known: list[str], due: list[str]) -> None:
@@ -117,13 +111,45 @@ class Schedule(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if any(parameter.follows != "nothing" for parameter in self.parameters.values()):
+            raise ValueError("its amounts follow [tax] indexation, so leave out `follows`")
         known, due = ["income"], list[str]()
         for name, part in self.ordered:
-            taxable = ["taxable_income"] * (part.kind != "allowance")
+            bases = known if part.kind == "allowance" else [*known, "taxable_income"]
             try:
-                self._check(name, part, known + taxable, due)
+                self._check(name, part, bases, due)
             except ValueError as error:
                 raise ValueError(f"components.{name}: {error}") from None
             known.append(name)
-            due += [name] * (part.kind in ("tax", "fee"))
+            if part.kind in ("tax", "fee"):
+                due.append(name)
         return self
+
+    def amended(self, values: Mapping[str, float], reform: Reform) -> Self:
+        """With those values for all years, and with the reform's components."""
+        source, content = reform.title or "The reform", self.model_dump(exclude_defaults=True)
+        new = [name for name, changes in reform.components.items() if "kind" in changes]
+        self.require_known(source, "parameter", values, self.parameters)
+        named = [*reform.remove, *reform.components]
+        self.require_known(source, "component", named, [*self.components, *new])
+        for name, value in values.items():
+            notes = self.parameters[name].model_dump(include={"unit", "plausible", "source"})
+            content["parameters"][name] = {"value": value, **notes}
+        for name, changes in reform.components.items():  # a new shape takes the old one's place
+            for key in ("rate", "above", "amount") if "brackets" in changes else ():
+                content["components"].get(name, {}).pop(key, None)
+        parts = merged(content["components"], reform.components)
+        content["components"] = {n: part for n, part in parts.items() if n not in reform.remove}
+        return validated(type(self), content, source)
+
+    def in_year(self, year: int, values: Values, reform: Reform | None = None) -> Self:
+        """The law of that year, undated. `values` are the parameters under the reform."""
+        if not reform or year < (reform.from_year or year):
+            reform = Reform(title=self.title)
+        law = self.amended({name: float(at(values[name], year)) for name in values}, reform)
+        parts = {
+            name: part.model_copy(update={"first_year": 0, "last_year": 9999})
+            for name, part in law.components.items()
+            if part.first_year <= year <= part.last_year
+        }
+        return law.model_copy(update={"components": parts})

@@ -1,6 +1,7 @@
 """Dated parameters, and their value in every year, also after the last one that is published."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
@@ -12,6 +13,7 @@ from saga_core.support.settings import Positive, Section
 
 YEARS = np.arange(1800, 2401)  # every series is an array over these
 NO_LIMIT = 1e15  # a cap or a bend that no amount reaches
+Values = Mapping[str, Floats]  # each parameter's series
 
 
 def at(series: Floats, years: Ints | int) -> Floats:
@@ -32,7 +34,7 @@ class Economy:
 
 
 def has_years_as_keys(table: dict[str, Any]) -> dict[str, Any]:
-    if not all(re.fullmatch(r"(18|19|20|21)\d\d", key) for key in table):
+    if not all(re.fullmatch(r"(18|19|20|21)\d\d|2200", key) for key in table):
         raise ValueError("its keys must be years")
     return table
 
@@ -53,6 +55,7 @@ class Parameter(Section):
     plus: float = 0
     round_to: Positive | None = None
     unit: str = ""
+    plausible: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
     source: str = ""
 
     @model_validator(mode="after")
@@ -70,6 +73,10 @@ class Parameter(Section):
         dated = {int(year): value for year, value in self.values.items()}
         dated |= dict(enumerate(self.series, self.first or 0))
         return dict(sorted(dated.items())) or {int(YEARS[0]): self.value or 0.0}
+
+    @property
+    def latest(self) -> float:
+        return self.listed[max(self.listed)]
 
     def over_the_years(self, economy: Economy) -> Floats:
         years, values = np.array(list(self.listed)), np.array(list(self.listed.values()))

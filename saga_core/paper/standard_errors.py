@@ -1,0 +1,59 @@
+"""Statistics of the test persons' drawn lives, with their standard errors.
+
+`_se` is the jackknife over groups of persons, and holds both their sampling and the draws. `_mc_se`
+is the part that more paths would remove, from batches of each person's paths. Both leave out the
+error of the model and of the wage level.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from saga_core.lives.lives import Lives
+from saga_core.lives.replicates import Replicates
+from saga_core.paper.path_count import BATCHES
+from saga_core.support.arrays import Floats
+from saga_core.support.weighted import Distribution
+
+# Neighbouring paths come from different seeds, so each batch has them all.
+REPLICATES = Replicates(groups=10, batches=BATCHES, batches_are_single_paths=False)
+
+
+def with_errors(name: str, estimates: Floats) -> dict[str, Floats]:
+    without, batches = (
+        np.ma.masked_invalid(estimates[rows])
+        for rows in (REPLICATES.without_a_group, REPLICATES.on_a_batch)
+    )
+    sampling = np.ma.masked_where(without.count(axis=0) < 2, without.var(axis=0))
+    sampling *= REPLICATES.groups - 1
+    draws = batches.var(axis=0, ddof=1) / batches.count(axis=0)
+    errors = {f"{name}_se": sampling, f"{name}_mc_se": draws}
+    return {name: estimates[0]} | {key: np.sqrt(v.filled(np.nan)) for key, v in errors.items()}
+
+
+def _gini_of(parts: Iterable[Distribution]) -> float:
+    whole = Distribution()
+    for part in parts:
+        whole.add(part.amounts / part.weights, part.weights)
+    return whole.gini()
+
+
+class Gini:
+    def __init__(self) -> None:
+        self._batches = defaultdict[int, Distribution](Distribution)
+        self._groups = [Distribution() for _ in range(REPLICATES.groups)]
+
+    def add(self, lives: Lives, values: Floats) -> None:
+        """`values` is [persons, paths, ...]."""
+        weights = lives.weights.reshape(-1, *[1] * (values.ndim - 1))
+        groups, batches = REPLICATES.group_of(lives.keys), REPLICATES.batch_of(values.shape[1])
+        for number in np.unique(batches).tolist():
+            self._batches[number].add(values[:, batches == number], weights)
+        for number, group in enumerate(self._groups):
+            group.add(values[groups == number], weights[groups == number])
+
+    def estimates(self) -> Floats:
+        groups, batches = self._groups, self._batches.values()
+        without = [_gini_of(groups[:n] + groups[n + 1 :]) for n in range(len(groups))]
+        return np.array([_gini_of(batches), *without, *(batch.gini() for batch in batches)])

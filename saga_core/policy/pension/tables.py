@@ -1,0 +1,158 @@
+"""Pensions of the population's lives: by group, by year, and in lifetime inequality."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from saga_core.lives.lives import Lives, stored_lives
+from saga_core.lives.totals import Totals, table_of
+from saga_core.policy.pension.returns import TRIAL_RATES, rate_of_return
+from saga_core.policy.pension.valuation import ActuarialValues
+from saga_core.policy.system import NOTICEABLE
+from saga_core.population import ranges
+from saga_core.population.cohorts import Cohorts
+from saga_core.population.groupings import Groupings
+from saga_core.population.histograms import ReplicatedHistograms
+from saga_core.population.roster import PopulationSummary
+from saga_core.sample.histories import AGES
+from saga_core.support.arrays import Floats
+from saga_core.support.errors import InputError
+
+_CHANGED = ("first_year", "paid_in", "paid_out")  # by a reform
+_AT_TRIAL_RATES = {
+    n: [f"{n}_{k}" for k in range(len(TRIAL_RATES))] for n in ("paid_in", "paid_out")
+}
+# Each figure is a ratio of two sums over lives.
+_BASELINE = {
+    "monthly_benefit": ("first_month", "claimants"),
+    "replacement_rate": ("first_year", "career_mean"),
+    "guarantee_share": ("on_guarantee", "claimants"),
+    "uninsured_share": ("uninsured", "claimants"),
+    "contributions": ("paid_in", "lives"),
+    "benefits": ("paid_out", "lives"),
+}
+_REFORM = {
+    "monthly_benefit_change": ("first_month", "claimants"),
+    "contributions_change": ("paid_in", "lives"),
+    "benefits_change": ("paid_out", "lives"),
+    "net_change_share_of_earnings": ("net", "earned"),
+    "gainer_share": ("gains", "lives"),
+    "net_loser_share": ("loses", "lives"),
+}
+
+
+def covered_cohorts(population: PopulationSummary, first_birth_year: int) -> Cohorts:
+    cohorts = population.cohorts.born_from(first_birth_year)
+    if not cohorts.registered:
+        raise InputError(
+            f"The pension scheme is for persons born from {first_birth_year}, and the register "
+            "has none."
+        )
+    return cohorts
+
+
+class _PensionTables:
+    def __init__(
+        self,
+        population: PopulationSummary,
+        groupings: Groupings,
+        baseline: ActuarialValues,
+        reformed: ActuarialValues | None,
+    ) -> None:
+        self.wage_path, self.years = population.wage_path, np.array(population.years)
+        self.groupings, self.baseline, self.reformed = groupings, baseline, reformed
+        self.claim_age, cohorts = baseline.pension.rule.claim_age, len(groupings.cohorts.labels)
+        self.by_claim_year = Totals(len(self.years), ranges.REPLICATES)  # newcomers included
+        self.incomes = defaultdict[str, ReplicatedHistograms](lambda: ReplicatedHistograms(cohorts))
+
+    def _amounts(self, lives: Lives) -> dict[str, Floats]:
+        """The baseline's, or a reform's change in them."""
+        wages = ranges.drawn_wages(self.wage_path, lives)
+        amounts = self.baseline.of(lives, wages)
+        if self.reformed:
+            after = self.reformed.of(lives, wages)
+            amounts |= {name: after[name] - amounts[name] for name in _CHANGED}
+        net = amounts["paid_out"] - amounts["paid_in"]
+        return amounts | {
+            "pensioners": amounts["claimants"] - amounts["uninsured"],
+            "first_month": amounts["first_year"] / 12,
+            "net": net,
+            "gains": 1.0 * (net > NOTICEABLE),
+            "loses": 1.0 * (net < -NOTICEABLE),
+        }
+
+    def add(self, lives: Lives) -> None:
+        amounts, years = self._amounts(lives), lives.born[:, None, None] + self.claim_age
+        counted = np.isin(years, self.years) & lives.present.any(axis=2, keepdims=True)
+        cells = (years - self.years[0]).clip(0, len(self.years) - 1)
+        new = {name: amounts[name][..., None] for name in ("pensioners", "first_year", "paid_out")}
+        self.by_claim_year.add(lives, cells, counted, new, checked=["first_year"])
+
+        checked, ratios = ["earned", *_CHANGED], _REFORM if self.reformed else _BASELINE
+        parts = [*ratios.values(), *([] if self.reformed else _AT_TRIAL_RATES.values()), checked]
+        summed = {name: amounts[name] for names in parts for name in names if name != "lives"}
+        earned = amounts["earned"][0] / self.baseline.pension.exchange_rate
+        self.groupings.add(lives, earned, summed, checked)
+        if not self.reformed:
+            incomes = {"earnings": (income := amounts["earned"])}
+            if "tax" in amounts:
+                incomes["after_tax"] = income = income - amounts["tax"]
+            incomes["after_pension"] = (income + amounts["net"]).clip(min=0)
+            for name, values in incomes.items():
+                self.incomes[name].add(lives, *self.groupings.cohorts.of(lives), values)
+
+    def by_year(self) -> pl.DataFrame:
+        totals, suffix = self.by_claim_year, "_change" if self.reformed else ""
+        interest = (1 + self.baseline.discount_rate) ** float(self.claim_age - AGES[0])
+        columns = {
+            "year": self.years,
+            "new_pensioners": totals.total("pensioners")[0],
+            **ranges.with_range(f"first_year_cost{suffix}", totals.total("first_year")),
+            **ranges.with_range(f"lifelong_cost{suffix}", totals.total("paid_out") * interest),
+        }
+        return table_of(columns, totals.evidence.columns())
+
+    def by_group(self) -> pl.DataFrame:
+        totals = self.groupings.totals
+        figures = ranges.ratios_with_ranges(_REFORM if self.reformed else _BASELINE, totals)
+        if not self.reformed:
+            values = (np.array(list(map(totals.sums, names))) for names in _AT_TRIAL_RATES.values())
+            figures |= ranges.with_range("return_rate", rate_of_return(*values))
+        return self.groupings.table(figures)
+
+    def inequality(self) -> pl.DataFrame:
+        labels, figures = self.groupings.cohorts.labels, {}
+        for name, histograms in self.incomes.items():
+            ginis = [[shape.gini() for shape in histograms.of_cell(n)] for n in range(len(labels))]
+            figures |= ranges.with_range(f"gini_{name}", np.array(ginis).T)
+        return table_of({"cohort": labels, **figures}, self.groupings.totals.evidence.columns())
+
+
+def pension_tables(
+    roster: Path,
+    folder: Path,
+    baseline: ActuarialValues,
+    reformed: ActuarialValues | None,
+    groups: dict[str, list[str]],
+) -> dict[str, pl.DataFrame]:
+    """Of those whom the scheme covers."""
+    population, first = (
+        PopulationSummary.load(roster),
+        baseline.pension.rule.scheme.first_birth_year,
+    )
+
+    def covered() -> Iterator[Lives]:
+        for lives in stored_lives(folder):
+            if (chosen := lives.born >= first).any():
+                yield lives.of_persons(chosen)
+
+    cohorts = covered_cohorts(population, first)
+    groupings = Groupings(cohorts, covered(), baseline.discount_rate, groups)
+    tables = _PensionTables(population, groupings, baseline, reformed)
+    for lives in covered():
+        tables.add(lives)
+    both = {"groups": tables.by_group(), "years": tables.by_year()}
+    return both if reformed else both | {"inequality": tables.inequality()}

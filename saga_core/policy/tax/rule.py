@@ -1,0 +1,88 @@
+"""A tax schedule as a rule, and how its thresholds move over a study's years."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from saga_core.lives.replicates import WAGE_CASES
+from saga_core.policy.law import Reform, load_reform
+from saga_core.policy.parameters import YEARS, Values, at
+from saga_core.policy.rule import Flow, LifeYears, Rule
+from saga_core.policy.system import RuleInForce
+from saga_core.policy.tax.calculator import Calculator
+from saga_core.policy.tax.files import schedule_of
+from saga_core.policy.tax.schedule import Schedule
+from saga_core.population.ranges import wage_factors
+from saga_core.register.prices import PriceLevel
+from saga_core.sample.wage_path import WagePath
+from saga_core.study.settings import Study
+from saga_core.support.arrays import Floats
+
+
+class IncomeTax(Rule):
+    flows = (Flow("tax", payer="person", receiver="government"),)
+
+    def __init__(self, schedule: Schedule, reform: Reform | None = None) -> None:
+        self.schedule, self.reform = schedule, reform
+        self._calculators: dict[tuple[float, ...], Calculator] = {}
+
+    def periods(self, values: Values) -> list[tuple[int, int, Calculator]]:
+        """Each span of years with the same law: its first year, the one after its last, and it."""
+        starts = {int(YEARS[0]), (self.reform and self.reform.from_year) or int(YEARS[0])}
+        starts.update(*(YEARS[1:][np.diff(series) != 0].tolist() for series in values.values()))
+        changes = self.reform.components.values() if self.reform else ()
+        for part in (*map(vars, self.schedule.components.values()), *changes):
+            starts |= {part.get("first_year", 0), part.get("last_year", 9999) + 1}
+        edges = [*sorted(year for year in starts if YEARS[0] <= year <= YEARS[-1]), 9999]
+        return [(first, end, self._calculator(first, values)) for first, end in pairwise(edges)]
+
+    def _calculator(self, year: int, values: Values) -> Calculator:
+        key = (year, *(float(at(series, year)) for series in values.values()))
+        if key not in self._calculators:  # it holds a table that takes a while to fill
+            self._calculators[key] = Calculator(self.schedule.in_year(year, values, self.reform))
+        return self._calculators[key]
+
+    def _by_period(
+        self, figure: Callable[[Calculator, Floats], Floats], lives: LifeYears
+    ) -> Floats:
+        income, (*earlier, (_, _, latest)) = lives.income, self.periods(lives.parameters)
+        result = figure(latest, income)
+        for first, end, calculator in earlier:
+            within = np.broadcast_to((first <= lives.years) & (lives.years < end), income.shape)
+            result[within] = figure(calculator, income[within])
+        return result
+
+    def apply(self, lives: LifeYears) -> dict[str, Floats]:
+        return {"tax": self._by_period(Calculator.tax, lives)}
+
+    def marginal_rate(self, lives: LifeYears) -> Floats:
+        return self._by_period(Calculator.marginal_rate, lives)
+
+
+def tax_exchange_rate(study: Study, schedule: Schedule, prices: PriceLevel) -> float:
+    tax = study.tax
+    return schedule.exchange_rate(tax.exchange_rate, prices, "tax", schedule.year, tax.inflation)
+
+
+def tax_in_force(
+    study: Study, prices: PriceLevel, wage_path: WagePath, reform_name: str | None = None
+) -> RuleInForce[IncomeTax]:
+    """Thresholds that grow are the same as a money that shrinks, so indexation is in the rate."""
+    schedule, indexation = schedule_of(study), study.tax.indexation
+    reform = load_reform(reform_name, wage_path.last_year + 1, study.folder)
+    schedule.warn_if_implausible(reform)
+    years_on = (YEARS - max(wage_path.last_year, schedule.year)).clip(min=0)
+    index = np.ones((WAGE_CASES, len(YEARS)))
+    if indexation == "wages":
+        surprises = np.where(years_on > 0, wage_factors(wage_path, YEARS), 1)
+        index *= np.exp(wage_path.growth * years_on) * surprises
+    elif indexation == "frozen":
+        index /= (1.0 + study.tax.inflation) ** years_on
+    rate, values = (
+        tax_exchange_rate(study, schedule, prices),
+        schedule.over_the_years(reform=reform),
+    )
+    return RuleInForce(
+        IncomeTax(schedule, reform), reform, rate, [values] * WAGE_CASES, rate / index
+    )

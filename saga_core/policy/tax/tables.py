@@ -1,0 +1,88 @@
+"""Tax on the population's lives: revenue by year, its present value, and who pays."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from saga_core.lives.lives import present_value, stored_lives
+from saga_core.policy.rule import LifeYears
+from saga_core.policy.system import NOTICEABLE, System
+from saga_core.population import ranges
+from saga_core.population.groupings import Groupings
+from saga_core.population.roster import PopulationSummary
+from saga_core.population.years import PersonYears, YearlyTotals, person_years
+from saga_core.support.arrays import Floats
+
+# Each figure is a ratio of two sums over lives.
+_BASELINE = {
+    "mean_earnings": ("earned", "lives"),
+    "mean_tax": ("paid", "lives"),
+    "average_rate": ("paid", "earned"),
+}
+_REFORM = {
+    "tax_change": ("paid", "lives"),
+    "change_share_of_earnings": ("paid", "earned"),
+    "winner_share": ("wins", "lives"),
+    "loser_share": ("loses", "lives"),
+}
+
+
+@dataclass(frozen=True)
+class Revenue:
+    """The baseline's tax, or a reform's change in it."""
+
+    baseline: System
+    reformed: System | None
+    first_year: int  # of the reform, or else the first after the data
+    money_rate: float  # of the tables, for one unit of the study's money
+
+    @property
+    def name(self) -> str:
+        return "revenue_change" if self.reformed else "tax"
+
+    def yearly(self, part: PersonYears, wages: Floats) -> Floats:
+        """[wage cases, persons, paths, years]."""
+        paid, present = np.empty((len(wages), *part.earnings.shape)), ~np.isnan(part.earnings)
+        earnings = np.where(present, part.earnings, 0)
+        for case, factors in enumerate(wages):
+            lives = LifeYears(earnings * factors, part.years[:, None], part.born, present)
+            tax = self.baseline.apply(lives, case)["tax"]
+            paid[case] = self.reformed.apply(lives, case)["tax"] - tax if self.reformed else tax
+        return paid * (present * self.money_rate)
+
+
+def revenue_tables(
+    roster: Path, lives: Path, revenue: Revenue, rate: float, value_year: int
+) -> dict[str, pl.DataFrame]:
+    """Revenue by year, and the present value of that after the data."""
+    population, name = PopulationSummary.load(roster), revenue.name
+    totals = YearlyTotals(population, person_years(roster, lives), {name: revenue.yearly})
+    yearly, first_year = totals.total(name), max(revenue.first_year, population.years[0])
+    summed = (totals.years >= first_year) & (totals.evidence.persons > 0)
+    value = yearly[:, summed] @ (1 + rate) ** (value_year - totals.years[summed]).astype(float)
+    row = {"first_year": first_year, "last_year": population.years[-1], "value_year": value_year}
+    figures = pl.DataFrame(row | ranges.with_range("present_value", value[:, None]))
+    # A sum is no more concentrated than its most concentrated year.
+    evidence = totals.evidence.columns().filter(summed).max().fill_null(0)
+    years = totals.table(name, **ranges.with_range(name, yearly))
+    return {"years": years, "present_value": figures.hstack(evidence).fill_nan(None)}
+
+
+def incidence_table(
+    roster: Path, folder: Path, revenue: Revenue, rate: float, groups: dict[str, list[str]]
+) -> pl.DataFrame:
+    """Over whole lives, discounted to age 20. `groups` gives each feature's codes."""
+    population = PopulationSummary.load(roster)
+    groupings = Groupings(population.cohorts, stored_lives(folder), rate, groups)
+    for lives in stored_lives(folder):
+        wages = ranges.drawn_wages(population.wage_path, lives)
+        earned = present_value(np.nan_to_num(lives.simulated) * wages, rate)
+        paid = present_value(revenue.yearly(PersonYears.all_of(lives), wages), rate)
+        amounts = {"earned": earned * revenue.money_rate, "paid": paid}
+        if revenue.reformed:
+            amounts |= {"wins": 1.0 * (paid < -NOTICEABLE), "loses": 1.0 * (paid > NOTICEABLE)}
+        groupings.add(lives, earned[0], amounts, checked=["earned", "paid"])
+    ratios = _REFORM if revenue.reformed else _BASELINE
+    return groupings.table(ranges.ratios_with_ranges(ratios, groupings.totals))
