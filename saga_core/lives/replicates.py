@@ -16,7 +16,7 @@ from saga_core.support.arrays import Floats, Ints
 WAGE_CASES = 4  # the middle path, a high and a low future, and a high past
 
 
-def ratio(numerator: Floats, denominator: Floats) -> Floats:
+def ratio(numerator: Floats, denominator: Floats | Ints) -> Floats:
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.where(denominator > 0, numerator / denominator, np.nan)
 

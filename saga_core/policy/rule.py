@@ -44,4 +44,4 @@ class Rule(ABC):
 
     @abstractmethod
     def apply(self, lives: LifeYears) -> dict[str, Floats]:
-        """Each flow, for a person who is alive. Any other name is a note that is passed on as is."""
+        """Each flow, for a person who is alive. Any other name is a note, and no money."""

@@ -44,7 +44,10 @@ class Groupings:
             totals[~self.cohorts.of(lives)[1][..., 0]] = np.nan
             histograms.add(born[:, None], totals, lives.weights[:, None], np.zeros(1))
         shapes = map(histograms.distribution, range(size))
-        return np.array([[shape.quantile(step / 10) for step in range(1, 10)] for shape in shapes])
+        edges = [[shape.quantile(step / 10) for step in range(1, 10)] for shape in shapes]
+        return np.array(edges) * (
+            1 + 1e-12
+        )  # an edge is often one life's own, give or take rounding
 
     def add(
         self, lives: Lives, earned: Floats, amounts: Mapping[str, Floats], checked: Iterable[str]

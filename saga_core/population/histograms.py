@@ -59,7 +59,7 @@ class ReplicatedHistograms:
         shares = lives.weights[:, None, None] / paths * counted
         groups = REPLICATES.group_of(lives.keys)[:, None, None]
         batches = self._rows[0] + REPLICATES.batch_of(paths)[:, None]
-        rows_by_case = [[groups, batches], *([row] for row in range(*self._rows[1:]))]
+        rows_by_case = [[groups, batches], *([row] for row in np.arange(*self._rows[1:3]))]
         for rows, values in zip(rows_by_case, amounts[..., None], strict=True):
             bins = bins_of(values)
             for row in rows:

@@ -91,7 +91,7 @@ def pension_in_force(
     reform_name: str | None = None,
     alignment: Floats | float = 1.0,
 ) -> RuleInForce[PublicPension]:
-    """`alignment` has scaled the lives' earnings in each of YEARS, and the scheme's wages follow."""
+    """`alignment` has scaled the lives' earnings in each of YEARS. The scheme's wages follow."""
     scheme = scheme_of(study)
     reform = load_reform(reform_name, wage_path.last_year + 1, study.folder)
     rate = scheme.exchange_rate(study.pension.exchange_rate, prices, "pension")

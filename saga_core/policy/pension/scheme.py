@@ -16,7 +16,7 @@ Step = Annotated[float, Field(ge=0)]  # of rounding. 0 is none.
 
 
 class Scheme(Law):
-    # Its kind's parameters, each with its default, or None if it is required. `wage_index` is first.
+    # Its kind's parameters, `wage_index` first, each with its default or None if it is required.
     KNOWN: ClassVar[dict[str, Parameter | float | None]]
 
     kind: str

@@ -124,7 +124,7 @@ class _PensionTables:
         return self.groupings.table(figures)
 
     def inequality(self) -> pl.DataFrame:
-        labels, figures = self.groupings.cohorts.labels, {}
+        labels, figures = self.groupings.cohorts.labels, dict[str, Floats]()
         for name, histograms in self.incomes.items():
             ginis = [[shape.gini() for shape in histograms.of_cell(n)] for n in range(len(labels))]
             figures |= ranges.with_range(f"gini_{name}", np.array(ginis).T)
