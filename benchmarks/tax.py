@@ -16,20 +16,19 @@ from saga_core.sample.histories import AGES
 
 _PERSONS, _PATHS = 480, 50  # in a shard, as a simulation writes them
 _STATISTICS = """
-import sys, pathlib
+import sys, pathlib, types
 from saga_core.paper.distributions import fan_table
 from saga_core.paper.lifetimes import lifetime_tables
-from saga_core.policy.tax.calculator import Calculator
-from saga_core.policy.tax.files import load_schedule
-from saga_core.policy.law import load_reform
-from saga_core.paper.tax import Valuation, incidence_tables
-from saga_core.policy.tax.rule import Policy
-from saga_core.paper.tax import tax_table
+from saga_core.paper.tax import Discounting, incidence_tables, tax_table
+from saga_core.policy.tax.rule import tax_in_force
+from saga_core.study.file import make_study
+settings = {"data": {"files": ["-"]}, "tax": {"schedule": "se2022", "exchange_rate": 1}}
+study = make_study(settings, pathlib.Path())
+wages = types.SimpleNamespace(last_year=2022)
+tax, reformed = (tax_in_force(study, None, wages, reform) for reform in (None, "top_tax"))
 lives = {"model": pathlib.Path(sys.argv[1])}
-policy = Policy(Calculator(load_schedule("se2022")), 1, 0, 2022)
-lifetime_tables(lives, 0.02), fan_table(lives), tax_table(lives, policy, 0.02)
-reformed = policy.after(load_reform("top_tax"), 2022)
-incidence_tables(lives["model"], policy, reformed, Valuation(0.02, 2023), [])
+lifetime_tables(lives, 0.02), fan_table(lives), tax_table(lives, tax, 0.02)
+incidence_tables(lives["model"], tax, reformed, Discounting(0.02, 2023), [])
 """
 
 

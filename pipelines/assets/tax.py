@@ -43,7 +43,7 @@ def _tax(
     reform: str | None, taxed: list[str], layout: Layout, study: Study, folder: Path
 ) -> Summary:
     baseline = _in_force(None, layout, study)
-    reformed = _in_force(reform, layout, study) if reform else None
+    reformed = _in_force(reform, layout, study) if reform else baseline
     discounting = Discounting(study.lifetime.discount_rate, value_year(study, layout))
     groups = policy_groups(study, open_sample(layout).scaling)
 
@@ -52,7 +52,7 @@ def _tax(
         return incidence_tables(lives, baseline, reformed, discounting, groups)
 
     write_tables(folder, by_model(taxed, tables_of))
-    if reformed and reformed.reform:
+    if reformed.reform:
         about = reformed.reform.model_dump(include={"title", "about", "from_year"})
         write_json(folder / "summary.json", about)
         everyone = safe_rows(study, "reform_incidence", folder).iloc[0]

@@ -88,9 +88,10 @@ class Totals:
         return ratio(self.sums(numerator), self.sums(denominator))
 
 
-def table_of(columns: Mapping[str, Any], evidence: pl.DataFrame) -> pl.DataFrame:
+def table_of(columns: Mapping[str, Any], evidence: pl.DataFrame, **later: Floats) -> pl.DataFrame:
     """The cells that have anyone, as they go to the disclosure gate."""
-    rows = pl.DataFrame(dict(columns)).hstack(evidence.head(len(next(iter(columns.values())))))
+    rows = pl.DataFrame(dict(columns))
+    rows = rows.hstack(evidence.head(len(rows))).with_columns(**later)
     return rows.filter(pl.col("persons") > 0).fill_nan(None)
 
 

@@ -6,7 +6,7 @@ error of the model and of the wage level.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -20,16 +20,17 @@ from saga_core.support.weighted import Distribution
 REPLICATES = Replicates(groups=10, batches=BATCHES, batches_are_single_paths=False)
 
 
-def with_errors(name: str, estimates: Floats) -> dict[str, Floats]:
-    without, batches = (
-        np.ma.masked_invalid(estimates[rows])
-        for rows in (REPLICATES.without_a_group, REPLICATES.on_a_batch)
-    )
-    sampling = np.ma.masked_where(without.count(axis=0) < 2, without.var(axis=0))
-    sampling *= REPLICATES.groups - 1
-    draws = batches.var(axis=0, ddof=1) / batches.count(axis=0)
-    errors = {f"{name}_se": sampling, f"{name}_mc_se": draws}
-    return {name: estimates[0]} | {key: np.sqrt(v.filled(np.nan)) for key, v in errors.items()}
+def with_errors(figures: Mapping[str, Floats]) -> dict[str, Floats]:
+    columns = {}
+    for name, estimates in figures.items():
+        without = np.ma.masked_invalid(estimates[REPLICATES.without_a_group])
+        batches = np.ma.masked_invalid(estimates[REPLICATES.on_a_batch])
+        variance = np.where(without.count(axis=0) > 1, without.var(axis=0), np.nan)
+        draws = (batches.var(axis=0, ddof=1) / batches.count(axis=0)).filled(np.nan)
+        errors = np.sqrt([(REPLICATES.groups - 1) * variance, draws])
+        errors[errors < 1e-12 * abs(estimates[0])] = 0  # what rounding leaves of equal replicates
+        columns |= {name: estimates[0], f"{name}_se": errors[0], f"{name}_mc_se": errors[1]}
+    return columns
 
 
 def _gini_of(parts: Iterable[Distribution]) -> float:

@@ -17,11 +17,11 @@ from saga_core.policy.rule import LifeYears
 from saga_core.policy.system import NOTICEABLE, RuleInForce, System
 from saga_core.policy.tax.rule import IncomeTax
 from saga_core.sample.groups import column
-from saga_core.support.arrays import Floats
+from saga_core.support.arrays import Floats, Ints
 from saga_core.support.weighted import Distribution
 
 Tax = RuleInForce[IncomeTax]
-# Each figure is a ratio of two sums over lives. Without a reform, nothing has a "change".
+# Each figure is a ratio of two sums over lives.
 _RATIOS = {
     "mean_earnings": ("earned", LIVES),
     "mean_tax": ("paid", LIVES),
@@ -89,87 +89,64 @@ class _Incidence:
         )
         self.ginis = defaultdict[tuple[str, str], Gini](Gini)
 
-    def add(self, lives: Lives, yearly: dict[str, Floats]) -> None:
-        """`yearly` holds the amounts earned, paid, marginal and perhaps change, by age."""
-        lifelong = {name: present_value(amounts, self.rate) for name, amounts in yearly.items()}
-        interest = (1 + self.rate) ** (self.value_year - lives.years[:, :1]).astype(float)
-        taxes = [name for name in _TOTALS if name in yearly]
-        lifelong |= {_TOTALS[name]: lifelong[name] * interest for name in taxes}
-        if (change := lifelong.get("change")) is not None:
-            lifelong |= {"wins": 1.0 * (change < -NOTICEABLE), "loses": 1.0 * (change > NOTICEABLE)}
+    def _cells_of(self, lives: Lives) -> Ints:
         decile = np.searchsorted(self.edges, present_value(lives.simulated, self.rate))
         entries = [0 * decile, 1 + decile]
         for name in self.groupings:
             cell = [self.cells.index((name, group)) for group in lives.persons[column(name)]]
             entries.append(np.array(cell)[:, None])
-        cells, counts = (
-            np.stack(np.broadcast_arrays(*entries), axis=2),
-            lives.weights[:, None, None] > 0,
-        )
-        amounts = {name: values[None, ..., None] for name, values in lifelong.items()}
-        self.by_group.add(
-            lives, cells, np.broadcast_to(counts, cells.shape), amounts, ["earned", *taxes]
-        )
-        cells, amounts = (
-            np.searchsorted(self.years, lives.years[:, None]),
-            {n: yearly[n][None] for n in taxes},
-        )
-        self.by_year.add(
-            lives, cells, np.broadcast_to(counts, lives.simulated.shape), amounts, taxes
-        )
+        return np.stack(np.broadcast_arrays(*entries), axis=2)
 
-        incomes = {"gross": yearly["earned"], "net": yearly["earned"] - yearly["paid"]}
-        if "change" in yearly:
-            incomes["baseline"] = incomes["net"] + yearly["change"]
+    def add(self, lives: Lives, yearly: dict[str, Floats]) -> None:
+        """`yearly` holds the amounts earned, paid, change and marginal, by age."""
+        counts, taxes = lives.weights[:, None, None] > 0, {n: yearly[n][None] for n in _TOTALS}
+        years = np.searchsorted(self.years, lives.years[:, None])
+        self.by_year.add(lives, years, np.broadcast_to(counts, lives.simulated.shape), taxes, taxes)
+        values = {name: present_value(by_age, self.rate) for name, by_age in yearly.items()}
+        interest = (1 + self.rate) ** (self.value_year - lives.years[:, :1]).astype(float)
+        values |= {total: values[name] * interest for name, total in _TOTALS.items()}
+        values["wins"] = 1.0 * (values["change"] < -NOTICEABLE)
+        values["loses"] = 1.0 * (values["change"] > NOTICEABLE)
+        cells, amounts = self._cells_of(lives), {n: values[n][None, ..., None] for n in values}
+        counted = np.broadcast_to(counts, cells.shape)
+        self.by_group.add(lives, cells, counted, amounts, checked=["earned", *taxes])
+        net = yearly["earned"] - yearly["paid"]
+        incomes = {"gross": yearly["earned"], "baseline": net + yearly["change"], "net": net}
         for name, income in incomes.items():
-            self.ginis["lifetime", name].add(lives, present_value(income, self.rate))
-            self.ginis["annual", name].add(lives, np.where(lives.alive, income, np.nan))
+            self.ginis[name, "lifetime"].add(lives, present_value(income, self.rate))
+            self.ginis[name, "annual"].add(lives, np.where(lives.alive, income, np.nan))
 
-    def _progressivity(self, is_reform: bool) -> pl.DataFrame:
-        periods = ["lifetime", "annual"]
-
-        def gini(income: str) -> Floats:
-            return np.array([self.ginis[period, income].estimates() for period in periods]).T
-
-        gross, net = gini("gross"), gini("net")
-        figures = with_errors("gini_before_tax", gross) | with_errors("gini_after_tax", net)
-        figures |= with_errors("redistribution", gross - net)
-        figures |= with_errors("gini_change", net - gini("baseline")) if is_reform else {}
-        return table_of({"period": periods, **figures}, self.by_group.evidence.columns()[[0, 0]])
-
-    def tables(self, is_reform: bool) -> dict[str, pl.DataFrame]:
-        absent = () if is_reform else ("change", "wins", "loses")
-        by_group, by_year = dict[str, Floats](), dict[str, Floats]()
-        for name, parts in _RATIOS.items():
-            if parts[0] not in absent:
-                by_group |= with_errors(name, self.by_group.ratio(*parts))
-        for amount, mean in (("paid", "mean_tax"), ("change", "tax_change")):
-            if amount not in absent:
-                by_group |= with_errors(_TOTALS[amount], self.by_group.total(_TOTALS[amount]))
-                by_year |= with_errors(mean, self.by_year.ratio(amount))
-                by_year |= with_errors(_TOTALS[amount], self.by_year.total(amount))
-        groupings, groups = zip(*self.cells, strict=True)
-        labels = {"grouping": groupings, "group": groups}
+    def tables(self) -> dict[str, pl.DataFrame]:
+        groups, years, periods = self.by_group, self.by_year, ["lifetime", "annual"]
+        by_group = {name: groups.ratio(*parts) for name, parts in _RATIOS.items()}
+        by_group |= {total: groups.total(total) for total in _TOTALS.values()}
+        by_year = {"mean_tax": years.ratio("paid"), "tax_change": years.ratio("change")}
+        by_year |= {total: years.total(name) for name, total in _TOTALS.items()}
+        gross, baseline, net = (
+            np.array([self.ginis[income, period].estimates() for period in periods]).T
+            for income in ("gross", "baseline", "net")
+        )
+        ginis = {"gini_before_tax": gross, "gini_after_tax": net}
+        ginis |= {"redistribution": gross - net, "gini_change": net - baseline}
+        labels = dict(zip(("grouping", "group"), zip(*self.cells, strict=True), strict=True))
+        evidence, yearly = groups.evidence.columns(), years.evidence.columns()
         return {
-            "incidence": table_of(labels | by_group, self.by_group.evidence.columns()),
-            "revenue": table_of({"year": self.years, **by_year}, self.by_year.evidence.columns()),
-            "progressivity": self._progressivity(is_reform),
+            "incidence": table_of(labels, evidence, **with_errors(by_group)),
+            "revenue": table_of({"year": self.years}, yearly, **with_errors(by_year)),
+            "progressivity": table_of({"period": periods}, evidence[[0, 0]], **with_errors(ginis)),
         }
 
 
 def incidence_tables(
-    folder: Path, baseline: Tax, reformed: Tax | None, discounting: Discounting, groups: list[str]
+    folder: Path, baseline: Tax, tax: Tax, discounting: Discounting, groups: list[str]
 ) -> dict[str, pl.DataFrame]:
-    """Who pays, and a reform's change in that: by group, by year, and in the Gini."""
-    incidence, tax = _Incidence(folder, discounting, groups), reformed or baseline
+    """Who pays `tax`, and its change from `baseline`: by group, by year, and in the Gini."""
+    incidence = _Incidence(folder, discounting, groups)
     for lives in stored_lives(folder):
+        before = _paid(baseline, lives, lives.simulated) * lives.alive
+        paid = before if tax is baseline else _paid(tax, lives, lives.simulated) * lives.alive
         earned = lives.simulated * tax.exchange_rate
-        yearly = {"earned": earned, "paid": _paid(tax, lives, lives.simulated) * lives.alive}
-        view = tax.view_of(_life_years(lives, lives.simulated))
-        yearly["marginal"] = tax.rule.marginal_rate(view) * earned
-        if reformed:
-            yearly["change"] = (
-                yearly["paid"] - _paid(baseline, lives, lives.simulated) * lives.alive
-            )
-        incidence.add(lives, yearly)
-    return incidence.tables(bool(reformed))
+        rates = tax.rule.marginal_rate(tax.view_of(_life_years(lives, lives.simulated)))
+        amounts = {"earned": earned, "paid": paid, "change": paid - before}
+        incidence.add(lives, amounts | {"marginal": rates * earned})
+    return incidence.tables()

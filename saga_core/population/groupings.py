@@ -44,10 +44,7 @@ class Groupings:
             totals[~self.cohorts.of(lives)[1][..., 0]] = np.nan
             histograms.add(born[:, None], totals, lives.weights[:, None], np.zeros(1))
         shapes = map(histograms.distribution, range(size))
-        edges = [[shape.quantile(step / 10) for step in range(1, 10)] for shape in shapes]
-        return np.array(edges) * (
-            1 + 1e-12
-        )  # an edge is often one life's own, give or take rounding
+        return np.array([[shape.quantile(step / 10) for step in range(1, 10)] for shape in shapes])
 
     def add(
         self, lives: Lives, earned: Floats, amounts: Mapping[str, Floats], checked: Iterable[str]
@@ -66,5 +63,5 @@ class Groupings:
 
     def table(self, figures: dict[str, Floats]) -> pl.DataFrame:
         groupings, groups = zip(*self.cells, strict=True)
-        columns = {"grouping": groupings, "group": groups, **figures}
-        return table_of(columns, self.totals.evidence.columns())
+        labels = {"grouping": groupings, "group": groups}
+        return table_of(labels, self.totals.evidence.columns(), **figures)

@@ -74,13 +74,13 @@ class _Lifetimes:
     def coverage(self) -> pl.DataFrame:
         lives, *parts = (self.totals.sums(name)[0] for name in (LIVES, *_PARTS))
         years = np.sum(parts, axis=0)
-        columns = {
-            "cohort": self.cohorts.labels,
+        figures = {
             "population": lives,
             "years_a_life": ratio(years, lives),
             **{name: ratio(part, years) for name, part in zip(_PARTS, parts, strict=True)},
         }
-        return table_of(columns, self.totals.evidence.columns().select("persons"))
+        persons = self.totals.evidence.columns().select("persons")
+        return table_of({"cohort": self.cohorts.labels}, persons, **figures)
 
 
 def cohort_tables(roster: Path, folder: Path, discount_rate: float) -> dict[str, pl.DataFrame]:

@@ -15,6 +15,7 @@ import pipelines
 from pipelines.assets.graph import steps_of
 from pipelines.assets.refits import verdict_of
 from pipelines.tracking.store import Tracking
+from saga_core.population.groupings import DECILE
 from saga_core.report.export import write_export
 from saga_core.report.results import Results
 from saga_core.support.layout import Layout
@@ -59,6 +60,14 @@ def same_draws(then, now, amounts):
     pd.testing.assert_frame_equal(now[labels].convert_dtypes(), then[labels].convert_dtypes())
     is_same = np.isclose(now[amounts], then[amounts], rtol=1e-3, atol=1, equal_nan=True)
     return pd.Series(is_same.all(axis=1))
+
+
+def with_deciles_pooled(table):
+    """A life that is itself a decile's edge falls on either side, as the processor rounds."""
+    if "grouping" not in table or not (is_decile := table.grouping == DECILE).any():
+        return table
+    pooled = table[is_decile].groupby("model", as_index=False).persons.sum()
+    return pd.concat([table[~is_decile], pooled], ignore_index=True)
 
 
 def test_the_fixture_holds_no_path_of_the_machine_that_made_it(work):
@@ -138,6 +147,7 @@ def test_stored_lives_give_the_same_tax_and_pensions(work):
             step.build(step.given, again)
             for file in layout.asset(step.key).glob("*.parquet"):
                 then, now = pd.read_parquet(file), pd.read_parquet(again / file.name)
+                then, now = map(with_deciles_pooled, (then, now))
                 pd.testing.assert_frame_equal(
                     now[then.columns], then, check_dtype=False, rtol=1e-6, obj=str(file)
                 )

@@ -41,7 +41,6 @@ class ActuarialValues:
             benefits = flows["benefits"][..., claim:]
             to_real = money / at(self.pension.money_rates[case], lives.born + claim_age)[:, None]
             found = {
-                "earned": present_value(earnings[..., working], self.discount_rate) * money,
                 "claimants": claims,
                 "first_year": benefits[..., 0] * claims * money,
                 "career_mean": flows["career_earnings"] * claims * to_real,
@@ -71,6 +70,8 @@ class ActuarialValues:
             name: np.concatenate([[case[name] for case in block] for block in blocks], axis=1)
             for name in blocks[0][0]
         }
+        earned = present_value(np.nan_to_num(lives.simulated) * wages, self.discount_rate)
+        values["earned"] = earned * self.pension.exchange_rate
         for name in ("paid_in", "paid_out"):
             values[name], *trials = np.moveaxis(values[name], 3, 0)
             values |= {f"{name}_{number}": trial for number, trial in enumerate(trials)}

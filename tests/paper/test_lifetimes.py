@@ -8,19 +8,25 @@ from saga_core.lives.mortality import LifeTable, with_deaths
 from saga_core.paper import path_count
 from saga_core.paper.lifetimes import lifetime_tables
 from saga_core.paper.simulation import assemble, with_known_fates
-from saga_core.paper.tax import Valuation, incidence_tables, tax_table
+from saga_core.paper.tax import Discounting, incidence_tables, tax_table
 from saga_core.policy.law import Reform, load_reform
-from saga_core.policy.tax.calculator import Calculator
+from saga_core.policy.parameters import YEARS
+from saga_core.policy.system import RuleInForce
 from saga_core.policy.tax.files import load_schedule
-from saga_core.policy.tax.rule import Policy
+from saga_core.policy.tax.rule import IncomeTax
 from saga_core.sample.histories import AGES
 from saga_core.sample.presence import Whereabouts
 from saga_core.support.errors import InputError
 from saga_core.support.weighted import Distribution
 from tests.helpers import FEATURES, histories_of, study_of
 
-PAPER = Policy(Calculator(load_schedule("se2022_paper")), 1.0, 0.0, 2022)
 NAN = np.nan
+
+
+def papers_tax(reform=None):
+    schedule = load_schedule("se2022_paper")
+    values = [schedule.over_the_years(reform=reform)]
+    return RuleInForce(IncomeTax(schedule, reform), reform, 1.0, values, np.ones((1, len(YEARS))))
 
 
 def test_present_value_is_an_annuity_due():
@@ -68,7 +74,7 @@ def test_inequality_comes_from_drawn_lives_and_not_from_mean_paths(coin_flip_liv
 
 
 def test_each_path_is_taxed_before_the_mean_is_taken(coin_flip_lives):
-    table = tax_table(coin_flip_lives, PAPER, 0.0)
+    table = tax_table(coin_flip_lives, papers_tax(), 0.0).to_pandas()
     table = table.set_index(["model", "span", "statistic"]).value
     yearly = int(0.324 * 1_485_800) + 0.2 * (1_485_800 - 540_700)
     assert table["model", "ages_20_64", "mean_tax"] == pytest.approx(44 * yearly / 2)
@@ -86,9 +92,9 @@ def random_lives(persons=200, paths=20, seed=0):
 def reform_tables(folder, reform, seed=0, last_year=1999):
     """The lives start in 2000."""
     random_lives(seed=seed).save(folder, 0)
-    return incidence_tables(
-        folder, PAPER, PAPER.after(reform, last_year), Valuation(0.02, 2000), []
-    )
+    tax = papers_tax(reform.model_copy(update={"from_year": reform.from_year or last_year + 1}))
+    tables = incidence_tables(folder, papers_tax(), tax, Discounting(0.02, 2000), [])
+    return {name: table.to_pandas() for name, table in tables.items()}
 
 
 def test_an_empty_reform_gives_exactly_zero(tmp_path):

@@ -11,9 +11,11 @@ import pytest
 
 import pipelines
 from pipelines.cli import main
+from saga_core.policy.rule import LifeYears
+from saga_core.policy.system import System
 from saga_core.policy.tax.calculator import Calculator
 from saga_core.policy.tax.files import load_schedule
-from saga_core.policy.tax.rule import Policy, exchange_rate
+from saga_core.policy.tax.rule import tax_exchange_rate, tax_in_force
 from saga_core.register.prices import PriceLevel
 from saga_core.support.errors import InputError
 from tests.helpers import shared_file, study_of
@@ -159,9 +161,9 @@ def test_a_faulty_reform_names_its_fault(tmp_path, text, message):
 def test_foreign_money_needs_a_stated_rate(tmp_path):
     study, schedule = study_of(tmp_path, tax={"schedule": "se2022"}), load_schedule("se2022")
     in_2020 = SEK.model_copy(update={"base_year": 2020})
-    assert exchange_rate(study, schedule, in_2020) == pytest.approx(1.1)
+    assert tax_exchange_rate(study, schedule, in_2020) == pytest.approx(1.1)
     with pytest.raises(InputError, match=r"USD in 2020 prices.*\[tax\] exchange_rate"):
-        exchange_rate(study, schedule, in_2020.model_copy(update={"currency": "USD"}))
+        tax_exchange_rate(study, schedule, in_2020.model_copy(update={"currency": "USD"}))
 
 
 @pytest.mark.parametrize(
@@ -171,9 +173,10 @@ def test_indexation_moves_the_threshold(tmp_path, indexation, factor):
     text = 'currency = "SEK"\nyear = 2022\n[components.top]\nkind = "tax"\nrate = 0.5\nabove = 100'
     (tmp_path / "top.toml").write_text(text)
     tax = {"schedule": "top.toml", "indexation": indexation}
-    wage_path = SimpleNamespace(growth=np.log(1.01), last_year=2022)
-    policy = Policy.of_study(study_of(tmp_path, tax=tax), SEK, wage_path)
-    paid = policy.tax(np.full(2, 300.0), np.array([2000, 2032]))
+    wage_path = SimpleNamespace(growth=np.log(1.01), last_year=2022, sd=lambda years: 0 * years)
+    system = System(tax_in_force(study_of(tmp_path, tax=tax), SEK, wage_path))
+    lives = LifeYears(np.full(2, 300.0), np.array([2000, 2032]), np.array([1975]), np.ones(2, bool))
+    paid = system.apply(lives)["tax"]
     assert paid == pytest.approx([100, (300 - 100 * factor) / 2])
 
 

@@ -150,7 +150,8 @@ def test_a_reform_leaves_earlier_years_alone():
 def test_a_shipped_reform_raises_the_pension_that_it_aims_at(name, reform, earnings):
     panel = career(2000, [earnings] * 40)
     before, after = (
-        pensions(name, panel, 67, own).monthly_benefit.item() for own in (None, load_reform(reform))
+        pensions(name, panel, 67, own).monthly_benefit.item()
+        for own in (None, load_reform(reform, 2026))
     )
     assert 1.03 < after / before < 2
 

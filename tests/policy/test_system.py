@@ -1,0 +1,102 @@
+"""One dated parameter, one reform and one ordered system, for tax and pensions alike."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pipelines
+from saga_core.policy.law import Reform, load_reform
+from saga_core.policy.parameters import YEARS
+from saga_core.policy.pension.files import load_scheme
+from saga_core.policy.pension.rule import PublicPension
+from saga_core.policy.rule import LifeYears
+from saga_core.policy.study import check_law
+from saga_core.policy.system import RuleInForce, System
+from saga_core.policy.tax.rule import IncomeTax
+from saga_core.policy.tax.schedule import Schedule
+from tests.helpers import study_of
+
+AGES = np.arange(20, 85)
+FLAT_TAX = {"income_tax": {"kind": "tax", "rate": "rate", "above": 1_000}}
+
+
+def in_force(rule, law, reform=None, money_rate=1.0):
+    rates = np.full((1, len(YEARS)), money_rate)
+    return RuleInForce(rule, reform, money_rate, [law.over_the_years(reform=reform)], rates)
+
+
+def tax(rate=0.25, reform=None, money_rate=1.0, components=FLAT_TAX):
+    law = Schedule(currency="SEK", year=2022, parameters={"rate": rate}, components=components)
+    return in_force(IncomeTax(law, reform), law, reform, money_rate)
+
+
+def life(earnings=11_000.0, born=1980):
+    """One path of one person, who works until 64."""
+    working = (AGES < 65)[None, None]
+    return LifeYears(earnings * working, born + AGES[None, None], np.array([born]), working)
+
+
+def by_year(rule, *years):
+    return System(rule).apply(life())["tax"][0, 0, np.array(years) - 2000].tolist()
+
+
+def test_a_pension_is_taxed_if_it_is_taxable_and_comes_first():
+    scheme = load_scheme("us_social_security")
+    rule = PublicPension(scheme, 67)
+    pension, income_tax = in_force(rule, scheme, money_rate=0.1), tax(money_rate=2.0)
+    lives, retired = life(400_000.0), AGES >= 67
+    assert not System(pension, income_tax).apply(lives)["tax"][..., retired].any()
+    rule.flows = (rule.flows[0], replace(rule.flows[1], is_taxable=True))
+    flows = System(pension, income_tax).apply(lives)
+    benefits = flows["benefits"][..., retired]
+    assert benefits.min() > 100_000
+    np.testing.assert_allclose(flows["tax"][..., retired], 0.25 * (benefits - 1_000 / 2))
+    assert not System(income_tax, pension).apply(lives)["tax"][..., retired].any()
+
+
+def test_each_year_is_taxed_under_its_own_parameters_and_components():
+    dated = {"values": {"2010": 0.1, "2020": 0.2}}
+    assert by_year(tax(dated), 2000, 2019, 2020, 2040) == [1_000, 1_000, 2_000, 2_000]
+    fee = {"fee": {"kind": "fee", "amount": 7, "first_year": 2010, "last_year": 2011}}
+    assert by_year(tax(0, components=FLAT_TAX | fee), 2009, 2010, 2011, 2012) == [0, 7, 7, 0]
+
+
+def test_a_tax_reform_speaks_the_pensions_dialect_too():
+    steps = {"rate": {"values": {"2030": 0.3, "2032": 0.4}, "plus": 0.05}}
+    reformed = tax(reform=Reform(from_year=2028, parameters=steps))
+    assert by_year(reformed, 2027, 2028, 2030, 2032) == pytest.approx([2_500, 3_000, 3_500, 4_500])
+
+
+@given(st.integers(1900, 2200), st.floats(0, 1e7), st.floats(0.01, 100))
+def test_a_reform_that_changes_nothing_changes_no_flow(from_year, earnings, money_rate):
+    idle = Reform(from_year=from_year, parameters={"rate": 0.25})
+    before, after = (System(tax(0.25, r, money_rate)).apply(life(earnings)) for r in (None, idle))
+    assert (before["tax"] == after["tax"]).all()
+
+
+def test_a_reform_of_the_wrong_law_is_refused():
+    with pytest.raises(pipelines.InputError, match="has no component 'top_tax'"):
+        load_scheme("se_public").over_the_years(reform=load_reform("top_tax"))
+    with pytest.raises(pipelines.InputError, match="has no parameter 'cap'"):
+        pipelines.tax([1], reform="us_double_cap")
+
+
+def test_a_value_in_the_wrong_unit_gets_a_warning_and_shipped_law_gets_none(tmp_path, caplog):
+    def warnings(**settings):
+        caplog.clear()
+        with caplog.at_level(logging.WARNING, "saga"):
+            check_law(study_of(tmp_path, **settings))
+        return caplog.text
+
+    for schedule in ("se2022", "se2023", "se2024", "se2025", "se2022_paper"):
+        assert not warnings(tax={"schedule": schedule, "reforms": ["higher_threshold"]})
+    swedish = {"scheme": "se_public", "reforms": ["se_higher_guarantee", "se_higher_contribution"]}
+    american = {"scheme": "us_social_security", "reforms": ["us_double_cap", "us_later_full_age"]}
+    assert not warnings(pension=swedish) + warnings(pension=american)
+    (tmp_path / "years.toml").write_text("[parameters]\nfull_age_months = 69")
+    said = warnings(pension=american | {"reforms": ["years.toml"]})
+    assert "full_age_months is 69, and its plausible span is 660 to 960 months" in said
