@@ -127,7 +127,7 @@ def _last_year_of_totals(study: Study, wage_path: WagePath) -> int:
     until = study.population.until or wage_path.last_year + _YEARS_AHEAD
     if until < wage_path.last_year:
         raise InputError(
-            f"[population] until = {until} lies before the data's last year, {wage_path.last_year}."
+            f"[population] until = {until} lies before {wage_path.last_year}, the data's last year."
         )
     return until
 

@@ -11,7 +11,7 @@ from benchmarks.worlds import World
 from saga_core.policy.pension.returns import TRIAL_RATES, rate_of_return
 from saga_core.sample.histories import AGES
 from tests.helpers import ROOT, study_of
-from tests.pension.test_schemes import ACCOUNT, US, pensions
+from tests.policy.test_pension_schemes import ACCOUNT, US, pensions
 
 pytestmark = pytest.mark.xdist_group("pensions")
 
