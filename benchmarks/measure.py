@@ -20,10 +20,10 @@ class Cost(NamedTuple):
         return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
 
 
-def cost_of(*command: str | Path) -> Cost:
+def cost_of(*command: str | Path, folder: Path | None = None) -> Cost:
     """Memory is the largest sum of resident sizes, which counts shared libraries many times."""
     started, peak = time.perf_counter(), 0
-    with psutil.Popen([str(part) for part in command], stdout=sys.stderr) as process:
+    with psutil.Popen(list(map(str, command)), stdout=sys.stderr, cwd=folder) as process:
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]

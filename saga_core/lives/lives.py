@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 from typing import Self
@@ -51,7 +52,7 @@ class Lives:
     def alive(self) -> Bools:
         return self.last_age[..., None] >= AGES
 
-    @property
+    @cached_property
     def present(self) -> Bools:
         """In the population, a year abroad or after death has NaN earnings."""
         return self.alive & ~np.isnan(self.simulated)

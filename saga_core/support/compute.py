@@ -1,13 +1,18 @@
 """[compute]: where the work is done, and within which limits. No result depends on it."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Literal, Self
+from typing import Literal, Self, TypeVar
 
 from pydantic import model_validator
 
 from saga_core.support.settings import Count, Positive, Section
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 class Compute(Section):
@@ -50,3 +55,9 @@ def within_limits(compute: Compute) -> Iterator[None]:
         yield
     finally:
         _limits.reset(token)
+
+
+def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """For work on arrays, during which NumPy lets other threads run."""
+    with ThreadPoolExecutor(limits().workers or min(os.cpu_count() or 1, 8)) as pool:
+        return list(pool.map(function, items))

@@ -13,6 +13,8 @@ def down(amounts: Floats, step: float) -> Floats:
     """A step of 0 leaves them as they are."""
     if not step:
         return amounts
+    if step == 1:
+        return np.floor(amounts + _HAIR)
     steps = np.asarray(amounts * (1 / step))  # the one new array, since this runs very often
     steps += _HAIR
     return np.divide(np.floor(steps, out=steps), 1 / step, out=steps)

@@ -13,6 +13,7 @@ from saga_core.policy.rule import LifeYears, Rule
 from saga_core.policy.system import RuleInForce, System
 from saga_core.sample.histories import AGES
 from saga_core.support.arrays import Floats
+from saga_core.support.compute import in_threads
 
 _LIVES_AT_A_TIME = 2_000  # so that their arrays stay in the processor's cache
 
@@ -61,11 +62,12 @@ class ActuarialValues:
         Amounts of the claim's year are multiplied by the chance of living until then. `paid_in_0`
         and so on are the values at TRIAL_RATES.
         """
-        size, blocks = max(_LIVES_AT_A_TIME // lives.simulated.shape[1], 1), []
+        size = max(_LIVES_AT_A_TIME // lives.simulated.shape[1], 1)
         survival = self.old_age.survival(lives, self.pension.rule.claim_age)
-        for start in range(0, len(lives.persons), size):
-            block = slice(start, start + size)
-            blocks.append(self._of_block(lives.of_persons(block), wages[:, block], survival[block]))
+        blocks = in_threads(
+            lambda block: self._of_block(lives.of_persons(block), wages[:, block], survival[block]),
+            [slice(start, start + size) for start in range(0, len(survival), size)],
+        )
         values = {
             name: np.concatenate([[case[name] for case in block] for block in blocks], axis=1)
             for name in blocks[0][0]

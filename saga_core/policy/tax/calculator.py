@@ -8,7 +8,7 @@ import numpy as np
 from saga_core.policy.tax.schedule import Component, Rounding, Schedule
 from saga_core.support.arrays import Floats
 
-_TABLE_STEPS, _BLOCK = 100_000, 1 << 16
+_TABLE_STEPS, _BLOCK = 100_000, 1 << 14
 
 
 def _hair(amounts: Floats) -> Floats:
@@ -16,13 +16,18 @@ def _hair(amounts: Floats) -> Floats:
     return 2e-9 + 1e-15 * np.abs(amounts)
 
 
-def _rounded(amounts: Floats, rule: Rounding | None) -> Floats:
-    if rule is None:
-        return amounts
+def _steps(amounts: Floats, rule: Rounding) -> Floats:
+    """How many of the rule's steps each amount is rounded to."""
+    shifted = _hair(amounts)  # the one new array, since this runs very often
     if rule.direction == "down":
-        return np.floor((amounts + _hair(amounts)) / rule.to) * rule.to
-    shift = _hair(amounts) + (rule.to / 2 if rule.direction == "nearest" else 0)
-    return np.ceil((amounts - shift) / rule.to) * rule.to + 0.0  # which turns -0 into 0
+        shifted += amounts
+        return np.floor(np.divide(shifted, rule.to, out=shifted), out=shifted)
+    shifted += rule.to / 2 if rule.direction == "nearest" else 0
+    return np.ceil((amounts - shifted) / rule.to) + 0.0  # which turns -0 into 0
+
+
+def _rounded(amounts: Floats, rule: Rounding | None) -> Floats:
+    return _steps(amounts, rule) * rule.to if rule else amounts
 
 
 class Calculator:
@@ -101,17 +106,14 @@ class Calculator:
         rule, flat = self.schedule.round_income, earnings.ravel()
         result = np.empty(len(flat))
         for start in range(0, len(flat), _BLOCK):
-            income, block = (
-                _rounded(flat[start : start + _BLOCK], rule),
-                result[start : start + _BLOCK],
-            )
+            income, block = flat[start : start + _BLOCK], result[start : start + _BLOCK]
             rest: slice | np.ndarray = slice(None)
             if rule and len(flat) > 1_000:
-                step = np.rint(income / rule.to).astype(np.int64)
-                block[:] = self._tables[function.__name__].take(step, mode="clip")
+                step = _steps(income, rule).astype(np.int64)
+                self._tables[function.__name__].take(step, mode="clip", out=block)
                 rest = np.flatnonzero(step >= _TABLE_STEPS)
             if len(income[rest]):
-                block[rest] = function(income[rest])
+                block[rest] = function(_rounded(income[rest], rule))
         return result.reshape(earnings.shape)
 
     def tax(self, earnings: Floats) -> Floats:
