@@ -60,7 +60,9 @@ def ratios(model: str, persons: int, folder: Path) -> pd.DataFrame:
     lives = pipelines.complete(folder / "out", histories, model=model, paths=PATHS)
     lives = lives.astype({"person_id": int}).sort_values(["person_id", "path", "year"])
     draws = np.log(lives.earnings.to_numpy().clip(min=1)).reshape(len(logs), PATHS, 45)
-    rows = pd.DataFrame(row for own in zip(logs, shown, draws, strict=True) for row in scores(*own))
+    rows = pd.DataFrame(
+        row for person in zip(logs, shown, draws, strict=True) for row in scores(*person)
+    )
     sums = rows.groupby(["part", "target"], sort=False).sum()
     return (sums.ours / sums.best).unstack()
 

@@ -51,7 +51,9 @@ def main() -> None:
     sys.path.insert(0, str(options.judges))
     completion, yardstick = map(importlib.import_module, ("completion", "yardstick"))
     task = yardstick.NLSY79
-    train, test = (completion.cut(own, 15) for own in yardstick.split(yardstick.nlsy79(), task))
+    train, test = (
+        completion.cut(persons, 15) for persons in yardstick.split(yardstick.nlsy79(), task)
+    )
     # The last wage goes forward, and the first one back.
     seen = test.earnings.where(test.part == "shown").groupby(test.person_id)
     rows = test.assign(carried=seen.ffill().fillna(seen.bfill()))[test.age.isin(_AGES)]
@@ -72,12 +74,12 @@ def main() -> None:
     shown = shown.reindex(rows.person_id.unique(), fill_value=0)
     groups = pd.qcut(shown.rank(method="first"), _QUINTILES, labels=False).to_numpy()
     print(f"{real.size:,} persons. The real PIA by quintile: {truth.round()}")
-    for model, own in pias.items():
-        means = pd.Series(own.mean(axis=0)).groupby(groups).mean()
+    for model, estimated in pias.items():
+        means = pd.Series(estimated.mean(axis=0)).groupby(groups).mean()
         print(
-            f"{model}: mean {own.mean() / real.mean() - 1:+.1%}, "
-            f"error a person {np.abs(np.median(own, axis=0) - real).mean():.0f} dollars\n"
-            f"  by each one's own quintiles, %: {(100 * (by_quintile(own) / truth - 1)).round(1)}\n"
+            f"{model}: mean {estimated.mean() / real.mean() - 1:+.1%}, "
+            f"error a person {np.abs(np.median(estimated, axis=0) - real).mean():.0f} dollars\n"
+            f"  by each one's own quintiles, %: {(100 * (by_quintile(estimated) / truth - 1)).round(1)}\n"
             "  by quintile of the earnings shown, %: "
             f"{(100 * (means / pd.Series(real[0]).groupby(groups).mean() - 1)).round(1).tolist()}"
         )

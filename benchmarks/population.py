@@ -59,8 +59,8 @@ def cross_section_errors(world: World, folder: Path) -> pd.DataFrame:
             "gini": gini(earnings),
             "top_1_share": earnings[-len(earnings) // 100 :].sum() / earnings.sum(),
         }
-        own = ours.loc[model, LAST_YEAR + ahead]
-        rows += [(model, f"{name} +{ahead}", own[name] - true[name]) for name in true]
+        projected = ours.loc[model, LAST_YEAR + ahead]
+        rows += [(model, f"{name} +{ahead}", projected[name] - true[name]) for name in true]
     return pd.DataFrame(rows, columns=["model", "statistic", "error"])
 
 
@@ -102,7 +102,7 @@ def main() -> None:
         print(f"{process}, seen for {seen} years:", *rows.error.round(4), flush=True)
     rows = pd.concat(results, names=["process", "years_seen", "world"]).reset_index()
     errors = rows.groupby(["model", "process", "years_seen", "statistic"]).error
-    tables = {"Mean": errors.mean(), "Largest": errors.agg(lambda own: own.abs().max())}
+    tables = {"Mean": errors.mean(), "Largest": errors.agg(lambda column: column.abs().max())}
     for name, table in tables.items():
         print(f"\n{name} error", table.unstack().round(4).to_string(), sep="\n")
     held = rows.pivot_table("held", "model", "statistic", margins=True)

@@ -57,9 +57,9 @@ def measure(persons: int, steps: int, until: str, folder: Path) -> Cost:
     seconds = pd.Series({record["asset"]: record["seconds"] for record in records})
     print(f"{panel['persons']:,} persons, {panel['rows']:,} rows: {cost}")
     for stage in STAGES[: STAGES.index(until) + 1]:
-        own = seconds.filter(regex=f"^{stage}/")
-        parts = ", ".join(f"{asset} {spent:.0f}" for asset, spent in own.items())
-        print(f"  {stage}: {own.sum():.0f} s ({parts})")
+        of_stage = seconds.filter(regex=f"^{stage}/")
+        parts = ", ".join(f"{asset} {spent:.0f}" for asset, spent in of_stage.items())
+        print(f"  {stage}: {of_stage.sum():.0f} s ({parts})")
     print(f"  reading and checking / bare copy: {seconds['register/rows'] / bare:.2f}", flush=True)
     return cost
 

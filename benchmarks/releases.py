@@ -116,8 +116,8 @@ def compare(folder: Path, options: argparse.Namespace) -> None:
             wait_for("ready", contender)
             ask(contender, "draw 8 1")  # what is done only once is not timed
             ask(contender, "train 2")
-        for job, count in (own for part in options.parts for own in _JOBS.get(part, ())):
-            turns = {name: partial(ask, own, job) for name, own in contenders.items()}
+        for job, count in (job for part in options.parts for job in _JOBS.get(part, ())):
+            turns = {name: partial(ask, contender, job) for name, contender in contenders.items()}
             then, now = in_turns(turns, options.rounds).values()
             rates = (
                 f"{count / np.median(then):,.0f} a second then, {count / np.median(now):,.0f} now"

@@ -69,7 +69,12 @@ def waiting_share(layout: Layout) -> float:
     with tuned_for(plan.size, plan.device):
         started = time.perf_counter()
         train(
-            network, (lambda own=own: timed(own) for own in batches), [], schedule, plan.device, ""
+            network,
+            (lambda batch=batch: timed(batch) for batch in batches),
+            [],
+            schedule,
+            plan.device,
+            "",
         )
     return waited / (time.perf_counter() - started)
 

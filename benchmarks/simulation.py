@@ -59,7 +59,9 @@ def peak_flops() -> float:
             products.append(
                 partial(torch.nn.functional.linear, left.to_mkldnn(), right.to_mkldnn())
             )
-        rates += [2 * size**3 / min(timeit.repeat(own, number=1, repeat=8)) for own in products]
+        rates += [
+            2 * size**3 / min(timeit.repeat(product, number=1, repeat=8)) for product in products
+        ]
     return max(rates)
 
 
@@ -71,9 +73,9 @@ def compare(name: str, scaling: Scaling, everyone: Histories, options: argparse.
     persons = replace(persons, origin=np.full(case.persons, case.history - 1)).past()
 
     def drawing(backbone: torch.nn.Module, block_size: int | None = None) -> Callable[[], None]:
-        own = copy.deepcopy(network)
-        own.backbone = backbone
-        forecaster = SequenceForecaster([own], "cpu")
+        replica = copy.deepcopy(network)
+        replica.backbone = backbone
+        forecaster = SequenceForecaster([replica], "cpu")
 
         def draw() -> None:
             with within_limits(Compute(block_size=block_size)):
@@ -89,7 +91,7 @@ def compare(name: str, scaling: Scaling, everyone: Histories, options: argparse.
     if options.recomputing:
         rivals["recomputing"] = Recomputing(network.backbone)
     (draw := drawing(network.backbone))()  # what is done only once is not timed
-    turns = {"ours": draw} | {rival: at_its_best(own) for rival, own in rivals.items()}
+    turns = {"ours": draw} | {rival: at_its_best(backbone) for rival, backbone in rivals.items()}
     seconds = in_turns(turns, options.rounds)
     ours = seconds.pop("ours")
     with tuned_for(size, network.device):

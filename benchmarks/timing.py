@@ -16,7 +16,7 @@ def in_turns(contenders: Mapping[str, Callable[[], object]], rounds: int) -> dic
             started = time.perf_counter()
             contenders[name]()
             seconds[name].append(time.perf_counter() - started)
-    return {name: np.array(own) for name, own in seconds.items()}
+    return {name: np.array(times) for name, times in seconds.items()}
 
 
 def spread(ratios: Floats) -> str:

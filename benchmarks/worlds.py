@@ -40,15 +40,15 @@ def rough(random: np.random.Generator, persons: int) -> Floats:
     growth = random.normal(0, 0.004, (persons, 1)) * _EXPERIENCE
     is_large = random.random(shape) < 0.1
     shocks = np.where(is_large, random.normal(-0.09, 0.3, shape), random.normal(0.01, 0.06, shape))
-    own = level + growth + _autoregression(random.normal(0, 0.15, persons), shocks, 0.95)
-    leaving = expit(-3.2 - 1.2 * own + 0.2 * (AGES - 56).clip(min=0))
-    returning = expit(-0.6 + 0.8 * own - 0.2 * (AGES - 52).clip(min=0))
+    individual = level + growth + _autoregression(random.normal(0, 0.15, persons), shocks, 0.95)
+    leaving = expit(-3.2 - 1.2 * individual + 0.2 * (AGES - 56).clip(min=0))
+    returning = expit(-0.6 + 0.8 * individual - 0.2 * (AGES - 52).clip(min=0))
     works, lots = [random.random(persons) < 0.8], random.random(shape)
     for age in range(1, len(AGES)):
         stays, returns = lots[:, age] >= leaving[:, age], lots[:, age] < returning[:, age]
         works.append(np.where(works[-1], stays, returns))
     noise = 0.08 * random.standard_t(4, shape).clip(-12, 12)
-    return np.exp(_PROFILE + own + noise) * np.stack(works, axis=1)
+    return np.exp(_PROFILE + individual + noise) * np.stack(works, axis=1)
 
 
 PROCESSES: dict[str, Callable[[np.random.Generator, int], Floats]] = {

@@ -84,7 +84,7 @@ def pages() -> dict[str, str]:
     for name, section in SECTIONS.items():
         study += [
             f"## [{name}]\n",
-            *[f"{section.__doc__}\n"] * bool(section.__doc__),
+            *([f"{section.__doc__}\n"] if section.__doc__ else []),
             _settings(section),
         ]
     study += [

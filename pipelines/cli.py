@@ -137,9 +137,9 @@ def _tax(options: argparse.Namespace) -> None:
     )
     if options.reform and not options.json:
         baseline = pipelines.tax(options.earnings, options.schedule, parameters=rates)
-        for own, before in zip(results, baseline, strict=True):
-            own["tax_without_the_reform"] = before["total_tax"]
-            own["change_in_tax"] = own["total_tax"] - before["total_tax"]
+        for result, before in zip(results, baseline, strict=True):
+            result["tax_without_the_reform"] = before["total_tax"]
+            result["change_in_tax"] = result["total_tax"] - before["total_tax"]
     print(json.dumps(results) if options.json else as_text(results))
 
 

@@ -22,7 +22,11 @@ def _export(experiments: list[Step], layout: Layout, study: Study, folder: Path)
 
 def _current(experiments: list[Step], layout: Layout) -> list[Path]:
     """The folders of those that were run on today's assets, settings, files and code."""
-    return sorted(layout.asset(own.key) for own in experiments if fits_what_is_stored(own, layout))
+    return sorted(
+        layout.asset(experiment.key)
+        for experiment in experiments
+        if fits_what_is_stored(experiment, layout)
+    )
 
 
 def step(study: Study, layout: Layout, earlier: list[Step], experiments: list[Step]) -> Step:

@@ -29,7 +29,7 @@ VINTAGES, CHAMPION = "vintage", "refits/champion"
 
 def _was_corrected(study: Study, home: Layout, year: int) -> bool:
     """Whether the register's files differ from those read, but for files of later years."""
-    (step,) = (own for own in register.steps(study, home) if own.key == "register/rows")
+    (step,) = (step for step in register.steps(study, home) if step.key == "register/rows")
     old = read_record(Champions.of(home).folder(home, year), step.key)
 
     def contents(record: dict[str, Any]) -> set[str]:
@@ -64,7 +64,7 @@ def _fit_vintage(work: Work, home: Layout, year: int, run_id: str) -> Layout:
     if year not in champions.passed and year < (latest := max(champions.passed, default=0)):
         raise InputError(f"Vintages follow each other, and {year} lies before {latest}.")
     study = vintage_study(study, year, min(champions.passed, default=year))
-    before = max((own for own in champions.passed if own < year), default=None)
+    before = max((vintage for vintage in champions.passed if vintage < year), default=None)
     earlier = champions.folder(home, before) if before else home
     layout = replace(champions.next_folder(home, year), earlier=earlier)
     for step in steps_of(study, layout, judging.step(study, home, year)):

@@ -93,7 +93,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         "register/panel",
         "The canonical panel, deflated to the base year's prices.",
         partial(_panel, layout),
-        declared(study, *_READING, *["features.constant"] * adds_rows),
+        declared(study, *_READING, *(["features.constant"] if adds_rows else [])),
         upstream=(_ROWS, "register/events") if adds_rows else (_ROWS,),
         inputs=lambda: [file for file in [index_file(study)] if file],
         contracts=("panel",),

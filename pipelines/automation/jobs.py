@@ -24,8 +24,11 @@ MAIN_JOB, STUDIES_JOB, REFIT_JOB, TASKS_JOB = "main", "studies", "refit", "tasks
 
 
 def _work(study: Study, layout: Layout, overrides: Mapping[str, Any]) -> Work:
-    def by_key(own: Study) -> dict[str, Any]:
-        return {step.key: step for step in (*steps_of(own, layout), *experiment_steps(own, layout))}
+    def by_key(settings: Study) -> dict[str, Any]:
+        return {
+            step.key: step
+            for step in (*steps_of(settings, layout), *experiment_steps(settings, layout))
+        }
 
     steps = by_key(wanted := overridden(study, overrides))
     if overrides and (different := sorted(steps.keys() ^ by_key(study).keys())):

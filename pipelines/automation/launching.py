@@ -21,11 +21,14 @@ def instance_of(layout: Layout, before_serving: bool = False) -> Iterator[dg.Dag
 
     A command closes only those of commands, since a UI beside it may be starting a run.
     """
-    status, own = dg.DagsterRunStatus, folder_tag(layout) if shares_dagster_store(layout) else {}
+    status, our_folder = (
+        dg.DagsterRunStatus,
+        folder_tag(layout) if shares_dagster_store(layout) else {},
+    )
     killed = (
-        dg.RunsFilter(statuses=[status.STARTING, status.STARTED, status.CANCELING], tags=own)
+        dg.RunsFilter(statuses=[status.STARTING, status.STARTED, status.CANCELING], tags=our_folder)
         if before_serving
-        else dg.RunsFilter(statuses=[status.STARTED], tags=_OURS | own)
+        else dg.RunsFilter(statuses=[status.STARTED], tags=_OURS | our_folder)
     )
     with dg.DagsterInstance.from_config(str(dagster_home(layout))) as instance:
         for run in instance.get_runs(killed):

@@ -70,8 +70,8 @@ def _columns(step: Step) -> dict[str, Any]:
     def sources(reference: str) -> list[dg.TableColumnDep]:
         table, column = reference.split(".")
         key = "/".join(contract(table).stored_in.split("/")[:2]).replace("MODEL", "*")
-        keys = [own for own in step.upstream if fnmatch(own, key)] if "*" in key else [key]
-        return [dg.TableColumnDep(asset_key(own), column) for own in keys]
+        keys = [parent for parent in step.upstream if fnmatch(parent, key)] if "*" in key else [key]
+        return [dg.TableColumnDep(asset_key(parent), column) for parent in keys]
 
     def described(column: Column) -> str:
         """Open-source Dagster stores column lineage, but does not draw it."""
@@ -81,11 +81,13 @@ def _columns(step: Step) -> dict[str, Any]:
             else column.about
         )
 
-    schema = [dg.TableColumn(name, own.type, described(own)) for name, own in columns.items()]
+    schema = [
+        dg.TableColumn(name, column.type, described(column)) for name, column in columns.items()
+    ]
     lineage = {
-        name: [source for reference in own.made_from for source in sources(reference)]
-        for name, own in columns.items()
-        if own.made_from
+        name: [source for reference in column.made_from for source in sources(reference)]
+        for name, column in columns.items()
+        if column.made_from
     }
     return {
         "dagster/column_schema": dg.TableSchema(schema),

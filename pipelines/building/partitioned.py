@@ -47,9 +47,13 @@ class Partitioned:
             partition = self._partition(context, study)
             result = self.build(context, study, partition)
             yield dg.AssetMaterialization(key, None, result.metadata, partition)
-            for own in result.check_results:
+            for check in result.check_results:
                 yield dg.AssetCheckEvaluation(
-                    key, str(own.check_name), own.passed, own.metadata, description=own.description
+                    key,
+                    str(check.check_name),
+                    check.passed,
+                    check.metadata,
+                    description=check.description,
                 )
             yield dg.Output(None)
 
@@ -70,16 +74,18 @@ def with_job(
 ) -> tuple[Any, list[Any]]:
     """The job that builds one partition of each, in order, and the assets to go with it."""
     if not for_a_ui:
-        defined = [own.as_asset() for own in assets]
+        defined = [asset.as_asset() for asset in assets]
         return dg.define_asset_job(name, defined, description=about), defined
 
     @dg.job(name=name, description=about, partitions_def=assets[0].spec.partitions_def)
     def job() -> None:
         done = assets[0].as_op()()
-        for own in assets[1:]:
-            done = own.as_op()(done)
+        for asset in assets[1:]:
+            done = asset.as_op()(done)
 
-    return job, [own.spec for own in assets] + [own.as_checks() for own in assets if own.checks]
+    return job, [asset.spec for asset in assets] + [
+        asset.as_checks() for asset in assets if asset.checks
+    ]
 
 
 def of_steps(key: str, about: str, steps: list[Step], layout: Layout) -> Partitioned:

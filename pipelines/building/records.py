@@ -47,9 +47,9 @@ def ancestors(layout: Layout, record: dict[str, Any]) -> dict[str, dict[str, Any
     """The stored records of all that an asset was made from."""
     found, waiting = dict[str, dict[str, Any]](), [*record["upstream"]]
     while waiting:
-        if (key := waiting.pop()) not in found and (own := read_record(layout, key)):
-            found[key] = own
-            waiting += own["upstream"]
+        if (key := waiting.pop()) not in found and (ancestor := read_record(layout, key)):
+            found[key] = ancestor
+            waiting += ancestor["upstream"]
     return found
 
 
@@ -115,7 +115,7 @@ def contents_of(layout: Layout, keys: Iterable[str]) -> dict[str, str]:
     """A hash of each asset's files. A refit on other hardware changes it, and no fingerprint."""
     outputs = {key: (read_record(layout, key) or {}).get("outputs", {}) for key in keys}
     return {
-        key: digest({name: own["sha256"] for name, own in files.items()})
+        key: digest({name: entry["sha256"] for name, entry in files.items()})
         for key, files in outputs.items()
     }
 

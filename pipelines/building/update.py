@@ -39,7 +39,7 @@ def _plain(value: Any) -> Any:
 
 def _earlier_sql(step: Step, layout: Layout) -> dict[str, list[str]]:
     """Parts that are taken over from an earlier reading were made by that reading's queries."""
-    records = [read_record(own, step.key) for own in (layout, layout.earlier) if own]
+    records = [read_record(folder, step.key) for folder in (layout, layout.earlier) if folder]
     return next((r["sql"] for r in records if r and r["code_version"] == step.code_version), {})
 
 

@@ -74,8 +74,8 @@ class _Auditor:
             self.faults.append(f"What {key} was made from has changed. Run the study again.")
         for origin in record["inputs"]:
             self._check_input(input_file(self.layout, origin), origin["sha256"])
-        for upstream, own in record["upstream"].items():
-            self.trace(upstream, own)
+        for upstream, recorded in record["upstream"].items():
+            self.trace(upstream, recorded)
 
     def _check_input(self, path: Path, hashed: str) -> None:
         if path.name == RECORD:  # a study or task, which the export takes up if it has been run
@@ -93,7 +93,7 @@ class _Auditor:
         """export/ is held against the private record. Its own manifest could be forged."""
         key = _export_key(self.layout)
         record, found = read_record(self.layout, key), files_in(self.layout.export)
-        made = {n: own for n, own in (record or {}).get("outputs", {}).items() if n != REVIEW}
+        made = {n: entry for n, entry in (record or {}).get("outputs", {}).items() if n != REVIEW}
         try:
             tables = read_json(self.layout.asset(key) / MANIFEST)["tables"]
         except InputError:
@@ -109,7 +109,7 @@ class _Auditor:
             elif hashed != made[name]["sha256"]:
                 self.faults.append(f"export/{name} was {'altered' if hashed else 'removed'}.")
             table = tables.get(name.removeprefix("tables/").removesuffix(".csv"), {})
-            whole = [key] * (name in made)
+            whole = [key] if name in made else []
             files[f"export/{name}"] = {"sha256": hashed, "sources": whole, "hidden": None} | table
         return files
 
@@ -140,16 +140,20 @@ def audit(out: str | Path, file: str | Path | None = None) -> Audit:
         raise InputError(f"{layout.root} is no output folder of `saga run` or `saga demo`.")
     if file:
         path = layout.root / _chosen(layout, file)
-        owner = next((own for own in _vintages(layout) if path.is_relative_to(own.root)), layout)
+        owner = next(
+            (vintage for vintage in _vintages(layout) if path.is_relative_to(vintage.root)), layout
+        )
         return _audit(owner, layout, path.relative_to(owner.root).as_posix(), {})
-    vintages = {own.root.name: _audit(own, layout, None, {}) for own in _vintages(layout)}
+    vintages = {
+        vintage.root.name: _audit(vintage, layout, None, {}) for vintage in _vintages(layout)
+    }
     return _audit(layout, layout, None, vintages)
 
 
 def _vintages(home: Layout) -> list[Layout]:
     """The finished ones, and any other that has an export."""
-    exported = (Layout(own.parent) for own in home.private.glob("vintages/*/export"))
-    found = {own.root: own for own in (*Champions.of(home).folders(home), *exported)}
+    exported = (Layout(export.parent) for export in home.private.glob("vintages/*/export"))
+    found = {vintage.root: vintage for vintage in (*Champions.of(home).folders(home), *exported)}
     return [found[root] for root in sorted(found)]
 
 
@@ -176,7 +180,9 @@ def _audit(layout: Layout, home: Layout, name: str | None, vintages: dict[str, A
         auditor.notes += notes
     assets = in_order_of_flow(auditor.assets)
     faults, notes = (list(dict.fromkeys(lines)) for lines in (auditor.faults, auditor.notes))
-    faults += [f"Vintage {own}: {fault}" for own in vintages for fault in vintages[own].faults]
+    faults += [
+        f"Vintage {vintage}: {fault}" for vintage in vintages for fault in vintages[vintage].faults
+    ]
     page = home.private / ("audit.html" if layout == home else f"audit-{layout.root.name}.html")
     result = Audit(faults, notes, files, assets, page, vintages)
     write_page(layout, result, read_record(layout, _export_key(layout)))
@@ -186,8 +192,8 @@ def _audit(layout: Layout, home: Layout, name: str | None, vintages: dict[str, A
 def _expected_by(layout: Layout, record: Record) -> dict[str, str]:
     """The fingerprints that an asset's ancestors had when it was made."""
     expected: dict[str, str] = {}
-    for own in (record, *ancestors(layout, record).values()):
-        expected = own["upstream"] | expected
+    for made_by in (record, *ancestors(layout, record).values()):
+        expected = made_by["upstream"] | expected
     return expected
 
 

@@ -23,9 +23,9 @@ def differencing(home: Layout) -> tuple[list[str], list[str]]:
     faults, notes = list[str](), list[str]()
     try:
         known = releases(home)
-        least = max((own.manifest["rules"]["min_persons"] for own in known), default=0)
-        for own in known:
-            (faults if own.could_blur else notes).extend(map(str, pairs_within(own, least)))
+        least = max((release.manifest["rules"]["min_persons"] for release in known), default=0)
+        for release in known:
+            (faults if release.could_blur else notes).extend(map(str, pairs_within(release, least)))
         for first, second in combinations(known, 2):
             pairs = map(str, pairs_between(first, second, least))
             (faults if first.could_blur or second.could_blur else notes).extend(pairs)
@@ -35,7 +35,9 @@ def differencing(home: Layout) -> tuple[list[str], list[str]]:
 
 
 def in_order_of_flow(assets: dict[str, Record]) -> dict[str, Record]:
-    order = TopologicalSorter({key: own["upstream"] for key, own in assets.items()}).static_order()
+    order = TopologicalSorter(
+        {key: asset["upstream"] for key, asset in assets.items()}
+    ).static_order()
     keys = sorted(
         (key for key in order if key in assets), key=lambda key: _FLOW.index(key.split("/")[0])
     )
@@ -46,8 +48,8 @@ def _changes(layout: Layout) -> dict[str, Any]:
     """Since the export before this one, or for a vintage since the vintage before it."""
     now = Release("", layout.asset("export/report"))
     kind = "vintage" if layout.is_vintage else "export"
-    known = [own for own in releases(layout) if own.name.startswith(kind)]
-    place = max(number for number, own in enumerate(known) if own.hashes == now.hashes)
+    known = [release for release in releases(layout) if release.name.startswith(kind)]
+    place = max(number for number, release in enumerate(known) if release.hashes == now.hashes)
     if not place:
         return {}
     before, after = known[place - 1].hashes, now.hashes
@@ -80,7 +82,7 @@ def write_page(layout: Layout, audit: Any, export: Record | None) -> None:
         accepted=Champions.of(layout).accepted,
         restrictions=read_table(flow).iloc[:, :4].to_numpy().tolist() if is_whole else [],
         rules=(export or {}).get("settings", {}),
-        reviews={f"export/tables/{name}.csv": own for name, own in reviews.items()},
+        reviews={f"export/tables/{name}.csv": review for name, review in reviews.items()},
         changes=changes,
         stages=stages,
     )

@@ -38,9 +38,9 @@ def save_model(folder: Path, study: Study, name: str, vintage: Layout) -> None:
     outputs = {"person_id": "string", "path": "long", "year": "long", "earnings": "double"}
     options = _DEFAULTS | {"seed": study.seed}
     signature = ModelSignature(
-        Schema([ColSpec(AnyType(), own, required=False) for own in _input_columns(study)]),
-        Schema([ColSpec(kind, own) for own, kind in outputs.items()]),
-        ParamSchema([ParamSpec(own, "long", default) for own, default in options.items()]),
+        Schema([ColSpec(AnyType(), column, required=False) for column in _input_columns(study)]),
+        Schema([ColSpec(kind, column) for column, kind in outputs.items()]),
+        ParamSchema([ParamSpec(option, "long", default) for option, default in options.items()]),
     )
     pointer = {"folder": str(vintage.root), "model": name}
     write_json(folder / _POINTER, pointer | {"fit": contents_of(vintage, [f"training/{name}"])})

@@ -19,8 +19,8 @@ def _chosen_by_the_fit(folder: Path) -> dict[str, Any]:
 def parameters(layout: Layout, record: dict[str, Any], draft: Path) -> dict[str, Any]:
     """So a model's scores stand beside the settings of its fit. What is unset is left out."""
     earlier, settings = ancestors(layout, record), dict[str, Any]()
-    for own in (*earlier.values(), record):
-        settings |= own["settings"]
+    for source in (*earlier.values(), record):
+        settings |= source["settings"]
     fits = [layout.asset(key) for key in earlier if key.startswith("training/")]
     chosen = _chosen_by_the_fit(fits[0] if len(fits) == 1 else draft)
     for key in settings:

@@ -87,12 +87,12 @@ class Corrections:
 
     def cutoffs(self, rows: pd.DataFrame, level: float) -> Floats:
         """[2, rows]: the correction and the tie share."""
-        own = self.table[self.table.level == level].set_index(["cell", "horizon"])[
+        at_level = self.table[self.table.level == level].set_index(["cell", "horizon"])[
             list(Cutoff._fields)
         ]
         result = np.full((2, len(rows)), np.nan)
         for cells in _cells(rows, self.groups):
-            finer = own.reindex(pd.MultiIndex.from_arrays([cells, rows.horizon])).to_numpy().T
+            finer = at_level.reindex(pd.MultiIndex.from_arrays([cells, rows.horizon])).to_numpy().T
             result = np.where(np.isnan(finer), result, finer)
         return result
 

@@ -25,8 +25,10 @@ def _bounds(
     rows: pd.DataFrame, intervals: Mapping[float, Interval], is_covered: pd.Series
 ) -> pd.DataFrame:
     keys = rows[["person_id", "year"]]
-    by_level = [keys.assign(level=level, **own._asdict()) for level, own in intervals.items()]
-    by_level = [own.assign(calibrated=own.calibrated & is_covered) for own in by_level]
+    by_level = [
+        keys.assign(level=level, **interval._asdict()) for level, interval in intervals.items()
+    ]
+    by_level = [table.assign(calibrated=table.calibrated & is_covered) for table in by_level]
     return pd.concat(by_level).sort_index(kind="stable")
 
 

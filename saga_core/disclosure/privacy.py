@@ -62,7 +62,7 @@ def record_attacks(
 
 def _strangers(sample: Sample, by_cohort: bool) -> Histories:
     """No more than there are training persons."""
-    splits = [name + "_older" * by_cohort for name in ("calibration", "test")]
+    splits = [f"{name}_older" if by_cohort else name for name in ("calibration", "test")]
     count = min(sample.persons("train"), sample.persons(*splits), _MOST)
     if count < _FEWEST:
         raise InputError(

@@ -81,8 +81,8 @@ def synthesize(
     scaling, starts = forecaster.scaling, first_years(real, count, fewest, seed)
     lives = starts.resized(real.width)
     for start in range(0, count, _CHUNK):
-        own = slice(start, start + _CHUNK)
-        lives.earnings[own, 1:] = forecaster.draw(starts[own], real.width - 1, 1, seed)[:, 0]
+        chunk = slice(start, start + _CHUNK)
+        lives.earnings[chunk, 1:] = forecaster.draw(starts[chunk], real.width - 1, 1, seed)[:, 0]
     covered = np.isin(lives.years, scaling.years) & (lives.ages <= scaling.ages[-1])
     covered[:, 0] = True
     return replace(lives, earnings=np.where(covered, three_digits(lives.earnings), np.nan))

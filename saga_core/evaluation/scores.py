@@ -75,6 +75,8 @@ def seeds_table(sums: pd.DataFrame) -> pd.DataFrame:
         {measure: totals[loss] / totals.weight for measure, loss in LOSSES.items()}
     )
     table = means.assign(rmse=np.sqrt(means.rmse)).groupby("horizon").agg(["mean", "std"])
-    table.columns = [measure + "_sd" * (kind == "std") for measure, kind in table.columns]
+    table.columns = [
+        f"{measure}_sd" if kind == "std" else measure for measure, kind in table.columns
+    ]
     counts = totals.persons.groupby("horizon").agg(persons="max", seeds="size")
     return counts.join(table).reset_index()

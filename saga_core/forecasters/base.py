@@ -77,9 +77,9 @@ class Forecaster(ABC):
         """
         past = histories.past()
         draws = np.empty((len(past), paths, horizon))
-        for member, own in self.turns(paths):
-            noise = PathNoise(seed, past.person_key, past.origin_year, own)
-            draws[:, own] = self.draw_member(member, past, horizon, noise)
+        for member, its_paths in self.turns(paths):
+            noise = PathNoise(seed, past.person_key, past.origin_year, its_paths)
+            draws[:, its_paths] = self.draw_member(member, past, horizon, noise)
         return draws
 
 

@@ -33,10 +33,10 @@ class Completer(Forecaster):
         wages = wage_path.beyond(self.scaling.wage_level, careers.years)
         flat = replace(careers, earnings=careers.earnings / wages)
         lives = np.full((len(careers), paths, max(careers.width, 65 - youngest)), np.nan)
-        for member, own in self.turns(paths):
-            noise = PathNoise(seed, careers.person_key, careers.first_year, own)
+        for member, its_paths in self.turns(paths):
+            noise = PathNoise(seed, careers.person_key, careers.first_year, its_paths)
             drawn = self.fill_member(member, flat, noise) * wages[:, None]
-            lives[:, own, : careers.width] = np.where(
+            lives[:, its_paths, : careers.width] = np.where(
                 careers.observed[:, None], careers.earnings[:, None], drawn
             )
         return lives[..., AGES - youngest]

@@ -71,7 +71,10 @@ class CrossSectionForecaster(SequenceForecaster):
                 paths, max(_POPULATIONS * REFERENCE // paths_at_a_time(network), 1)
             )
             _simulated[key] = torch.cat(
-                [simulated_summaries(network, self.reference, year, own, seed) for own in blocks]
+                [
+                    simulated_summaries(network, self.reference, year, block, seed)
+                    for block in blocks
+                ]
             )
         return _simulated[key]
 

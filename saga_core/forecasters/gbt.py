@@ -142,7 +142,9 @@ def _fit_trees(rounds: int, task: tuple[_Examples, int]) -> Trees:
         for level in LEVELS
     ]
     boosters = {"zero": [zero], "point": points, "quantiles": quantiles}
-    return {part: [booster.model_to_string() for booster in own] for part, own in boosters.items()}
+    return {
+        part: [booster.model_to_string() for booster in fitted] for part, fitted in boosters.items()
+    }
 
 
 @lru_cache(maxsize=1_024)
@@ -187,14 +189,14 @@ class GbtForecaster(MarginalForecaster):
         for horizon in sorted(
             {int(reached[np.abs(reached - h).argmin()]) for h in study.gbt.horizons}
         ):
-            own = _examples(parts, horizon, scaling)
-            if np.isfinite(own.logs[own.fold >= 0]).sum() >= MIN_SUPPORT:
-                examples[horizon] = own
+            at_horizon = _examples(parts, horizon, scaling)
+            if np.isfinite(at_horizon.logs[at_horizon.fold >= 0]).sum() >= MIN_SUPPORT:
+                examples[horizon] = at_horizon
         if not examples:
             raise InputError("Too few training persons have earnings after the window to fit gbt.")
         members, fitted = study.models.members, []
         tasks = [
-            (own, study.seed + member) for member in range(members) for own in examples.values()
+            (table, study.seed + member) for member in range(members) for table in examples.values()
         ]
         progress = Progress("gbt", len(tasks), "horizons and seeds")
         for trees in run_all(

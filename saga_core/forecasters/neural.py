@@ -71,7 +71,7 @@ class NeuralForecaster(Forecaster):
         else:
             fit = partial(fit_network, plan, sample, checkpoints=start.checkpoints)
             fits = list(run_all(fit, seeds, study.compute, needs))
-        curve = pd.concat([own for _, own in fits])
+        curve = pd.concat([curve for _, curve in fits])
         used = {"device": ", ".join(curve.pop("device").unique())}
         log.info("  trained on the %s", used["device"])
         chosen = pd.DataFrame([plan.schedule.model_dump() | plan.size.model_dump() | used])

@@ -48,9 +48,9 @@ class LifeTable:
 
     def risks_of(self, persons: pd.DataFrame) -> Floats:
         """[persons, ages]. A person whose code is unknown gets the mean of the groups."""
-        own = persons.assign(all="").reindex(columns=["all", *self.by], fill_value="unknown")
-        risks = own.merge(self.risks.reset_index(), how="left")[self.risks.columns].to_numpy()
-        if (np.isnan(risks[:, 0]) & (own != "unknown").all(axis=1)).any():
+        groups = persons.assign(all="").reindex(columns=["all", *self.by], fill_value="unknown")
+        risks = groups.merge(self.risks.reset_index(), how="left")[self.risks.columns].to_numpy()
+        if (np.isnan(risks[:, 0]) & (groups != "unknown").all(axis=1)).any():
             features = ", ".join(column.removeprefix("group_") for column in self.by)
             raise InputError(
                 f"{self.name} lacks a code of {features}. Spell them as the panel does."

@@ -31,6 +31,8 @@ def carry_forward(values: Tensor, known: Tensor) -> tuple[Tensor, Tensor]:
     """
     if not values.is_cpu:
         return at_once(values, known)
-    values, known = (own.clone(memory_format=torch.contiguous_format) for own in (values, known))
+    values, known = (
+        tensor.clone(memory_format=torch.contiguous_format) for tensor in (values, known)
+    )
     _year_by_year(values.numpy(), known.numpy())
     return values, known

@@ -21,10 +21,12 @@ def variance_of_one_path(totals: Floats, weights: Floats) -> float:
     if (mean := mass @ totals.ravel()) <= 0:
         return 0.0
     order = np.argsort(totals, axis=None)
-    values, own = totals.ravel()[order] / mean, mass[order]
-    distance = values * (2 * own.cumsum() - 1) + 1 - 2 * (own * values).cumsum()  # to a random life
+    values, sorted_mass = totals.ravel()[order] / mean, mass[order]
+    distance = (
+        values * (2 * sorted_mass.cumsum() - 1) + 1 - 2 * (sorted_mass * values).cumsum()
+    )  # to a random life
     influence = np.empty(totals.size)
-    influence[order] = distance - (own @ distance) / 2 * (values + 1)  # on the Gini
+    influence[order] = distance - (sorted_mass @ distance) / 2 * (values + 1)  # on the Gini
     shares = (weights / weights.mean()) ** 2
     effects = (totals / mean, influence.reshape(totals.shape))
     return max(float(np.mean(shares * effect.var(axis=1, ddof=1))) for effect in effects)

@@ -70,8 +70,10 @@ class Assembly:
         pasts = past.on_ages(AGES[0], AGES[-1]).earnings[:, None].repeat(paths, axis=1)
         is_lacking = np.isnan(pasts[:, 0]) & (past.origin_age[:, None] >= AGES)
         if len(who := np.flatnonzero(is_lacking.any(axis=1))):
-            own, until = past[who], min(int(past.origin_age.max()), int(AGES[-1]))
-            pasts[who] = self.completer.complete(own, self.wage_path, paths, self.seed, until)
+            incomplete, until = past[who], min(int(past.origin_age.max()), int(AGES[-1]))
+            pasts[who] = self.completer.complete(
+                incomplete, self.wage_path, paths, self.seed, until
+            )
         return pasts
 
     def __call__(self, histories: Histories, draws: Floats) -> Lives:

@@ -15,11 +15,11 @@ _FEWEST_PERSONS = 100  # a thinner decade joins its neighbour
 def _decades(persons: pd.Series) -> list[tuple[int, int]]:
     """`persons` is by birth year."""
     spans: list[tuple[int, int]] = []
-    for _, own in persons.groupby(persons.index // 10):
-        first, last = int(own.index[0]), int(own.index[-1])
+    for _, decade in persons.groupby(persons.index // 10):
+        first, last = int(decade.index[0]), int(decade.index[-1])
         if (
             spans
-            and min(own.sum(), persons.loc[spans[-1][0] : spans[-1][1]].sum()) < _FEWEST_PERSONS
+            and min(decade.sum(), persons.loc[spans[-1][0] : spans[-1][1]].sum()) < _FEWEST_PERSONS
         ):
             first = spans.pop()[0]
         spans.append((first, last))

@@ -88,13 +88,13 @@ def plan_newcomers(
     for born in range(first, last_cohort + 1):
         is_given = len(given) and born >= given.index[0] and born + AGES[0] > last_year
         wanted = np.interp(born, given.index, given) if is_given else usual
-        own = cohorts.reindex([born], fill_value=0).iloc[0]
-        if own["size"] >= _COMPLETE * usual or own["size"] > wanted:
-            if is_given and own.sampled_size:
-                plan.resized[born] = float(wanted / own.sampled_size)
+        counts = cohorts.reindex([born], fill_value=0).iloc[0]
+        if counts["size"] >= _COMPLETE * usual or counts["size"] > wanted:
+            if is_given and counts.sampled_size:
+                plan.resized[born] = float(wanted / counts.sampled_size)
             continue
         model = donors.iloc[(born - first) % len(donors)]
-        factor = (wanted - own["size"]) / model.donor_weight
+        factor = (wanted - counts["size"]) / model.donor_weight
         plan.entrants.append(Cohort(born=born, donors_born=model.name, weight_factor=factor))
     return plan
 
@@ -122,15 +122,15 @@ def with_newcomers(
 ) -> tuple[pd.DataFrame, Histories]:
     """The same persons, followed by the newcomers that they are donors to."""
     copies = _copies(plan, roster)
-    own = roster.assign(
+    described = roster.assign(
         kind="register",
         donor_key=roster.person_key,
         weight=roster.sample_weight * roster.birth_year.map(plan.resized).fillna(1).astype(float),
     )
     if copies.empty:
-        return own, histories
+        return described, histories
     places, years = copies.place.to_numpy(), copies.years.to_numpy()
-    donors, new = histories[places], own.iloc[places].reset_index(drop=True)
+    donors, new = histories[places], described.iloc[places].reset_index(drop=True)
     start_year = donors.birth_year + new.first_adult_row.to_numpy()
     row = (np.arange(len(donors))[:, None], (start_year - donors.first_year)[:, None])
     keys = donors.person_key + years.astype(np.uint64) * _KEY_STEP
@@ -158,4 +158,6 @@ def with_newcomers(
         years_away=0,
         last_age=AGES[-1],
     )
-    return pd.concat([own, new], ignore_index=True), Histories.concatenate([histories, starts])
+    return pd.concat([described, new], ignore_index=True), Histories.concatenate(
+        [histories, starts]
+    )

@@ -177,7 +177,7 @@ def write_roster(
         newcomers=newcomers,
         persons=persons,
         sampled=counts.sampled.sum(),
-        cohorts=Cohorts.of_counts(counts.sampled, [own.born for own in newcomers.entrants]),
+        cohorts=Cohorts.of_counts(counts.sampled, [cohort.born for cohort in newcomers.entrants]),
         is_census=not is_weighted and settings.gross_up == 1,
     )
     write_json(folder / "summary.json", population.model_dump(mode="json"))

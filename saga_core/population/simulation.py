@@ -92,8 +92,8 @@ def _chunks(everyone: Sample, roster: Path, size: int) -> Iterator[Chunk]:
         waiting.clear()
         # Persons of like ages need like numbers of years drawn.
         order = np.argsort(histories.birth_year, kind="stable")
-        for own in np.array_split(order, -(-len(order) // size)):
-            yield table.iloc[own].reset_index(drop=True), histories[own]
+        for chunk in np.array_split(order, -(-len(order) // size)):
+            yield table.iloc[chunk].reset_index(drop=True), histories[chunk]
 
     for table, histories in zip(stored_roster(roster), everyone.shards(*EVERYONE), strict=True):
         if (is_sampled := table.sample_weight.to_numpy() > 0).any():

@@ -87,7 +87,9 @@ def _sample(
     fields = {role: Field((roles[role],), "id") for role in keys}
     features = {f"feature_{n}": Field((name,), "id") for n, name in enumerate(names)}
     parts = []
-    for source in (Source(own.table, fields | features, own.data) for own in sources[-_TABLES:]):
+    for source in (
+        Source(source.table, fields | features, source.data) for source in sources[-_TABLES:]
+    ):
         with scanning(source, db) as scanner:
             for year in source.slices:
                 CellReader(scanner, year).write("register/read_table", db.scratch / "cells.parquet")
@@ -123,20 +125,25 @@ def _feature_lines(cells: pd.DataFrame, left_out: dict[str, list[str]], has_ids:
         *(f"{kind} = {_quoted(names)}" for kind, names in lists.items()),
         f"constant = {_quoted(constant)}   # known for future years",
         *(
-            f"# Left out, as {why}: {_quoted(own)}"
-            for why, own in (kinds | left_out).items()
-            if own
+            f"# Left out, as {why}: {_quoted(listed)}"
+            for why, listed in (kinds | left_out).items()
+            if listed
         ),
     ]
 
 
 def _column_lines(roles: Mapping[str, str], guessed: list[str], needs_year: bool) -> list[str]:
     lines = [
-        f"{role} = {_quoted(name)}" + "   # guessed from its name and contents" * (role in guessed)
+        f"{role} = {_quoted(name)}"
+        + ("   # guessed from its name and contents" if role in guessed else "")
         for role, name in roles.items()
         if name != role or role == "employer"
     ]
-    found = {*roles, *["birth_year"] * ("age" in roles), *["year"] * (not needs_year)}
+    found = set(roles)
+    if "age" in roles:
+        found.add("birth_year")
+    if not needs_year:
+        found.add("year")
     return ["[data.columns]", *lines] + [
         f'# {role} = ""   # NOT FOUND: name it here, or give `saga init` {flag}'
         for role, flag in _FLAGS.items()
@@ -184,7 +191,7 @@ def _study_lines(db: Database, sources: list[Source], columns: Mapping[str, str]
     guessed = guesser.find(needs_year)
     everywhere = [{name.lower() for name in _names_in(source)} for source in sources]
     others = [n for n in guesser.cells if n not in roles.values() and n.lower() not in USUAL_NAMES]
-    shared = [name for name in others if all(name.lower() in own for own in everywhere)]
+    shared = [name for name in others if all(name.lower() in in_table for in_table in everywhere)]
     left_out = {
         "some tables lack them": [name for name in others if name not in shared],
         f"the limit is {MAX_FEATURES} features": shared[MAX_FEATURES:],
@@ -199,7 +206,7 @@ def _study_lines(db: Database, sources: list[Source], columns: Mapping[str, str]
         )
     is_logarithm = guesser.is_logarithm(roles.get("earnings", ""))
     return [
-        *["log_earnings = true   # the earnings look like logarithms"] * is_logarithm,
+        *(["log_earnings = true   # the earnings look like logarithms"] if is_logarithm else []),
         '# currency = "SEK"',
         "# unit = 100   # if amounts are in hundreds",
         "",
@@ -217,12 +224,12 @@ def draft_study(given: list[str], folder: Path, columns: Mapping[str, str]) -> s
     files, taken = find_files(Path(), given), {name.lower() for name in columns.values()}
     fields = {
         role: replace(
-            own,
+            field,
             names=(columns[role],)
             if role in columns
-            else tuple(n for n in own.names if n.lower() not in taken),
+            else tuple(n for n in field.names if n.lower() not in taken),
         )
-        for role, own in USUAL_NAMES.items()
+        for role, field in USUAL_NAMES.items()
     }
     sources, faults, _ = sources_of(files, fields, Data(files=["-"]))
     refuse(faults)

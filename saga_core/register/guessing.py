@@ -53,16 +53,18 @@ class Guesser:
         self.cells, self.roles = cells, dict(roles)
         self.words = {name: f"{name} {descriptions.get(name, '')}".strip() for name in cells}
         parsed = {name: _as_numbers(cells[name]) for name in cells}
-        self.numbers = {name: own.dropna() for name, own in parsed.items() if own is not None}
+        self.numbers = {
+            name: values.dropna() for name, values in parsed.items() if values is not None
+        }
 
     def _free(self) -> dict[str, pd.Series]:
-        return {n: own for n, own in self.numbers.items() if n not in self.roles.values()}
+        return {n: values for n, values in self.numbers.items() if n not in self.roles.values()}
 
     def _whole(self, least: int, most: int) -> dict[str, pd.Series]:
         return {
-            name: own
-            for name, own in self._free().items()
-            if (own.between(least, most) & (own % 1 == 0)).mean() >= _NEARLY_ALL
+            name: values
+            for name, values in self._free().items()
+            if (values.between(least, most) & (values % 1 == 0)).mean() >= _NEARLY_ALL
         }
 
     def _spread_within_persons(self, values: pd.Series) -> pd.Series:
@@ -70,7 +72,9 @@ class Guesser:
         return (persons.max() - persons.min())[persons.count() > 1]
 
     def year(self) -> str | None:
-        years = {name: own for name, own in self._whole(1900, 2100).items() if own.nunique() > 1}
+        years = {
+            name: values for name, values in self._whole(1900, 2100).items() if values.nunique() > 1
+        }
         return max(years, key=lambda name: years[name].mean(), default=None)
 
     def person_id(self) -> str | None:
@@ -78,19 +82,21 @@ class Guesser:
         year = [self.roles["year"]] if self.roles.get("year") in self.cells else []
         merits = {}
         for position, name in enumerate(self.cells):
-            own, looks_right = self.cells[name], bool(_LIKE_AN_ID.search(self.words[name]))
+            cells, looks_right = self.cells[name], bool(_LIKE_AN_ID.search(self.words[name]))
             has_fractions = name in self.numbers and (self.numbers[name] % 1 != 0).any()
-            if name in self.roles.values() or has_fractions or own.notna().mean() < _NEARLY_ALL:
+            if name in self.roles.values() or has_fractions or cells.notna().mean() < _NEARLY_ALL:
                 continue
             apart = 1 - self.cells.duplicated([name, *year]).mean()
             if apart >= (0.5 if looks_right else _NEARLY_ALL):
-                merits[name] = (apart == 1, looks_right, -own.nunique(), -position)
+                merits[name] = (apart == 1, looks_right, -cells.nunique(), -position)
         return max(merits, key=lambda name: merits[name], default=None)
 
     def birth_year(self) -> str | None:
-        for name, own in self._whole(1880, 2100).items() if "person_id" in self.roles else ():
-            spread = self._spread_within_persons(own)
-            is_old = spread.empty and own.median() < pd.Timestamp.now().year - 15
+        for name, birth_years in (
+            self._whole(1880, 2100).items() if "person_id" in self.roles else ()
+        ):
+            spread = self._spread_within_persons(birth_years)
+            is_old = spread.empty and birth_years.median() < pd.Timestamp.now().year - 15
             if is_old or (spread == 0).mean() >= _NEARLY_ALL:
                 return name
         return None
@@ -100,24 +106,26 @@ class Guesser:
         years = self.numbers.get(self.roles.get("year", ""))
         if years is None or "person_id" not in self.roles:
             return None
-        for name, own in self._whole(14, 110).items():
-            if (self._spread_within_persons(years - own) <= 1).mean() >= _NEARLY_ALL:
+        for name, ages in self._whole(14, 110).items():
+            if (self._spread_within_persons(years - ages) <= 1).mean() >= _NEARLY_ALL:
                 return name
         return None
 
     def is_logarithm(self, name: str) -> bool:
-        own = self.numbers.get(name)
-        return bool(own is not None and own.max() < 25 and _LIKE_A_LOG.search(self.words[name]))
+        values = self.numbers.get(name)
+        return bool(
+            values is not None and values.max() < 25 and _LIKE_A_LOG.search(self.words[name])
+        )
 
     def earnings(self) -> str | None:
         """By a telling name, or else the largest amounts that are no id and no weight."""
         merits = {}
-        for name, own in self._free().items():
-            words, typical = self.words[name], own[own > 0].median()
+        for name, values in self._free().items():
+            words, typical = self.words[name], values[values > 0].median()
             by_name = 2 if _LIKE_PAY.search(words) else bool(_LIKE_INCOME.search(words))
             is_other = _LIKE_AN_ID.search(name) or re.search(r"(?i)weight|wgt|wt$|date", words)
-            if (own.nunique() > 2 and by_name) or (
-                own.nunique() > 12 and typical > 2_200 and not is_other
+            if (values.nunique() > 2 and by_name) or (
+                values.nunique() > 12 and typical > 2_200 and not is_other
             ):
                 merits[name] = (by_name - 1.5 * bool(_LIKE_A_RATE.search(words)), typical)
         return max(merits, key=lambda name: merits[name], default=None)
@@ -125,7 +133,8 @@ class Guesser:
     def find(self, needs_year: bool) -> list[str]:
         """Fill in `roles`, and return those that were guessed."""
         known = set(self.roles)
-        for role in ["year"] * needs_year + ["person_id", "birth_year", "age", "earnings"]:
+        others = ["person_id", "birth_year", "age", "earnings"]
+        for role in ["year", *others] if needs_year else others:
             is_settled = role in ("birth_year", "age") and {"birth_year", "age"} & set(self.roles)
             if role not in self.roles and not is_settled and (name := getattr(self, role)()):
                 self.roles[role] = name

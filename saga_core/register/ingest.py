@@ -113,9 +113,9 @@ def _code_table(
         )
     tables = [
         codes.cleaned(
-            own, [source.fields[t].coding(source.name_of(t, year)) for t in targets]
+            seen, [source.fields[t].coding(source.name_of(t, year)) for t in targets]
         ).assign(part=key)
-        for key, source, year, own in found
+        for key, source, year, seen in found
     ]
     return codes.with_zeros_restored(pd.concat(tables, ignore_index=True))
 
@@ -128,10 +128,10 @@ def _continuity(
     for part in parts:
         numbers = part.read("numbers").dropna(subset="year")
         rows = numbers.groupby("year").rows.max()
-        own = code_table[(code_table.part == part.key) & code_table.code.notna()]
+        of_part = code_table[(code_table.part == part.key) & code_table.code.notna()]
         for index, name in enumerate(study.features.categorical):
             known = (
-                own[own.feature == index]
+                of_part[of_part.feature == index]
                 .groupby("year")
                 .rows.sum()
                 .reindex(rows.index, fill_value=0)
@@ -156,7 +156,7 @@ def _continuity(
     faults = continuity.unit_changes(profile, places)
     if holes := continuity.missing_years(profile.year.unique().tolist(), study.data.skipped_years):
         faults.append(
-            f"{parts[0].source.label}{' and the other tables' * (len(parts) > 1)}: the year "
+            f"{parts[0].source.label}{' and the other tables' if parts[1:] else ''}: the year "
             f"{', '.join(map(str, holes))} is missing. If that is meant, list it in "
             "[data] skipped_years."
         )
@@ -179,7 +179,7 @@ def _suspects(
     for part, column in product(parts, numbers.column.unique()):
         target = "earnings" if column == suspects.EARNINGS else column
         if column not in places and (name := part.source.name_of(target, part.slice)):
-            others = " and the other tables" * (len({own.source for own in parts}) > 1)
+            others = " and the other tables" if len({part.source for part in parts}) > 1 else ""
             places[column] = f"{part.source.label}{others}, column '{name}'"
     found = suspects.codes_in_disguise(heaps, numbers, places, study.data)
     found += suspects.logarithms(numbers, places, study.data)

@@ -19,11 +19,11 @@ _ROLES = {
 
 
 def _renamed(study: Study, name: str, field: Field) -> Field:
-    own = study.data.columns.get(name)
-    if own is None:
+    given = study.data.columns.get(name)
+    if given is None:
         return field
-    required = bool(own) or name in ("person_id", "earnings")
-    return replace(field, names=(own,) if own else (), required=required)
+    required = bool(given) or name in ("person_id", "earnings")
+    return replace(field, names=(given,) if given else (), required=required)
 
 
 def _role(study: Study, name: str) -> Field:

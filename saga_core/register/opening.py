@@ -41,7 +41,7 @@ def _label_warnings(sources: list[Source]) -> list[str]:
     """Once for each column, however many tables have it."""
     warnings: dict[str, str] = {}
     for source in sources:
-        declared = missing.as_numbers([c for own in source.data.missing.values() for c in own])
+        declared = missing.as_numbers([c for codes in source.data.missing.values() for c in codes])
         for position in source.positions:
             labelled = source.labelled_codes(position).items()
             if codes := [
@@ -76,12 +76,14 @@ def open_register(study: Study, histories: list[Path] | None = None) -> Register
     # A long table with a year in its name would pass for one year's, so only a preset or a set of
     # tables may leave the column out.
     may_lack_year = bool(data.preset) or len(sources) + len(unopened) > 1
-    own = [_header_faults(source, may_lack_year, "birth_year" in optional) for source in sources]
-    sound = [source for source, found in zip(sources, own, strict=True) if not found]
+    by_source = [
+        _header_faults(source, may_lack_year, "birth_year" in optional) for source in sources
+    ]
+    sound = [source for source, found in zip(sources, by_source, strict=True) if not found]
     return Register(
         sound,
         None if faults else background,
-        [*faults, *unopened, *(f for found in own for f in found)],
+        [*faults, *unopened, *(f for found in by_source for f in found)],
         warnings + _label_warnings(sound),
     )
 
@@ -113,4 +115,7 @@ def register_origins(study: Study) -> list[Path | Source]:
 
 
 def register_inputs(study: Study) -> list[Path | DatabaseInput]:
-    return [own if isinstance(own, Path) else input_of(own) for own in register_origins(study)]
+    return [
+        origin if isinstance(origin, Path) else input_of(origin)
+        for origin in register_origins(study)
+    ]

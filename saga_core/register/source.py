@@ -61,14 +61,16 @@ class Source:
         place = f"{self.label}, columns such as '{self.header[min(found['earnings'].values())[0]]}'"
         first = first_of_two_digit_years(found["earnings"], self.data.two_digit_years_from, place)
         return {
-            target: {full_year(year, first): own[year] for year in own}
-            for target, own in found.items()
+            target: {full_year(year, first): by_year[year] for year in by_year}
+            for target, by_year in found.items()
         }
 
     @cached_property
     def _targets_by_position(self) -> dict[int, list[str]]:
         targets: dict[int, list[str]] = {}
-        for target, found in chain.from_iterable(own.items() for own in self.slices.values()):
+        for target, found in chain.from_iterable(
+            by_column.items() for by_column in self.slices.values()
+        ):
             if found:
                 targets.setdefault(found[0], []).append(target)
         return targets
@@ -104,7 +106,10 @@ class Source:
             return []
         targets = self._targets_by_position[position]
         ours = {*map(_study_name, targets), missing.EVERY_COLUMN}
-        theirs = {self.header[position], *(n for own in targets for n in self.fields[own].names)}
+        theirs = {
+            self.header[position],
+            *(n for target in targets for n in self.fields[target].names),
+        }
         taken = set(map(_study_name, self.fields))
         declared = [
             code
@@ -142,24 +147,25 @@ def _holding_the_data(sources: list[Source], data: Data) -> tuple[list[Source], 
     """Of the tables in one file, with warnings of those left out that might have been meant."""
     if data.sheets and sources[0].table.inner_name:
         chosen = [
-            own
-            for own in sources
+            source
+            for source in sources
             if any(
-                fnmatch.fnmatch(str(own.table.inner_name).lower(), n.lower()) for n in data.sheets
+                fnmatch.fnmatch(str(source.table.inner_name).lower(), n.lower())
+                for n in data.sheets
             )
         ]
         if not chosen:
             raise InputError(f"{sources[0].table.path}: no sheet matches [data] sheets.")
         return chosen, []
     keys = [target for target in ("person_id", "earnings") if target in sources[0].fields]
-    whole = [own for own in sources if all(map(own.name_of, keys)) and keys]
-    kept = whole or [max(sources, key=lambda own: (-len(own.lacking), len(own.positions)))]
+    whole = [source for source in sources if all(map(source.name_of, keys)) and keys]
+    kept = whole or [max(sources, key=lambda source: (-len(source.lacking), len(source.positions)))]
     return kept, [
-        f"{own.label} is left out, since it has no column '{kept[0].name_of(absent[0])}'. "
+        f"{source.label} is left out, since it has no column '{kept[0].name_of(absent[0])}'. "
         "[data] sheets chooses what is read."
-        for own in sources
-        if whole and len(own.positions) > 1
-        if (absent := [key for key in keys if not own.name_of(key)])
+        for source in sources
+        if whole and len(source.positions) > 1
+        if (absent := [key for key in keys if not source.name_of(key)])
     ]
 
 
@@ -168,7 +174,7 @@ def _sources_in(path: Path, fields: Mapping[str, Field], data: Data) -> list[Sou
         wide = fields["earnings"].by_year(header) if "earnings" in fields else {}
         return sum(bool(field.matches(header)) for field in fields.values()) + bool(wide)
 
-    return [Source(own, fields, data) for own in open_file(path, data.encoding_of(path), score)]
+    return [Source(table, fields, data) for table in open_file(path, data.encoding_of(path), score)]
 
 
 def sources_of(
@@ -196,7 +202,7 @@ def side_table(
         return Source(find_tables(data.odbc, [name])[0], fields, data)
     files = find_files(study.folder, [name])
     sources = [source for file in files for source in _sources_in(file, fields, data)]
-    fits = [(-len(own.lacking), len(own.positions)) for own in sources]
+    fits = [(-len(source.lacking), len(source.positions)) for source in sources]
     if len(files) > 1 or (fits.count(max(fits)) > 1 and max(fits)[0] == 0):
         raise InputError(f"{study.path(name)} holds {len(sources)} tables, where one is needed.")
     return sources[fits.index(max(fits))]

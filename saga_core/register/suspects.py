@@ -26,11 +26,11 @@ def write_heaps(
 ) -> None:
     """Of earnings, and of each feature whose range ends where codes lie."""
     columns, names = {"earnings_as_delivered": False}, [EARNINGS]
-    for column, own in numbers[numbers.column != EARNINGS].groupby("column"):
+    for column, of_column in numbers[numbers.column != EARNINGS].groupby("column"):
         units = [data.unit, *data.units.values()] if column in amounts else [1]
-        ends = np.outer(own.largest.dropna(), 1 / np.array(units)).clip(min=1)
+        ends = np.outer(of_column.largest.dropna(), 1 / np.array(units)).clip(min=1)
         is_near_nines = (10 ** np.ceil(np.log10(ends) - 1e-12) - ends <= 3) & (ends > 90)
-        if is_near_nines.any() or own.smallest.min() < 0:
+        if is_near_nines.any() or of_column.smallest.min() < 0:
             columns[column] = column in amounts
             names.append(column)
     db.write(
@@ -51,8 +51,8 @@ def codes_in_disguise(
 ) -> list[str]:
     """Heaps at all nines, and negative values that are nearly all survey codes."""
     warnings, largest = [], numbers.groupby("column").largest.max()
-    for (column, size), own in heaps.groupby(["column", "size"]):
-        codes, others = own.groupby("code").rows.sum(), own.rows[own.code.isna()].sum()
+    for (column, size), heap in heaps.groupby(["column", "size"]):
+        codes, others = heap.groupby("code").rows.sum(), heap.rows[heap.code.isna()].sum()
         if size:
             by_chance = others / (0.1 * size)
             codes = codes[codes >= (1 if size >= _SURELY_A_CODE else 3) + 5 * by_chance]
@@ -116,16 +116,17 @@ def nominal_growth(db: Database, years: list[int], places: Places) -> list[str]:
 def _overlap(first: pd.Series, second: pd.Series) -> float:
     """The share of the smaller set that is in the other, from the smallest hashes of each."""
     limit = min(
-        (own.max() for own in (first, second) if len(own) >= SAMPLED_IDS), default=2**64 - 1
+        (hashes.max() for hashes in (first, second) if len(hashes) >= SAMPLED_IDS),
+        default=2**64 - 1,
     )
-    one, other = (set(own[own <= limit]) for own in (first, second))
+    one, other = (set(hashes[hashes <= limit]) for hashes in (first, second))
     fewest = min(len(one), len(other))
     return len(one & other) / fewest if fewest >= _FEWEST_IDS else np.nan
 
 
 def strangers(samples: pd.DataFrame) -> list[str]:
     """Years whose ids are hardly in the year before. `samples` has year, id_hash and place."""
-    years = [own.nsmallest(SAMPLED_IDS, "id_hash") for _, own in samples.groupby("year")]
+    years = [of_year.nsmallest(SAMPLED_IDS, "id_hash") for _, of_year in samples.groupby("year")]
     return [
         f"{after.place.iloc[0]}: only {share:.0%} of the ids of {after.year.iloc[0]} are also in "
         f"{before.year.iloc[0]}. Are they spelled alike, and is this the column that "

@@ -20,8 +20,10 @@ from saga_core.support.contracts import in_words, meaning
 
 
 def by_horizon(axes: Axes, rows: pd.DataFrame, measure: str, title: str) -> None:
-    for model, own in rows.dropna(subset=measure).groupby("model", sort=False):
-        axes.plot(own.horizon, own[measure], marker="o", color=COLOURS[model], label=model)
+    for model, of_model in rows.dropna(subset=measure).groupby("model", sort=False):
+        axes.plot(
+            of_model.horizon, of_model[measure], marker="o", color=COLOURS[model], label=model
+        )
     axes.set(title=title, xlabel="Years ahead")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
@@ -44,8 +46,8 @@ def accuracy(rows: pd.DataFrame) -> Figure:
 def coverage(pooled: pd.DataFrame, rows: pd.DataFrame) -> Figure:
     figure, (left, right) = panels(2, height=3)
     left.plot([0.5, 0.95], [0.5, 0.95], color=INK, linewidth=0.8, linestyle="--", label="nominal")
-    for model, own in pooled.groupby("model", sort=False):
-        left.plot(own.level, own.coverage, marker="o", color=COLOURS[model], label=model)
+    for model, of_model in pooled.groupby("model", sort=False):
+        left.plot(of_model.level, of_model.coverage, marker="o", color=COLOURS[model], label=model)
     left.set(title="Coverage at each level", xlabel="Nominal level")
     right.axhline(0.9, color=INK, linewidth=0.8, linestyle="--")
     by_horizon(
@@ -61,9 +63,9 @@ def coverage(pooled: pd.DataFrame, rows: pd.DataFrame) -> Figure:
 def realism(rows: pd.DataFrame) -> Figure:
     shown = rows[rows.statistic != "top_1_share"].groupby("statistic", sort=False)
     figure, places = panels(len(shown))
-    for axes, (statistic, own) in zip(places, shown, strict=True):
-        by_horizon(axes, own, "simulated", meaning(statistic).label)
-        seen = own.drop_duplicates("horizon")
+    for axes, (statistic, of_statistic) in zip(places, shown, strict=True):
+        by_horizon(axes, of_statistic, "simulated", meaning(statistic).label)
+        seen = of_statistic.drop_duplicates("horizon")
         axes.plot(seen.horizon, seen.observed, "D", color=INK, label="observed")
         in_unit_of(statistic, axes.yaxis)
     return figure
@@ -97,8 +99,8 @@ def subgroup_coverage(rows: pd.DataFrame) -> Figure:
 def attention(rows: pd.DataFrame) -> Figure:
     horizons = rows.groupby("horizon")
     figure, places = panels(len(horizons), columns=4, height=2.3)
-    for axes, (horizon, own) in zip(places, horizons, strict=True):
-        for number, (layer, line) in enumerate(own.groupby("layer")):
+    for axes, (horizon, at_horizon) in zip(places, horizons, strict=True):
+        for number, (layer, line) in enumerate(at_horizon.groupby("layer")):
             axes.plot(
                 line.years_from_origin,
                 line.attention,
@@ -114,8 +116,8 @@ def attention(rows: pd.DataFrame) -> Figure:
 @Chart
 def loss_curves(curve: pd.DataFrame) -> Figure:
     figure, (axes,) = panels(1, height=3)
-    for _, own in curve.groupby("seed"):
-        axes.plot(own.step, own.train_loss, color=PALETTE[5], label="training")
-        axes.plot(own.step, own.validation_loss, color=PALETTE[0], label="validation")
+    for _, of_seed in curve.groupby("seed"):
+        axes.plot(of_seed.step, of_seed.train_loss, color=PALETTE[5], label="training")
+        axes.plot(of_seed.step, of_seed.validation_loss, color=PALETTE[0], label="validation")
     axes.set(title="Loss of each seed", xlabel="Step")
     return figure

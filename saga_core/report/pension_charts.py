@@ -25,11 +25,18 @@ def _deciles(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _with_rivals(axes: Axes, rows: pd.DataFrame, figure: str) -> None:
     """The first model as bars with their ranges, and the others as crosses."""
-    for number, (model, own) in enumerate(rows.groupby("model", sort=False)):
+    for number, (model, of_model) in enumerate(rows.groupby("model", sort=False)):
         if number:
-            axes.plot(own.group, own[figure], "x", markersize=5, color=colour(model), label=model)
+            axes.plot(
+                of_model.group,
+                of_model[figure],
+                "x",
+                markersize=5,
+                color=colour(model),
+                label=model,
+            )
         else:
-            bars(axes, own, figure)
+            bars(axes, of_model, figure)
     axes.set(title=meaning(figure).label)
     in_unit_of(figure, axes.yaxis)
 

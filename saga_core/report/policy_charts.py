@@ -26,12 +26,17 @@ def fans(rows: pd.DataFrame, checked_horizon: float) -> Figure:
     """Shaded from the age at which the mean horizon passes the longest that was checked."""
     seen, drawn = rows[rows.model == "observed"], rows[rows.model != "observed"]
     figure, places = panels(drawn.model.nunique())
-    for axes, (model, own) in zip(places, drawn.groupby("model", sort=False), strict=True):
+    for axes, (model, of_model) in zip(places, drawn.groupby("model", sort=False), strict=True):
         for low, high in (("p10", "p90"), ("p25", "p75")):
             axes.fill_between(
-                own.age, own[low], own[high], color=colour(model), alpha=0.22, linewidth=0
+                of_model.age,
+                of_model[low],
+                of_model[high],
+                color=colour(model),
+                alpha=0.22,
+                linewidth=0,
             )
-        axes.plot(own.age, own.p50, color=colour(model))
+        axes.plot(of_model.age, of_model.p50, color=colour(model))
         for name in ("p10", "p50", "p90"):
             axes.plot(
                 seen.age,
@@ -42,7 +47,7 @@ def fans(rows: pd.DataFrame, checked_horizon: float) -> Figure:
                 label="observed P10, median and P90",
             )
         axes.set(title=model, xlabel="Age", xlim=(20, 64))
-        shade_from(axes, own.age[own.mean_horizon > checked_horizon].min() - 0.5)
+        shade_from(axes, of_model.age[of_model.mean_horizon > checked_horizon].min() - 0.5)
         as_amount(axes.yaxis)
     for axes in places:
         axes.set_ylim(0, 1.05 * np.nanmax([1.0, *rows.p90]))
@@ -53,10 +58,10 @@ def fans(rows: pd.DataFrame, checked_horizon: float) -> Figure:
 def lifetimes(lorenz: pd.DataFrame) -> Figure:
     figure, (left, right) = panels(2, height=3.2)
     right.plot([0, 1], [0, 1], color=INK, linewidth=0.8, linestyle="--", label="equality")
-    for model, own in lorenz[lorenz.span == "ages_20_64"].groupby("model", sort=False):
-        below = own.percentile / 100
-        left.plot(own.earnings, below, color=colour(model), marker="o", label=model)
-        right.plot([0, *below, 1], [0, *own.share_below, 1], color=colour(model))
+    for model, of_model in lorenz[lorenz.span == "ages_20_64"].groupby("model", sort=False):
+        below = of_model.percentile / 100
+        left.plot(of_model.earnings, below, color=colour(model), marker="o", label=model)
+        right.plot([0, *below, 1], [0, *of_model.share_below, 1], color=colour(model))
     left.set(
         title="Distribution of lifetime earnings", xlabel="Present value", ylabel="Lives below"
     )
@@ -90,10 +95,15 @@ def tax_rates(baseline: pd.DataFrame, reforms: pd.DataFrame) -> Figure:
     policies = list(reforms.groupby("reform", sort=False)) if len(reforms) else []
     for axes, (rate, title) in zip(places, titles.items(), strict=True):
         for number, (name, rows) in enumerate(policies):
-            own = _deciles(rows)
-            axes.plot(own.decile, own[rate], color=PALETTE[number % len(PALETTE)], label=f" {name}")
-        own = _deciles(baseline)
-        axes.plot(own.decile, own[rate], marker="o", color=INK, label="baseline")
+            deciles = _deciles(rows)
+            axes.plot(
+                deciles.decile,
+                deciles[rate],
+                color=PALETTE[number % len(PALETTE)],
+                label=f" {name}",
+            )
+        deciles = _deciles(baseline)
+        axes.plot(deciles.decile, deciles[rate], marker="o", color=INK, label="baseline")
         axes.set(title=title, xlabel="Decile of lifetime earnings", xticks=range(1, 11))
         as_percent(axes.yaxis)
     places[1].sharey(places[0])
@@ -104,12 +114,16 @@ def tax_rates(baseline: pd.DataFrame, reforms: pd.DataFrame) -> Figure:
 @Chart
 def reform(incidence: pd.DataFrame, revenue: pd.DataFrame, last_year: int) -> Figure:
     figure, (left, middle, right) = panels(3, height=2.7)
-    own = _deciles(incidence)
-    error = 1.96 * own.change_share_of_earnings_se
-    left.bar(own.decile, own.change_share_of_earnings, yerr=error, color=PALETTE[0])
-    middle.bar(own.decile, own.loser_share, color=PALETTE[4], label="pay more")
+    deciles = _deciles(incidence)
+    error = 1.96 * deciles.change_share_of_earnings_se
+    left.bar(deciles.decile, deciles.change_share_of_earnings, yerr=error, color=PALETTE[0])
+    middle.bar(deciles.decile, deciles.loser_share, color=PALETTE[4], label="pay more")
     middle.bar(
-        own.decile, own.winner_share, bottom=own.loser_share, color=PALETTE[2], label="pay less"
+        deciles.decile,
+        deciles.winner_share,
+        bottom=deciles.loser_share,
+        color=PALETTE[2],
+        label="pay less",
     )
     for axes, title in ((left, "Change in tax, of earnings"), (middle, "Winners and losers")):
         axes.set(title=title, xlabel="Decile of lifetime earnings", xticks=range(1, 11))

@@ -12,7 +12,7 @@ from saga_core.report.results import Results
 def _method(results: Results) -> str:
     study = results.study
     counts = sorted({results.summary(f"lifetime/{name}")["paths"] for name in path_models(study)})
-    paths = f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
+    paths = f"{counts[0]:,} to {counts[-1]:,}" if len(counts) > 1 else f"{counts[0]:,}"
     return (
         f"discounted to age 20 at {100 * study.lifetime.discount_rate:g}% a year, over "
         f"{paths} drawn lives for each test person."

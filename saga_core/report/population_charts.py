@@ -28,16 +28,16 @@ _PARTS = {
 
 def over_the_years(axes: Axes, rows: pd.DataFrame, figure: str, last_year: int) -> None:
     """`rows` has every model's. The first is drawn with its range, and the others as thin lines."""
-    for number, (model, own) in enumerate(rows.groupby("model", sort=False)):
+    for number, (model, of_model) in enumerate(rows.groupby("model", sort=False)):
         style = {"color": colour(model), "label": model}
         if number:
-            axes.plot(own.year, own[figure], linewidth=1, linestyle="--", **style)
+            axes.plot(of_model.year, of_model[figure], linewidth=1, linestyle="--", **style)
             continue
-        axes.plot(own.year, own[figure], zorder=3, **style)
-        if f"{figure}_low" in own:
-            ends = (own[f"{figure}_low"], own[f"{figure}_high"])
+        axes.plot(of_model.year, of_model[figure], zorder=3, **style)
+        if f"{figure}_low" in of_model:
+            ends = (of_model[f"{figure}_low"], of_model[f"{figure}_high"])
             axes.fill_between(
-                own.year, *ends, color=colour(model), alpha=0.2, linewidth=0, label="90% range"
+                of_model.year, *ends, color=colour(model), alpha=0.2, linewidth=0, label="90% range"
             )
     axes.locator_params("x", integer=True, nbins=6)
     shade_from(axes, last_year + 0.5, "after the data")
@@ -75,8 +75,8 @@ def cross_sections(years: pd.DataFrame, inequality: pd.DataFrame, last_year: int
     for axes, name in zip(
         places, ("employment", "mean_earnings", "gini", "top_1_share"), strict=True
     ):
-        own = inequality[inequality.statistic == name].rename(columns={"value": name})
-        over_the_years(axes, years if name in years else own, name, last_year)
+        of_statistic = inequality[inequality.statistic == name].rename(columns={"value": name})
+        over_the_years(axes, years if name in years else of_statistic, name, last_year)
         axes.set(title=meaning(name).label)
         axes.locator_params("x", nbins=4)
         in_unit_of(name, axes.yaxis)
@@ -111,14 +111,14 @@ def lifetimes(rows: pd.DataFrame) -> Figure:
     titles = {"median": "Median lifetime earnings", "gini": "Gini of lifetime earnings"}
     for axes, (name, title) in zip(places, titles.items(), strict=True):
         models = rows[rows.statistic == name].groupby("model", sort=False)
-        for number, (model, own) in enumerate(models):
+        for number, (model, of_model) in enumerate(models):
             style = {"color": colour(model), "label": model}
             if number:
-                axes.plot(own.cohort, own.value, "x", markersize=5, **style)
+                axes.plot(of_model.cohort, of_model.value, "x", markersize=5, **style)
             else:
-                errors = (own.value - own.low, own.high - own.value)
+                errors = (of_model.value - of_model.low, of_model.high - of_model.value)
                 axes.errorbar(
-                    own.cohort, own.value, errors, fmt="o", linewidth=1, zorder=3, **style
+                    of_model.cohort, of_model.value, errors, fmt="o", linewidth=1, zorder=3, **style
                 )
         axes.set(title=title, xlabel="Birth year", ylim=(0, None))
         axes.tick_params("x", labelrotation=90)
@@ -130,14 +130,16 @@ def lifetimes(rows: pd.DataFrame) -> Figure:
 def backtest(rows: pd.DataFrame, model: str) -> Figure:
     measures = rows.groupby(["measure", "reform"], sort=False)
     figure, places = panels(len(measures), height=2.3)
-    for axes, ((measure, reform), own) in zip(places, measures, strict=True):
-        ends = (own.projected_low, own.projected_high)
+    for axes, ((measure, reform), of_measure) in zip(places, measures, strict=True):
+        ends = (of_measure.projected_low, of_measure.projected_high)
         axes.fill_between(
-            own.year, *ends, color=colour(model), alpha=0.2, linewidth=0, label="90% range"
+            of_measure.year, *ends, color=colour(model), alpha=0.2, linewidth=0, label="90% range"
         )
-        axes.plot(own.year, own.projected, color=colour(model), label=model)
-        axes.plot(own.year, own.static_ageing, "--", color=PALETTE[4], label="static ageing")
-        axes.plot(own.year, own.actual, "D", color=INK, label="what happened")
+        axes.plot(of_measure.year, of_measure.projected, color=colour(model), label=model)
+        axes.plot(
+            of_measure.year, of_measure.static_ageing, "--", color=PALETTE[4], label="static ageing"
+        )
+        axes.plot(of_measure.year, of_measure.actual, "D", color=INK, label="what happened")
         axes.set(title=measure_title(contract("population_backtest"), measure, reform))
         axes.locator_params("x", integer=True, nbins=5)
         in_unit_of(measure, axes.yaxis)

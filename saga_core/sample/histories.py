@@ -201,7 +201,7 @@ class Histories:
             return cells.reshape(*shape, len(columns))
 
         numbers = [column(codebook.columns[name]) for name in codebook.continuous]
-        codes = [_numbered(rows[codebook.columns[n]], own) for n, own in codebook.codes.items()]
+        codes = [_numbered(rows[codebook.columns[n]], codes) for n, codes in codebook.codes.items()]
         return cls(
             person_id=rows["person_id"].take(first).to_numpy(),
             person_key=column("person_key")[first],

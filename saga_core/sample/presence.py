@@ -50,11 +50,11 @@ class Whereabouts:
 
     def _events_by_age(self, ids: Texts, born: Ints) -> dict[str, Bools]:
         persons = pd.Index(ids).get_indexer(self.events.index)
-        own, persons = self.events[persons >= 0], persons[persons >= 0]
-        ages = (own.year.to_numpy(int) - born[persons]).clip(min=0)
+        events, persons = self.events[persons >= 0], persons[persons >= 0]
+        ages = (events.year.to_numpy(int) - born[persons]).clip(min=0)
         grids = {}
         for event in ("death", "emigration", "immigration"):
-            chosen = (own.event == event).to_numpy(bool) & (ages <= LIFE[-1])
+            chosen = (events.event == event).to_numpy(bool) & (ages <= LIFE[-1])
             grids[event] = np.zeros((len(ids), len(LIFE)), bool)
             grids[event][persons[chosen], ages[chosen]] = True
         return grids

@@ -129,13 +129,13 @@ def _trend(level: Yearly) -> float:
 def _sampling_variance(persons: Histories) -> float:
     """Of the trend, by the jackknife. It is large where few cohorts tell age from year."""
     groups = persons.person_key % np.uint64(_GROUPS)
-    trends = [_trend(wage_level_of(persons[groups != own])) for own in range(_GROUPS)]
+    trends = [_trend(wage_level_of(persons[groups != left_out])) for left_out in range(_GROUPS)]
     return float((_GROUPS - 1) * np.var(trends))
 
 
 def fit_wage_path(everyone: Sample, settings: Lifetime) -> WagePath:
     shards = islice(everyone.shards("train"), _SHARDS)
-    persons = Histories.concatenate([own.without_features() for own in shards])
+    persons = Histories.concatenate([shard.without_features() for shard in shards])
     years = supported(persons.years[persons.observed])
     level = Yearly(years=years, values=everyone.scaling.wage_level.at(np.array(years)).tolist())
     (changes, checked, spans), trend = _changes(level), _trend(level)

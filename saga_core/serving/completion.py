@@ -104,7 +104,7 @@ def _in_parts(
     assert wage_path
     task = partial(_rows, completer, wage_path, paths, model.study.seed if seed is None else seed)
     with read_histories(model, histories, layout) as sample:
-        chunks = (own for shard in sample.shards("forecast") for own in in_chunks(shard, paths))
+        chunks = (chunk for shard in sample.shards("forecast") for chunk in in_chunks(shard, paths))
         progress = Progress("completing lives", sample.persons("forecast"), "persons")
         for rows in run_all(task, chunks, local_compute(model, layout), completer.needs):
             progress.advance(len(rows) // (paths * len(AGES)))

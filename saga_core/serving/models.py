@@ -26,7 +26,7 @@ def chosen_model(layout: Layout, wanted: str | None, preferred: Sequence[str] = 
     names = {file.parent.name.removeprefix("completion_") for file in files}
     if not (fitted := sorted(names & set(CATALOG))):
         raise InputError(f"{layout.root} holds no fitted model. Make one with `saga run`.")
-    name = wanted or next((own for own in preferred if own in fitted), fitted[0])
+    name = wanted or next((name for name in preferred if name in fitted), fitted[0])
     if name not in fitted:
         raise InputError(f"{layout.root} holds no model '{name}'. {hint(name, fitted)}")
     return name

@@ -116,7 +116,9 @@ class Data(Section):
 
     def encoding_of(self, file: Path) -> Encoding:
         named = (
-            own for name, own in self.encodings.items() if file.name == name or file.match(name)
+            encoding
+            for name, encoding in self.encodings.items()
+            if file.name == name or file.match(name)
         )
         return Encoding(next(named, None), self.encoding)
 

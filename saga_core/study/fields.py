@@ -65,11 +65,11 @@ class Field:
         for name in self.names:
             before, marked, after = name.strip().partition("{year}")
             pattern = re.escape(before) + ("" if marked else "[ _.-]?") + year + re.escape(after)
-            own: dict[int, list[int]] = {}
+            by_year: dict[int, list[int]] = {}
             for position, column in enumerate(header):
                 if match := re.fullmatch(pattern, column, re.IGNORECASE):
-                    own.setdefault(int(match[1]), []).append(position)
-            found = own | found
+                    by_year.setdefault(int(match[1]), []).append(position)
+            found = by_year | found
         return found
 
     def coding(self, column: str | None) -> Coding:

@@ -174,7 +174,10 @@ def overridden(study: Study, overrides: Mapping[str, Any]) -> Study:
     if not overrides:
         return study
     content = merged(study.model_dump(exclude={"folder"}, exclude_none=True), overrides)
-    if "real_wage_growth" in (own := overrides.get("lifetime") or {}) and "own_trend" not in own:
+    if (
+        "real_wage_growth" in (lifetime := overrides.get("lifetime") or {})
+        and "own_trend" not in lifetime
+    ):
         content["lifetime"]["own_trend"] = False
     return make_study(content, study.folder, "The run's overrides")
 

@@ -101,6 +101,7 @@ def hint(word: str, choices: Iterable[str]) -> str:
 def refuse(faults: list[str], contract: str | None = None) -> None:
     """Raise all the faults as one error, if there are any."""
     if faults:
-        more = len(faults) - _MOST_FAULTS_SHOWN
-        message = "\n".join(faults[:_MOST_FAULTS_SHOWN] + [f"... and {more} more."] * (more > 0))
+        message = "\n".join(faults[:_MOST_FAULTS_SHOWN])
+        if (more := len(faults) - _MOST_FAULTS_SHOWN) > 0:
+            message += f"\n... and {more} more."
         raise ContractError(message, contract) if contract else InputError(message)

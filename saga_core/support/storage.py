@@ -53,7 +53,12 @@ def _move(source: Path, target: Path, draft: Path) -> None:
             time.sleep(pause)
         else:
             return
-    files = [file for own in (source, target) for file in (own, *own.rglob("*")) if file.is_file()]
+    files = [
+        file
+        for folder in (source, target)
+        for file in (folder, *folder.rglob("*"))
+        if file.is_file()
+    ]
     held = next(filter(_is_held, files), target if target.is_file() else source)
     raise HeldError(
         f"{held} is open in another program, such as Excel or a virus scanner, or is "

@@ -180,7 +180,7 @@ def _run_variant(tasks: Tasks, name: str) -> dict[str, pd.DataFrame]:
         )
         network, steps = Classifier(model), max(round(settings.steps * variant.steps), 1)
         watched = _populations(settings, 8, tasks.seed, 1)
-        validation = [as_panel(own.first(most)) for own in watched]
+        validation = [as_panel(economy.first(most)) for economy in watched]
         started = time.perf_counter()
         tables = {"curve": fit(name, network, draw, validation, steps, learning_rate=1e-2)}
         cost = {
@@ -192,7 +192,7 @@ def _run_variant(tasks: Tasks, name: str) -> dict[str, pd.DataFrame]:
         rows = _by_units(
             settings,
             tests,
-            lambda own: network.chances(as_panel(own))[0],
+            lambda economy: network.chances(as_panel(economy))[0],
             name in ("set_seq", "mha_seq"),
         )
         tables["scores"] = pd.DataFrame({"model": name, **row, **cost} for row in rows)

@@ -116,13 +116,13 @@ def walk_forward(returns: pd.DataFrame, tasks: Tasks) -> tuple[pd.DataFrame, pd.
     traded, rows, curves = following[:, years >= first], [], list[pd.DataFrame]()
     for model, objective in product(("set_seq", "single"), ("gross", "net")):
         fits = [(model, objective, year) for year in range(first, years[-1] + 1)]
-        weights, own = zip(
+        weights, yearly_curves = zip(
             *run_all(partial(_trade_year, tasks, whole, years), fits, tasks.compute), strict=True
         )
         rows.append(
             {"model": model, "trained_on": objective} | performance(torch.cat(weights, 1), traded)
         )
-        curves += own
+        curves += yearly_curves
     equal = torch.full_like(traded, 1 / len(traded))
     rows.append({"model": "equal_weights", "trained_on": ""} | performance(equal, traded))
     return pd.DataFrame(rows), pd.concat(curves)

@@ -116,16 +116,18 @@ def _run_model(
                 parts["set_seq_without_refits"] = list(
                     _predictions(network, panel, range(first, moves), window)
                 )
-    return {model: pd.concat(own) for model, own in parts.items()}, pd.concat(curves)
+    return {model: pd.concat(tables) for model, tables in parts.items()}, pd.concat(curves)
 
 
 def _by_transition(rows: pd.DataFrame, states: list[str]) -> pd.DataFrame:
     found = []
-    for start, own in rows.groupby("from"):
-        for end in np.flatnonzero(np.bincount(own.to) >= _FEWEST_MOVES).tolist():
-            happened = (own.to == end).to_numpy()
-            persons = min(own.unit[side].nunique() for side in (happened, ~happened))
-            found.append((states[start], states[end], persons, auc(own[end].to_numpy(), happened)))
+    for start, from_state in rows.groupby("from"):
+        for end in np.flatnonzero(np.bincount(from_state.to) >= _FEWEST_MOVES).tolist():
+            happened = (from_state.to == end).to_numpy()
+            persons = min(from_state.unit[side].nunique() for side in (happened, ~happened))
+            found.append(
+                (states[start], states[end], persons, auc(from_state[end].to_numpy(), happened))
+            )
     return pd.DataFrame(found, columns=["from", "to", "persons", "auc"]).dropna()
 
 
@@ -149,14 +151,16 @@ def run(tasks: Tasks, workplace: Path) -> tuple[list[Table], pd.DataFrame]:
     panel = StatePanel.of(rows, settings.test_years * settings.periods_a_year)
     results = list(run_all(partial(_run_model, tasks, panel), MODELS, tasks.compute))
     overall, yearly, each = [], [], []
-    for model, own in (pair for predictions, _ in results for pair in predictions.items()):
-        overall.append({"model": model, **_overall(own, panel.states)})
+    for model, predicted in (pair for predictions, _ in results for pair in predictions.items()):
+        overall.append({"model": model, **_overall(predicted, panel.states)})
         each.append(
-            _by_transition(own, panel.states).assign(model=model)[
+            _by_transition(predicted, panel.states).assign(model=model)[
                 ["model", "from", "to", "persons", "auc"]
             ]
         )
-        for year, part in own.groupby((own.period - own.period.min()) // settings.periods_a_year):
+        for year, part in predicted.groupby(
+            (predicted.period - predicted.period.min()) // settings.periods_a_year
+        ):
             yearly.append({"model": model, "test_year": year + 1, **_overall(part, panel.states)})
     note = (
         f"{Path(settings.file).name if settings.file else 'Simulated loans'}, in the last "

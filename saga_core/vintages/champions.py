@@ -58,7 +58,7 @@ class Champions(BaseModel):
 
     def before(self, year: int) -> int | None:
         """The champion that a vintage of that year is judged against."""
-        return max((own for own in self.succession if own < year), default=None)
+        return max((vintage for vintage in self.succession if vintage < year), default=None)
 
     def enter(self, year: int, passed: bool) -> None:
         """A correction takes its year's place in the succession, or leaves it empty."""

@@ -29,5 +29,7 @@ def drift_table(histories: Histories, codebook: Codebook, before: int, after: in
     bins = {name: _deciles(values, values[old]) for name, values in amounts.items()}
     bins |= dict(zip(codebook.categorical, np.moveaxis(histories.categorical, 2, 0), strict=True))
     persons = int(min(old.sum(), new.sum()))
-    rows = [(name, persons, stability_index(own[old], own[new])) for name, own in bins.items()]
+    rows = [
+        (name, persons, stability_index(binned[old], binned[new])) for name, binned in bins.items()
+    ]
     return pd.DataFrame(rows, columns=["variable", "persons", "stability_index"])

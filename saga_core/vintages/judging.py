@@ -115,17 +115,17 @@ def _fitted_persons(vintages: list[Layout]) -> Ints:
 
 def _monitoring(rows: pd.DataFrame, vintage: int) -> pd.DataFrame:
     found = []
-    for year, own in rows.groupby("year"):
-        weights, losses = own.weight.to_numpy(), own.crps.to_numpy()
-        coverage = mean_coverage(own)
+    for year, of_year in rows.groupby("year"):
+        weights, losses = of_year.weight.to_numpy(), of_year.crps.to_numpy()
+        coverage = mean_coverage(of_year)
         found.append(
             {
                 "vintage": vintage,
                 "year": year,
-                "persons": len(own),
+                "persons": len(of_year),
                 "crps": weighted.mean(losses, weights),
                 "crps_se": weighted.standard_error(losses, weights),
-                "mean_log_error": weighted.mean(own.error.to_numpy(), weights),
+                "mean_log_error": weighted.mean(of_year.error.to_numpy(), weights),
                 **{name: coverage[name] for name in ("coverage", "coverage_ties_broken")},
             }
         )
@@ -176,7 +176,7 @@ def judge(study: Study, home: Layout, year: int, folder: Path) -> dict[str, Any]
     of_model = _checks(study, _scored(study, newest, newest, seen), theirs)
     # A year that was held stays under review until a vintage with it has been accepted.
     of_data = _delivery(study, newest, champion + 1 if champion else min([*earlier, year]))
-    checks = pd.concat([own for own in (of_model, of_data) if len(own)], ignore_index=True)
+    checks = pd.concat([checks for checks in (of_model, of_data) if len(checks)], ignore_index=True)
     tables, failed = {"challenge": checks.drop(columns="reason")}, checks[~checks.passed]
     summary: dict[str, Any] = {
         "passed": failed.empty,

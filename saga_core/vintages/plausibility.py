@@ -41,8 +41,8 @@ def _changes(histories: Histories) -> pd.DataFrame:
 def delivery_checks(histories: Histories, since: int, limits: dict[str, float]) -> pd.DataFrame:
     """For each measure, the year from `since` on that lies furthest from the earlier years."""
     rows = []
-    for check, own in _changes(histories).groupby("check", sort=False):
-        earlier, new = own[own.year < since], own[own.year >= since]
+    for check, changes in _changes(histories).groupby("check", sort=False):
+        earlier, new = changes[changes.year < since], changes[changes.year >= since]
         if earlier.empty or new.empty:
             continue
         shifts = new.change - earlier.change.median()

@@ -47,12 +47,12 @@ def test_one_more_person_in_a_mean_comes_back_no_more_often_than_by_chance():
 def test_the_person_between_two_thresholds_does_not_come_back():
     random, hits = np.random.default_rng(0), []
     for _ in range(100):
-        own, above = random.uniform(800e3, 810e3), 810e3 * (1 + random.pareto(3, 60))
+        target, above = random.uniform(800e3, 810e3), 810e3 * (1 + random.pareto(3, 60))
         low, high = (
-            published(0.05 * (np.r_[own, above] - threshold).clip(min=0), np.sum).value
+            published(0.05 * (np.r_[target, above] - threshold).clip(min=0), np.sum).value
             for threshold in (800e3, 810e3)
         )
-        hits.append(abs(800e3 + (low - high) / 0.05 - 60 * 10e3 - own) < 1_000)
+        hits.append(abs(800e3 + (low - high) / 0.05 - 60 * 10e3 - target) < 1_000)
     assert np.mean(hits) < 0.03
 
 
@@ -68,7 +68,9 @@ def test_a_blurred_figure_stays_in_its_range_and_within_its_error(value, width):
 def test_other_prices_give_no_new_look_at_a_cell():
     earnings = np.random.default_rng(0).lognormal(12.8, 0.6, 40)
     ends = {"low": 0.0, "high": 0.0}  # so that the error is not stated, and nothing caps the noise
-    looks = [published(earnings * own, **ends).value / own for own in np.linspace(1, 2, 50)]
+    looks = [
+        published(earnings * factor, **ends).value / factor for factor in np.linspace(1, 2, 50)
+    ]
     assert abs(np.mean(looks) - earnings.mean()) > 0.4 * earnings.max() / 40
 
 
@@ -127,10 +129,10 @@ def test_the_audit_names_pairs_without_noise_and_finds_none_with_it(tmp_path):
     assert first.earnings == pytest.approx(panel.earnings[panel.year == 2022].sum(), rel=1e-6)
     fewer = panel[panel.person_id != 600]
     audit, second = export(fewer, True)
-    own = panel.query("person_id == 600 and year == 2022").earnings.item()
+    hers = panel.query("person_id == 600 and year == 2022").earnings.item()
     assert audit.passed
     assert (first.blurred, second.blurred) == (False, True)
-    assert first.earnings - second.earnings != pytest.approx(own, rel=0.1)
+    assert first.earnings - second.earnings != pytest.approx(hers, rel=0.1)
     assert "Beside export 1" in audit.page.read_text("utf-8")
     faults = "\n".join(export(fewer, False)[0].faults)
     assert "population_years.csv of export 1 can be differenced against that of export 3" in faults
@@ -139,8 +141,8 @@ def test_the_audit_names_pairs_without_noise_and_finds_none_with_it(tmp_path):
 
 def test_a_small_relative_error_is_no_way_around_the_noise():
     errors = [
-        published(np.arange(1.0, 201) + own, projected_error=1e-5 * own).projected_error
-        for own in range(1, 20)
+        published(np.arange(1.0, 201) + shift, projected_error=1e-5 * shift).projected_error
+        for shift in range(1, 20)
     ]
     assert 0.003 < np.abs(errors).mean() < 0.015
 
@@ -151,7 +153,11 @@ def test_two_vintages_and_neighbouring_years_give_nobody_away(tmp_path):
     born = np.r_[np.full(8, 1975), np.full(350, 1976), np.full(4, 1977)]
     first_year = np.r_[np.full(358, 2014), 2015:2019]  # so each late one enters one horizon in 2022
     panel = pd.DataFrame(
-        [(own, year, born[own]) for own in range(362) for year in range(first_year[own], 2023)],
+        [
+            (person, year, born[person])
+            for person in range(362)
+            for year in range(first_year[person], 2023)
+        ],
         columns=["person_id", "year", "birth_year"],
     )
     panel["earnings"] = np.random.default_rng(0).lognormal(12.8, 0.6, len(panel))
@@ -159,14 +165,14 @@ def test_two_vintages_and_neighbouring_years_give_nobody_away(tmp_path):
     tax = {"schedule": "se2022", "exchange_rate": 1}
     study = study_of(tmp_path, panel, split={"test": 0.7}, tax=tax, **settings)
     vintages = [pipelines.refit(study, tmp_path / "out", year=year) for year in (2021, 2022)]
-    first, second = (own.report.parents[1] for own in vintages)
+    first, second = (vintage.report.parents[1] for vintage in vintages)
     assert pipelines.audit(tmp_path / "out").passed
 
     def newcomers(read, file):
         """The earnings of whoever is in a mean of the second vintage alone."""
         before, after = (
-            read(own / file).query("statistic == 'mean'").set_index("horizon")
-            for own in (first, second)
+            read(folder / file).query("statistic == 'mean'").set_index("horizon")
+            for folder in (first, second)
         )
         difference = after.persons * after.observed - before.persons * before.observed
         return difference[after.persons - before.persons == 1]

@@ -20,7 +20,7 @@ def test_the_report_shows_its_tables_and_asks_for_nothing(finished, page):
     answers = page.locator(".answers").inner_text()
     lifetimes = pd.read_csv(export / "tables/population_lifetimes.csv")
     gini = lifetimes.set_index(["cohort", "statistic"]).loc["all", "gini"]
-    assert all(wording.number(gini[own]) in answers for own in ("value", "low", "high"))
+    assert all(wording.number(gini[column]) in answers for column in ("value", "low", "high"))
     assert "500 persons" in answers
     assert "A top tax" in answers
     headings = page.locator("h2").all_inner_texts()
@@ -31,7 +31,7 @@ def test_the_report_shows_its_tables_and_asks_for_nothing(finished, page):
     assert len(drawn) == 12
     assert "lifetime earnings is not drawn, since too few" in page.locator("body").inner_text()
     assert all(chart.bounding_box()["height"] > 100 for chart in drawn)
-    for link in (own.get_attribute("href") for own in page.locator("a").all()):
+    for link in (link.get_attribute("href") for link in page.locator("a").all()):
         assert page.locator(link).count() == 1 if link[0] == "#" else (export / link).is_file()
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 

@@ -38,7 +38,10 @@ def test_two_ranks_train_as_one_does_on_the_same_global_batch(tmp_path, ranks):
     ours, theirs = (load_file(folder / "weights-1.safetensors") for folder in folders)
     # A key's bias has no effect, so Adam turns the rounding noise in its gradient into steps.
     assert_close(
-        *({n: w for n, w in own.items() if "key_value.bias" not in n} for own in (ours, theirs)),
+        *(
+            {n: w for n, w in weights.items() if "key_value.bias" not in n}
+            for weights in (ours, theirs)
+        ),
         atol=1e-4,
         rtol=0,
     )

@@ -63,7 +63,9 @@ def outdated_by(edit):
 def test_a_build_has_no_other_way_to_the_settings(step):
     build = step.build if isinstance(step.build, partial) else partial(step.build)
     assert build.func.__closure__ is None
-    assert not any(isinstance(own, Section) for own in (*build.args, *build.keywords.values()))
+    assert not any(
+        isinstance(argument, Section) for argument in (*build.args, *build.keywords.values())
+    )
 
 
 def test_an_undeclared_setting_is_gone_also_in_a_worker():

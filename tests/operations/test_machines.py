@@ -45,7 +45,7 @@ def test_a_refused_rename_is_tried_again_and_loses_nothing(tmp_path, hold):
     hold(file)
     with pytest.raises(InputError, match=r"a\.json is open in another program") as error:
         storage.write_json(file, {"n": 3})
-    assert [storage.read_json(own)["n"] for own in (file, error.value.draft)] == [2, 3]
+    assert [storage.read_json(path)["n"] for path in (file, error.value.draft)] == [2, 3]
 
 
 @pytest.mark.parametrize("held", ["panel/summary.json", ".panel.draft/summary.json"])

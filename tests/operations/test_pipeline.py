@@ -305,12 +305,14 @@ def test_dagster_and_status_agree_after_the_register_is_edited(copy):
                 seen.tags["dagster/data_version"]
                 != read["dagster/input_data_version/register/delivery"]
             )
-            return is_new, [own.asset_key.to_user_string() for own in checks if not own.passed]
+            return is_new, [
+                check.asset_key.to_user_string() for check in checks if not check.passed
+            ]
 
         assert outdated() == (False, [])
         assert loaded.resolve_asset_graph().get(dg.AssetKey(["register", "delivery"])).is_observable
         (copy / "panel.csv").write_text((copy / "panel.csv").read_text().rsplit("\n", 2)[0])
-        due = [own.key for own in pipelines.status(layout.root).assets if not own.up_to_date]
+        due = [asset.key for asset in pipelines.status(layout.root).assets if not asset.up_to_date]
         assert outdated() == (True, due)
         assert "export/report" in due
 

@@ -41,10 +41,10 @@ def test_cohorts_roll_forward_with_the_year(tmp_path):
         [1982, 1984],
         [1985, 1987],
     )
-    own = study_of(
+    study = study_of(
         tmp_path, split={"by": "cohort", "calibration_cohorts": [1, 2], "test_cohorts": [3, 4]}
     )
-    assert vintage_study(own, 2024, first_vintage=2023).split.test_cohorts == [4, 5]
+    assert vintage_study(study, 2024, first_vintage=2023).split.test_cohorts == [4, 5]
 
 
 def test_the_stability_index_of_a_known_shift():
@@ -142,7 +142,8 @@ def test_three_deliveries_a_bad_challenger_and_a_rollback(tmp_path):
     private, tables = out / "private/vintages/1999/private", second.report.parent / "tables"
     assert read_json(private / "register/rows/summary.json")["tables_read"] == 1
     curves = [
-        pd.read_parquet(own / "training/saga/curve.parquet") for own in (first / "private", private)
+        pd.read_parquet(folder / "training/saga/curve.parquet")
+        for folder in (first / "private", private)
     ]
     assert curves[1].validation_loss[0] < curves[0].validation_loss[0] - 0.2  # the warm start
     (scored,) = pd.read_csv(tables / "monitoring.csv").to_dict("records")
@@ -205,7 +206,7 @@ def test_a_correction_takes_its_years_place_in_the_succession(tmp_path):
     for year, passed in ((2020, True), (2021, True), (2020, True), (2021, False)):
         champions.enter(year, passed)
     assert champions.succession == [2020]
-    assert [own.root.name for own in champions.folders(home)] == [
+    assert [folder.root.name for folder in champions.folders(home)] == [
         "2020",
         "2020.2",
         "2021",
@@ -275,8 +276,8 @@ def test_a_short_delivery_is_held_accepted_corrected_and_served(tmp_path, capsys
     assert hashes(out / "private/vintages/2022") == short
     histories = panel.query("year < 2022 and birth_year == 1980")
     now, then = (
-        pipelines.forecast(out, histories, horizon=1, paths=5, vintage=own).paths
-        for own in (None, "2022.1")
+        pipelines.forecast(out, histories, horizon=1, paths=5, vintage=vintage).paths
+        for vintage in (None, "2022.1")
     )
     assert then.earnings.mean() / now.earnings.mean() == pytest.approx(10 / 12, abs=0.03)
 

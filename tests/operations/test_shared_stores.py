@@ -88,7 +88,9 @@ def test_a_run_reaches_both_stores_and_prints_no_password(
         assert result.returncode == 0, result.stderr
         assert "secret" not in result.stdout + result.stderr
         client = Tracking(str(layout.root), "").client()
-        runs = client.search_runs([own.experiment_id for own in client.search_experiments()])
+        runs = client.search_runs(
+            [experiment.experiment_id for experiment in client.search_experiments()]
+        )
         assert "register/panel" in [run.info.run_name for run in runs]
     with instance_of(layout) as instance:
         assert instance.get_latest_materialization_event(dg.AssetKey(["register", "panel"]))

@@ -13,7 +13,9 @@ pytestmark = pytest.mark.xdist_group("pipeline")
 
 def kinds(folder):
     assets = pipelines.status(folder / "out", folder / "study.toml").assets
-    return {own.key: {reason.kind for reason in own.reasons} for own in assets if own.reasons}
+    return {
+        asset.key: {reason.kind for reason in asset.reasons} for asset in assets if asset.reasons
+    }
 
 
 def test_a_finished_folder_is_up_to_date(finished, capsys):

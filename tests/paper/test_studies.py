@@ -100,7 +100,7 @@ def test_every_study_runs_or_says_why_not(tmp_path):
     assert pipelines.run_studies(study, tmp_path / "out").materialized == []
     in_the_ui = definitions_for(study, Layout(tmp_path / "out"), for_a_ui=True)
     result = in_the_ui.resolve_job_def("studies").execute_in_process(partition_key="A1")
-    assert [own.partition for own in result.get_asset_materialization_events()] == ["A1"]
+    assert [event.partition for event in result.get_asset_materialization_events()] == ["A1"]
 
     pipelines.run(changed(study, {"training": {"steps": 2}}), tmp_path / "out")
     assert not (tables / "variations.csv").exists()  # they were of the earlier fit

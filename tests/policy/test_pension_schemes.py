@@ -150,8 +150,8 @@ def test_a_reform_leaves_earlier_years_alone():
 def test_a_shipped_reform_raises_the_pension_that_it_aims_at(name, reform, earnings):
     panel = career(2000, [earnings] * 40)
     before, after = (
-        pensions(name, panel, 67, own).monthly_benefit.item()
-        for own in (None, load_reform(reform, 2026))
+        pensions(name, panel, 67, change).monthly_benefit.item()
+        for change in (None, load_reform(reform, 2026))
     )
     assert 1.03 < after / before < 2
 
@@ -218,7 +218,8 @@ def test_a_studys_own_files_give_the_pensions_of_those_whom_the_scheme_covers(tm
 def test_a_reformed_pension_stands_beside_the_baselines():
     rows = career(1980, [50_000.0] * 30)
     (before,), (after,) = (
-        pipelines.pension(rows, SWEDEN, 67, reform=own) for own in (None, "se_higher_guarantee")
+        pipelines.pension(rows, SWEDEN, 67, reform=reform)
+        for reform in (None, "se_higher_guarantee")
     )
     assert (
         after["monthly_benefit"] > after["benefit_without_the_reform"] == before["monthly_benefit"]

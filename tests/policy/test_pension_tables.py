@@ -36,14 +36,16 @@ def test_observed_careers_get_what_the_command_gives_them(tmp_path):
     table = built(
         tmp_path, nominal, prices={"index": "us_cpi_u"}, pension={"scheme": US, "claim_age": 64}
     )
-    own = pensions(US, nominal, 64)
-    real = own.monthly_benefit * CPI[2022] / own.claim_year.map(CPI)
+    one_by_one = pensions(US, nominal, 64)
+    real = one_by_one.monthly_benefit * CPI[2022] / one_by_one.claim_year.map(CPI)
     groups = table("groups").set_index(["grouping", "group"])
     assert groups.monthly_benefit["all", "all"] == pytest.approx(real.mean())
     assert groups.monthly_benefit["sex", "1"] == pytest.approx(real[real.index % 2 == 1].mean())
-    assert groups.uninsured_share["all", "all"] == pytest.approx(1 - own.insured.mean())
+    assert groups.uninsured_share["all", "all"] == pytest.approx(1 - one_by_one.insured.mean())
     cost = table("years").set_index("year").first_year_cost.loc[:2022]
-    assert cost.to_dict() == pytest.approx((12 * real.groupby(own.claim_year).sum()).to_dict())
+    assert cost.to_dict() == pytest.approx(
+        (12 * real.groupby(one_by_one.claim_year).sum()).to_dict()
+    )
     assert groups.replacement_rate["decile_within_cohort"].iloc[[0, 4, 9]].is_monotonic_decreasing
 
 

@@ -183,6 +183,8 @@ def test_indexation_moves_the_threshold(tmp_path, indexation, factor):
 def test_the_command_sets_a_reform_beside_the_baseline(capsys):
     assert main(["tax", "--reform", "top_tax", "1000000"]) == 0
     lines = dict(line.rsplit(maxsplit=1) for line in capsys.readouterr().out.splitlines())
-    before, after = (pipelines.tax([1e6], reform=own)[0]["total_tax"] for own in (None, "top_tax"))
+    before, after = (
+        pipelines.tax([1e6], reform=reform)[0]["total_tax"] for reform in (None, "top_tax")
+    )
     assert lines["Tax without the reform"] == f"{before:,.0f}"
     assert lines["Change in tax"] == f"{after - before:,.0f}" != "0"

@@ -51,10 +51,10 @@ def steady(tmp_path_factory):
 
 
 def test_totals_of_observed_years_are_the_registers_own(steady):
-    own, years = WORLD.panel().groupby("year").earnings, years_of(steady).loc[:LAST_YEAR]
-    assert years.population.tolist() == own.size().tolist()
+    by_year, years = WORLD.panel().groupby("year").earnings, years_of(steady).loc[:LAST_YEAR]
+    assert years.population.tolist() == by_year.size().tolist()
     for column in ("earnings", "earnings_low", "earnings_high"):
-        assert years[column].tolist() == pytest.approx(own.sum().tolist())
+        assert years[column].tolist() == pytest.approx(by_year.sum().tolist())
     assert not years.drawn_share.any()
 
 

@@ -40,7 +40,9 @@ def test_what_all_persons_share_does_not_average_out():
     assert low < 0.9 < 1.1 < high
 
 
-@given(st.lists(st.floats(0, 1e8), min_size=2, max_size=50).filter(lambda own: sum(own) > 100))
+@given(
+    st.lists(st.floats(0, 1e8), min_size=2, max_size=50).filter(lambda amounts: sum(amounts) > 100)
+)
 def test_a_histogram_keeps_the_mean_and_the_gini(amounts):
     amounts, histograms = np.array(amounts), Histograms(1)
     histograms.add(ONE_CELL[0, 0], amounts, np.ones(1), np.ones(1))

@@ -48,7 +48,9 @@ def test_the_wagepan_example_keeps_all_545_men(tmp_path):
 def test_the_commands_on_a_page_work(name, tmp_path, monkeypatch):
     """A TOML block that starts with a file's name is saved under it."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(plan, "default_schedule", lambda *own: default_schedule(*own).lasting(20))
+    monkeypatch.setattr(
+        plan, "default_schedule", lambda *arguments: default_schedule(*arguments).lasting(20)
+    )
     small_panel(400, years=14).to_csv("panel.csv", index=False)
     blocks, commands = (
         re.findall(r"```(\w+)\n(.*?)```", (ROOT / name).read_text("utf-8"), re.DOTALL),

@@ -47,9 +47,9 @@ def installed(folder, requirement):
     python = folder / "venv/bin/python"
     pip = [sys.executable, "-m", "pip", "--python", python, "install", "--quiet", "--no-deps"]
     subprocess.run([*pip, requirement], check=True)
-    own = sysconfig.get_path("purelib", vars={"base": folder / "venv"})
-    (folder / own / "libraries.pth").write_text("\n".join(site.getsitepackages()))
-    return folder / own
+    installed = sysconfig.get_path("purelib", vars={"base": folder / "venv"})
+    (folder / installed / "libraries.pth").write_text("\n".join(site.getsitepackages()))
+    return folder / installed
 
 
 @pytest.fixture

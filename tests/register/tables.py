@@ -14,7 +14,7 @@ COLUMNS = ["person_id", "year", "birth_year", "earnings"]
 
 def plain_panel(persons=30, years=range(2001, 2007)):
     rows = pd.DataFrame(
-        [(1001 + own, year, 1960 + own % 8) for own in range(persons) for year in years],
+        [(1001 + person, year, 1960 + person % 8) for person in range(persons) for year in years],
         columns=COLUMNS[:3],
     )
     earnings = np.random.default_rng(0).integers(20_000, 60_000, len(rows))

@@ -18,7 +18,7 @@ HEADER = "person_id,year,birth_year,earnings\n"
 
 def test_scientific_notation_that_is_exact_is_the_same_person(tmp_path):
     ids = ["100000", "1e+05", "1.0E5", "1200000", "1.2e+06", "12e4", "12e4"]
-    rows = (f"{own},{2000 + number},1970,1\n" for number, own in enumerate(ids))
+    rows = (f"{person_id},{2000 + number},1970,1\n" for number, person_id in enumerate(ids))
     (tmp_path / "panel.csv").write_text(HEADER + "".join(rows))
     assert read_back(tmp_path).person_id.value_counts().to_dict() == {
         "100000": 3,
@@ -105,10 +105,10 @@ def test_dates_of_statistical_packages(tmp_path, writer, form):
         [date(1959, 12, 31), date(1960, 1, 1), date(1971, 1, 1)],
         f"p.{writer}".replace("xport", "xpt"),
     )
-    table = plain_panel(3, [2000]).assign(birth_year=[own.year for own in born])
+    table = plain_panel(3, [2000]).assign(birth_year=[day.year for day in born])
     count = CLOCKS[writer, form]
     stored = table.assign(
-        year=float(count(date(2000, 12, 31))), birth_year=[float(count(own)) for own in born]
+        year=float(count(date(2000, 12, 31))), birth_year=[float(count(day)) for day in born]
     )
     formats = dict.fromkeys(("year", "birth_year"), form)
     getattr(pyreadstat, f"write_{writer}")(stored, tmp_path / name, variable_format=formats)
@@ -144,7 +144,7 @@ TYPES = {
 @settings(max_examples=15)
 @given(
     st.lists(
-        st.fixed_dictionaries({n: st.sampled_from(own) for n, own in TYPES.items()}),
+        st.fixed_dictionaries({n: st.sampled_from(choices) for n, choices in TYPES.items()}),
         min_size=2,
         max_size=2,
     ),
@@ -156,10 +156,14 @@ def test_no_stored_type_changes_a_value(types, formats, gaps, mark):
     table = plain_panel(6, [2001, 2002]).astype({"earnings": "Int32"})
     table.loc[sorted(gaps), "earnings"] = None
     with tempfile.TemporaryDirectory() as name:
-        for (year, rows), own, form in zip(table.groupby("year"), types, formats, strict=True):
-            rows = rows.astype(own).reset_index(drop=True)
+        for (year, rows), column_types, form in zip(
+            table.groupby("year"), types, formats, strict=True
+        ):
+            rows = rows.astype(column_types).reset_index(drop=True)
             if form == "stata":  # where a category would be stored as its number
-                rows = rows.astype({"person_id": own["person_id"].replace("category", "int32")})
-                rows = rows.fillna({"earnings": ""} if own["earnings"] == "str" else {})
+                rows = rows.astype(
+                    {"person_id": column_types["person_id"].replace("category", "int32")}
+                )
+                rows = rows.fillna({"earnings": ""} if column_types["earnings"] == "str" else {})
             getattr(rows, f"to_{form}")(Path(name) / f"p{year}.{form.replace('stata', 'dta')}")
         assert_same(read_back(Path(name), "p2*", decimal=mark), table.dropna())

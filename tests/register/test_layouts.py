@@ -33,7 +33,7 @@ def test_a_partitioned_folder_at_any_depth(tmp_path):
     assert 'files = ["reg"]' in pipelines.draft([tmp_path / "reg"], tmp_path)
 
 
-@pytest.mark.parametrize("packing", [gzip, bz2, lzma, zipfile], ids=lambda own: own.__name__)
+@pytest.mark.parametrize("packing", [gzip, bz2, lzma, zipfile], ids=lambda module: module.__name__)
 @pytest.mark.parametrize("suffix", ["csv", "dta", "parquet", "xlsx"])
 def test_a_table_inside_an_archive(tmp_path, packing, suffix):
     plain = tmp_path / f"p.{suffix}"
@@ -112,7 +112,7 @@ def test_thousands_points_are_never_taken_for_decimals(tmp_path, name):
 
 def test_stored_decimals_ignore_the_decimal_mark(tmp_path):
     table = TABLE.assign(earnings=TABLE.earnings / 1000)
-    table.assign(earnings=[Decimal(f"{own:.3f}") for own in table.earnings]).to_parquet(
+    table.assign(earnings=[Decimal(f"{amount:.3f}") for amount in table.earnings]).to_parquet(
         tmp_path / "p.parquet"
     )
     assert_same(read_back(tmp_path, "p.parquet", decimal=","), table)

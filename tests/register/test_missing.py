@@ -89,7 +89,7 @@ def test_what_a_statistical_file_declares_or_labels_as_missing(tmp_path, name, c
     panel = read_back(tmp_path, name, empty_earnings="zero")
     assert dict(zip(panel.year, panel.earnings, strict=True)) == {2000: 0, 2002: 5}
     warnings = pipelines.check(study_of(tmp_path, data={"files": [name]})).warnings
-    assert any("999998 (Refused)" in own for own in warnings) == (code == 999_998)
+    assert any("999998 (Refused)" in warning for warning in warnings) == (code == 999_998)
 
 
 @pytest.mark.parametrize("suffix", ["parquet", "dta"])

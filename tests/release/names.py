@@ -43,7 +43,7 @@ def settings(model):
     found = {}
     for name, field in model.model_fields.items():
         if inspect.isclass(field.annotation) and issubclass(field.annotation, BaseModel):
-            found |= {f"{name}.{key}": own for key, own in settings(field.annotation).items()}
+            found |= {f"{name}.{key}": about for key, about in settings(field.annotation).items()}
         else:
             found[name] = {"required": field.is_required(), "choices": _choices(field.annotation)}
             if not field.is_required():
@@ -54,11 +54,11 @@ def settings(model):
 def _parameters(function):
     return {
         name: {
-            "required": own.default is own.empty,
-            "default": repr(own.default),
-            "position": None if own.kind is own.KEYWORD_ONLY else position,
+            "required": parameter.default is parameter.empty,
+            "default": repr(parameter.default),
+            "position": None if parameter.kind is parameter.KEYWORD_ONLY else position,
         }
-        for position, (name, own) in enumerate(inspect.signature(function).parameters.items())
+        for position, (name, parameter) in enumerate(inspect.signature(function).parameters.items())
     }
 
 
@@ -82,7 +82,7 @@ def asset_keys(definitions):
 
 def automation(definitions):
     named = [*definitions.jobs, *(definitions.schedules or []), *(definitions.sensors or [])]
-    return sorted(own.name for own in named)
+    return sorted(definition.name for definition in named)
 
 
 def tables(*folders):

@@ -30,7 +30,7 @@ def test_who_was_there(rows, events, missing_is_away, there):
     """A letter for each year from 2000, at ages 30 to 39."""
     known = pd.DataFrame({"year": [*events], "event": [*events.values()]}, ["a"] * len(events))
     has_row = np.zeros((1, len(LIFE)), bool)
-    has_row[0, 30:40] = [own == "x" for own in rows]
+    has_row[0, 30:40] = [mark == "x" for mark in rows]
     whereabouts = Whereabouts(known, missing_is_away, list(range(2000, 2010)), (20, 64))
     present, _ = whereabouts.of(np.array(["a"], object), np.array([1970]), has_row)
     assert "".join(np.where(present[0, 30:40], "x", ".")) == there

@@ -56,14 +56,14 @@ class Counting(TorchDispatchMode):
         self.counts = Counter()
 
     def __torch_dispatch__(self, operation, types, args=(), kwargs=None):
-        given = [own for own in torch.utils._pytree.tree_leaves(args) if torch.is_tensor(own)]
+        given = [leaf for leaf in torch.utils._pytree.tree_leaves(args) if torch.is_tensor(leaf)]
         self.counts["operations"] += not operation.is_view
         if (kwargs or {}).get("device") == CPU and given and given[0].is_meta:
             self.counts["copies"] += 1
             return torch.zeros(given[0].shape, dtype=given[0].dtype)
         result = operation(*args, **kwargs or {})
         if torch.is_tensor(result) and result.is_meta:
-            self.counts["copies"] += any(own.is_cpu and own.ndim for own in given)
+            self.counts["copies"] += any(tensor.is_cpu and tensor.ndim for tensor in given)
         return result
 
 

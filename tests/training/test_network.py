@@ -88,8 +88,8 @@ def test_the_cached_rollout_equals_the_full_forward_pass(small_sample, name, wid
     noise = PathNoise(5, past.person_key, past.origin_year, np.arange(3))
     cached = rollout.rollout(network, past, 7, noise)
     for person, path in np.ndindex(3, 3):
-        own = noise.select(slice(person, person + 1), slice(path, path + 1))
-        expected = recomputed_path(network, past[person : person + 1], 7, own)
+        of_path = noise.select(slice(person, person + 1), slice(path, path + 1))
+        expected = recomputed_path(network, past[person : person + 1], 7, of_path)
         np.testing.assert_allclose(cached[person, path], expected, rtol=2e-3)
 
 
@@ -113,19 +113,19 @@ def test_training_without_padding_has_torchs_outputs_and_gradients(small_sample,
 
 def test_folded_tables_give_the_projection_of_the_five_subvectors(small_sample):
     network = random_network(small_sample.scaling, "saga")
-    own = network.tokenizer
+    ours = network.tokenizer
     context = network.context(network.encoder.encode(small_sample.shard("train", 0)[:20]))
     context.categorical[:5] = 0
     subvectors = [
-        own.continuous(torch.nn.functional.pad(context.continuous, (own.earnings_inputs, 0))),
-        *(table(context.categorical[..., place]) for place, table in enumerate(own.categorical)),
-        own.missingness(torch.nn.functional.pad(context.observed.float(), (1, 0), value=1)),
-        (own.age_basis @ own.age)[context.age_row],
-        own.year(context.year_row),
+        ours.continuous(torch.nn.functional.pad(context.continuous, (ours.earnings_inputs, 0))),
+        *(table(context.categorical[..., place]) for place, table in enumerate(ours.categorical)),
+        ours.missingness(torch.nn.functional.pad(context.observed.float(), (1, 0), value=1)),
+        (ours.age_basis @ ours.age)[context.age_row],
+        ours.year(context.year_row),
     ]
     results = [
-        [tokens, *torch.autograd.grad(tokens.square().mean(), list(own.parameters()))]
-        for tokens in (own.context(context), own.projection(torch.cat(subvectors, dim=-1)))
+        [tokens, *torch.autograd.grad(tokens.square().mean(), list(ours.parameters()))]
+        for tokens in (ours.context(context), ours.projection(torch.cat(subvectors, dim=-1)))
     ]
     torch.testing.assert_close(*results)
 
@@ -212,7 +212,7 @@ def test_training_lowers_the_validation_loss(small_sample, tmp_path, name):
     fresh, batches = copy.deepcopy(trained), validation_batches(small_sample, trained.encoder)
     torch.manual_seed(0)
     fresh.load_state_dict(new_network(small_sample.scaling, plan.recipe, plan.size).state_dict())
-    before, after = (loop.validation_score(own, batches, CPU) for own in (fresh, trained))
+    before, after = (loop.validation_score(network, batches, CPU) for network in (fresh, trained))
     assert after < before - 0.05
 
 
@@ -311,7 +311,10 @@ def test_the_joined_optimizer_takes_the_steps_of_torchs_own():
     average, theirs, their_average = (copy.deepcopy(ours) for _ in range(3))
     optimizer = Optimizer(ours, average, default_schedule(100))
     groups = [
-        {"params": [own for own in theirs.parameters() if own.ndim == ndim], "weight_decay": decay}
+        {
+            "params": [parameter for parameter in theirs.parameters() if parameter.ndim == ndim],
+            "weight_decay": decay,
+        }
         for ndim, decay in ((2, 0.1), (1, 0.0))
     ]
     adam = torch.optim.AdamW(groups, lr=0.05)

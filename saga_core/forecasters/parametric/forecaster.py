@@ -89,9 +89,13 @@ class ProcessForecaster(PathForecaster, Completer):
         fixed, states = smoothed(process, beliefs, ends, noise.uniform)
         years = [
             process.earnings(
-                fixed, states[..., max(own - start, 0)], ages[:, own], own, noise.uniform
+                fixed,
+                states[..., max(position - start, 0)],
+                ages[:, position],
+                position,
+                noise.uniform,
             )
-            for own in range(careers.width)
+            for position in range(careers.width)
         ]
         ceiling = self.scaling.ceiling(careers.years)
         return np.minimum(np.stack(years, axis=-1) * typical[:, None], ceiling[:, None])

@@ -133,15 +133,15 @@ def filter_steps(
     for position in range(origin.max() + 1):
         who = np.flatnonzero(position <= origin)
         age, earnings = ages[who, position], relative[who, position]
-        own = belief[who]
+        part = belief[who]
         residual = np.log(np.where(earnings > 0, earnings, np.nan))
-        own = own.after_year(process, age, residual, uniform(seed, "resample", keys[who], age))
+        part = part.after_year(process, age, residual, uniform(seed, "resample", keys[who], age))
         if process.nonemployment:
-            own = own.given_employment(process, age, earnings == 0, ~np.isnan(earnings))
+            part = part.given_employment(process, age, earnings == 0, ~np.isnan(earnings))
         belief.mean[who], belief.covariance[who], belief.log_weights[who] = (
-            own.mean,
-            own.covariance,
-            own.log_weights,
+            part.mean,
+            part.covariance,
+            part.log_weights,
         )
         yield belief
 

@@ -65,8 +65,9 @@ class Decoding:
         else:
             self.groups, self.lengths = _groups_of_persons(persons, paths), lengths.T.ravel()
         lanes, histories, depth = self.groups[0, 1], self.groups[-1, 2] + 1, width // heads
-        self.history, self.own = _workspaces(
-            (len(blocks), heads, histories, 2, years, depth, *[lanes] * (not self.lanes_are_paths)),
+        last_axis = () if self.lanes_are_paths else (lanes,)
+        self.history, self.drawn_years = _workspaces(
+            (len(blocks), heads, histories, 2, years, depth, *last_axis),
             (len(blocks), heads, len(self.groups), 2, steps, depth, lanes),
         )
         self.shape, self.steps, self.drawn = (3, heads, depth, -1), steps, 0
@@ -86,7 +87,14 @@ class Decoding:
 
     def _attend(self, layer: int, projected: Tensor) -> Tensor:
         parts = projected.numpy().reshape(self.shape)
-        given = (parts, self.history[layer], self.own[layer], self.groups, self.lengths, self.drawn)
+        given = (
+            parts,
+            self.history[layer],
+            self.drawn_years[layer],
+            self.groups,
+            self.lengths,
+            self.drawn,
+        )
         if torch.get_num_threads() > 1:
             kernels.attend_side_by_side(*given)
         else:
@@ -98,7 +106,7 @@ class Decoding:
         assert self.drawn < self.steps, "compiled loops do not check their bounds"
         rows = tokens if self.lanes_are_paths else tokens.transpose(0, 1)
         self.stream.start(rows.movedim(-1, 0).flatten(1).T)
-        for layer in range(len(self.own)):
+        for layer in range(len(self.drawn_years)):
             self.stream.add(layer, self._attend(layer, self.stream.project(layer)))
         self.drawn += 1
         hidden = self.stream.finish().view(rows.shape)

@@ -31,7 +31,8 @@ class _Route:
     def for_each_path(self, earnings: Tensor, positive: Tensor) -> Self:
         """With a row for each path of [rows, paths, years] earnings."""
         context, wanted = (
-            own.repeat_interleave(earnings.shape[1], dim=0) for own in (self.context, self.wanted)
+            tensor.repeat_interleave(earnings.shape[1], dim=0)
+            for tensor in (self.context, self.wanted)
         )
         return type(self)(
             context, earnings.flatten(0, 1), positive.flatten(0, 1), wanted, self.backward
@@ -45,7 +46,7 @@ def _walk(
     count, years = route.earnings.shape
     rows, places = (torch.arange(size, device=network.device) for size in (count, years))
     values, positives = (
-        own[:, None].repeat(1, paths, 1) for own in (route.earnings, route.positive)
+        tensor[:, None].repeat(1, paths, 1) for tensor in (route.earnings, route.positive)
     )
     # All before the first wanted year is read in one pass, which the paths share.
     origin = torch.where(route.wanted, places, years).amin(dim=1) - 1
@@ -148,10 +149,10 @@ def _backward(
 
     order, places = _from(start, -1, wanted.shape[1], network.device)
     route = _route(network, batch, order, wanted, backward=True)
-    route = route.for_each_path(*(_at(own, order) for own in lives))
+    route = route.for_each_path(*(_at(tensor, order) for tensor in lives))
     values, positive = (
-        torch.where(wanted[:, None], _at(drawn.view(len(batch), paths, -1), places), own)
-        for drawn, own in zip(_walk(network, route, 1, uniforms), lives, strict=True)
+        torch.where(wanted[:, None], _at(drawn.view(len(batch), paths, -1), places), kept)
+        for drawn, kept in zip(_walk(network, route, 1, uniforms), lives, strict=True)
     )
     return values, positive
 
@@ -187,7 +188,9 @@ def fill(network: TwoWayNetwork, careers: Histories, noise: PathNoise) -> Floats
     # -inf stands for a year without earnings.
     scores = values.masked_fill(~positive & ~values.isnan(), -torch.inf).cpu().numpy()
     if is_skipped.any():  # the network has never read such a year
-        lots = np.stack([noise.uniform("skipped year", int(own)) for own in positions], axis=1)
+        lots = np.stack(
+            [noise.uniform("skipped year", int(position)) for position in positions], axis=1
+        )
         scores = scores.swapaxes(1, 2)
         scores = _from_neighbours(scores, np.isnan(scores), lots < 0.5).swapaxes(1, 2)
     scores = scores + scaling.age_profile.at(careers.ages)[:, None]

@@ -43,19 +43,19 @@ def attend(
     for group in range(len(groups)):
         first, lanes, whose = groups[group]
         length = lengths[first : first + lanes]
-        shared, own, known = history[head, whose], drawn[head, group], length.max()
+        shared, of_path, known = history[head, whose], drawn[head, group], length.max()
         for place in range(depth):
             copy(projected[0, head, place, first:], vector[place], lanes)
-            copy(projected[1, head, place, first:], own[0, newest, place], lanes)
-            copy(projected[2, head, place, first:], own[1, newest, place], lanes)
+            copy(projected[1, head, place, first:], of_path[0, newest, place], lanes)
+            copy(projected[2, head, place, first:], of_path[1, newest, place], lanes)
         scores = room[: known + newest + 1]
         score(scores, vector, shared[0, :known], lanes)
-        score(scores[known:], vector, own[0, : newest + 1], lanes)
+        score(scores[known:], vector, of_path[0, : newest + 1], lanes)
         _hide_padding(scores, length)
         softmax(scores, lanes, float32(depth**-0.5))
         vector[:] = 0
         add_weighted(vector, scores, shared[1, :known], lanes)
-        add_weighted(vector, scores[known:], own[1, : newest + 1], lanes)
+        add_weighted(vector, scores[known:], of_path[1, : newest + 1], lanes)
         for place in range(depth):
             copy(vector[place], projected[0, head, place, first:], lanes)
 

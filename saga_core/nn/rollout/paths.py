@@ -59,7 +59,7 @@ class _LaterYears:
         self.after, self.categories = after, categories
         steps = np.arange(1, horizon + 1)[:, None]
         rows = network.encoder.calendar_rows(past.origin_age + steps, past.origin_year + steps)
-        self.age_rows, self.year_rows = (own.to(network.device)[..., None] for own in rows)
+        self.age_rows, self.year_rows = (tensor.to(network.device)[..., None] for tensor in rows)
         # Nothing more is observed, so only the age and the year change from here on.
         lasting = tables.context(after) - tables.calendar(after.age_row, after.year_row)
         self.unobserved = tables.calendar(self.age_rows, self.year_rows).add_(lasting)
@@ -68,7 +68,7 @@ class _LaterYears:
         if self.auxiliary is None:
             return self.unobserved[step]
         now = self.after._replace(age_row=self.age_rows[step], year_row=self.year_rows[step])
-        now = Context(*(own.expand(*summaries.shape[:2], *own.shape[2:]) for own in now))
+        now = Context(*(tensor.expand(*summaries.shape[:2], *tensor.shape[2:]) for tensor in now))
         previous = self.categories.expand_as(now.categorical)
         self.categories = self.auxiliary.draw(summaries, now.age_row, previous, uniforms)
         flags = [now.observed[..., : now.continuous.shape[-1]], self.categories > 0]
@@ -92,7 +92,7 @@ def rollout(
     context, known = network.context(batch), slice(0, past.width)
     summaries, states = network.memory(batch.earnings[:, known], batch.positive[:, known])
     tables, to_token = network.tokenizer.folded(), network.tokenizer.earnings_matrix()
-    history = tables.context(Context(*(own[:, known] for own in context)))
+    history = tables.context(Context(*(tensor[:, known] for tensor in context)))
     history.flatten(0, 1).addmm_(summaries[..., : to_token.shape[1]].flatten(0, 1), to_token.T)
     if others:
         history += others.history(batch.year[:, known])
@@ -100,7 +100,7 @@ def rollout(
     outputs = network.outputs(hidden, summaries[persons, origin])[:, None].expand(-1, paths, -1)
     state = states[:, :, persons, origin, None]
 
-    after = Context(*(own[persons, origin + 1, None] for own in context))
+    after = Context(*(tensor[persons, origin + 1, None] for tensor in context))
     categories = after.categorical
     if network.auxiliary is not None:
         latest, _ = carry_forward(batch.categorical, batch.categorical > 0)
@@ -130,5 +130,5 @@ def rollout(
         tokens = earnings_tokens(to_token, summaries).add_(tokens)
         outputs = network.outputs(network.backbone.step(tokens, cache), summaries)
 
-    drawn, employed = (torch.stack(own).cpu().numpy() for own in (values, positives))
+    drawn, employed = (torch.stack(by_year).cpu().numpy() for by_year in (values, positives))
     return encoder.to_money(drawn, employed, years).transpose(1, 2, 0)

@@ -68,7 +68,7 @@ def _has_onednn(weight: Tensor) -> bool:
 def _packed(linear: nn.Linear, paths: int, gelu: bool = False) -> Callable[[Tensor], Tensor]:
     """oneDNN lays the weights out once, where BLAS does so in every product."""
     if not _has_onednn(linear.weight):
-        return nn.Sequential(linear, *[nn.GELU()] * gelu)
+        return nn.Sequential(linear, nn.GELU()) if gelu else nn.Sequential(linear)
     weight = torch.ops.mkldnn._reorder_linear_weight(linear.weight, paths)
     after: tuple[str, list[float], str] = ("gelu", [], "none") if gelu else ("none", [], "")
     return lambda rows: torch.ops.mkldnn._linear_pointwise(rows, weight, linear.bias, *after)

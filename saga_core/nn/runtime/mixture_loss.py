@@ -37,28 +37,30 @@ def _with_slopes(outputs: Floats, values: Floats, positive: Bools) -> tuple[Floa
         if not positive[row]:
             continue
         top_prior = top_joint = float32(-1e30)
-        for own in range(count):
-            opened[own] = _sigmoid(outputs[row, 1 + 2 * count + own])
-            sds[own] = MIN_SD + MAX_SD * opened[own]
-            errors[own] = (values[row] - outputs[row, 1 + count + own]) / sds[own]
-            joints[own] = outputs[row, 1 + own] - errors[own] ** 2 / 2
+        for component in range(count):
+            opened[component] = _sigmoid(outputs[row, 1 + 2 * count + component])
+            sds[component] = MIN_SD + MAX_SD * opened[component]
+            errors[component] = (values[row] - outputs[row, 1 + count + component]) / sds[component]
+            joints[component] = outputs[row, 1 + component] - errors[component] ** 2 / 2
             top_prior, top_joint = (
-                max(top_prior, outputs[row, 1 + own]),
-                max(top_joint, joints[own]),
+                max(top_prior, outputs[row, 1 + component]),
+                max(top_joint, joints[component]),
             )
         all_priors = all_joints = float32(0)
-        for own in range(count):
-            priors[own] = math.exp(outputs[row, 1 + own] - top_prior)
-            joints[own] = math.exp(joints[own] - top_joint) / sds[own]
-            all_priors, all_joints = all_priors + priors[own], all_joints + joints[own]
+        for component in range(count):
+            priors[component] = math.exp(outputs[row, 1 + component] - top_prior)
+            joints[component] = math.exp(joints[component] - top_joint) / sds[component]
+            all_priors, all_joints = all_priors + priors[component], all_joints + joints[component]
         normalizer = math.log(math.sqrt(2 * math.pi) * all_priors / all_joints)
         losses[row] += top_prior - top_joint + normalizer
-        for own in range(count):
-            posterior = joints[own] / all_joints
-            of_sd = posterior * (1 - errors[own] ** 2) / sds[own]
-            slopes[row, 1 + own] = priors[own] / all_priors - posterior
-            slopes[row, 1 + count + own] = -posterior * errors[own] / sds[own]
-            slopes[row, 1 + 2 * count + own] = of_sd * MAX_SD * opened[own] * (1 - opened[own])
+        for component in range(count):
+            posterior = joints[component] / all_joints
+            of_sd = posterior * (1 - errors[component] ** 2) / sds[component]
+            slopes[row, 1 + component] = priors[component] / all_priors - posterior
+            slopes[row, 1 + count + component] = -posterior * errors[component] / sds[component]
+            slopes[row, 1 + 2 * count + component] = (
+                of_sd * MAX_SD * opened[component] * (1 - opened[component])
+            )
     return losses, slopes
 
 
@@ -68,7 +70,7 @@ class _Loss(torch.autograd.Function):
         shape = outputs.shape[:-1]
         losses, slopes = _with_slopes(
             np.ascontiguousarray(outputs.detach()).reshape(-1, outputs.shape[-1]),
-            *(own.expand(shape).numpy().flatten() for own in (value, positive)),
+            *(tensor.expand(shape).numpy().flatten() for tensor in (value, positive)),
         )
         saved.slopes = torch.from_numpy(slopes.reshape(outputs.shape))
         return torch.from_numpy(losses.reshape(shape))

@@ -34,7 +34,9 @@ def _encoded(sample: Sample, encoder: Encoder, work: Path | None, number: int) -
     # Windows will not replace a file that another seed has mapped meanwhile.
     if not file.exists():
         with suppress(HeldError), replacing_file(file) as draft:
-            draft.write_bytes(save({name: own.contiguous() for name, own in vars(shard).items()}))
+            draft.write_bytes(
+                save({name: tensor.contiguous() for name, tensor in vars(shard).items()})
+            )
     return shard
 
 

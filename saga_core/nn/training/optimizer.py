@@ -22,13 +22,15 @@ class Optimizer:
 
     def __init__(self, network: nn.Module, average: nn.Module, schedule: Schedule) -> None:
         self.parameters, self.averaged = _matrices_first(network), _matrices_first(average)
-        self.schedule, sizes = schedule, [own.numel() for own in self.parameters]
+        self.schedule, sizes = schedule, [parameter.numel() for parameter in self.parameters]
         joined = [self.parameters[0].new_zeros(sum(sizes)) for _ in range(3)]
         self.weights, self.gradient, self.mean = joined
         self.weight_parts, self.gradient_parts, self.mean_parts = (
-            list(map(Tensor.view_as, own.split(sizes), self.parameters)) for own in joined
+            list(map(Tensor.view_as, flat.split(sizes), self.parameters)) for flat in joined
         )
-        self.matrices = self.weights[: sum(own.numel() for own in self.parameters if own.ndim > 1)]
+        self.matrices = self.weights[
+            : sum(parameter.numel() for parameter in self.parameters if parameter.ndim > 1)
+        ]
         self.moments = self.weights.new_zeros(2, sum(sizes))
         self.read()
 
@@ -47,14 +49,17 @@ class Optimizer:
     @torch.no_grad()
     def step(self, step: int, rate: float, remembered_steps: float) -> None:
         """Use up the network's gradients, with their length cut to 1. `step` counts from 1."""
-        found = [torch.zeros_like(own) if own.grad is None else own.grad for own in self.parameters]
+        found = [
+            torch.zeros_like(parameter) if parameter.grad is None else parameter.grad
+            for parameter in self.parameters
+        ]
         torch._foreach_copy_(self.gradient_parts, found)
         self.gradient /= (self.gradient.norm() + 1e-6).clamp(min=1)
         self._adamw(step, rate)
         self.mean.lerp_(self.weights, 1 / remembered_steps)
         torch._foreach_copy_(self.parameters, self.weight_parts)
-        for own in self.parameters:
-            own.grad = None
+        for parameter in self.parameters:
+            parameter.grad = None
 
     @torch.no_grad()
     def write_average(self) -> None:

@@ -23,9 +23,9 @@ class Packing(NamedTuple):
 
     @classmethod
     def of(cls, lengths: Tensor, years: int) -> Self:
-        own = lengths.numpy().clip(min=1)
-        order = np.argsort(-own, kind="stable")
-        year, rank = np.nonzero(np.arange(own.max())[:, None] < own[order])
+        years_of = lengths.numpy().clip(min=1)
+        order = np.argsort(-years_of, kind="stable")
+        year, rank = np.nonzero(np.arange(years_of.max())[:, None] < years_of[order])
         persons = torch.from_numpy(order[rank])
         return cls(np.bincount(year), persons, persons * years + torch.from_numpy(year))
 
@@ -74,10 +74,10 @@ def _forward(parts: Floats, counts: Ints, heads: int) -> tuple[Floats, Floats]:
     years, depth, full = keys.shape
     mixed, weights = np.zeros_like(parts[:1]), np.empty((years, years, full), float32)
     for year in range(years):
-        lanes, own = _whole(counts[year] * heads), weights[year, : year + 1]
-        score(own, queries[year], keys[: year + 1], lanes)
-        softmax(own, lanes, float32(depth**-0.5))
-        add_weighted(mixed[0, year], own, values[: year + 1], lanes)
+        lanes, attention = _whole(counts[year] * heads), weights[year, : year + 1]
+        score(attention, queries[year], keys[: year + 1], lanes)
+        softmax(attention, lanes, float32(depth**-0.5))
+        add_weighted(mixed[0, year], attention, values[: year + 1], lanes)
     return mixed, weights
 
 
@@ -89,16 +89,18 @@ def _backward(parts: Floats, weights: Floats, of_mixed: Floats, counts: Ints, he
     of_parts, slopes = np.zeros_like(parts), np.empty((years, full), float32)
     scale = float32(depth**-0.5)
     for year in range(years):
-        lanes, end, own = _whole(counts[year] * heads), year + 1, weights[year]
-        add_to_each(of_parts[2, :end], own, of_mixed[year], lanes)
+        lanes, end, attention = _whole(counts[year] * heads), year + 1, weights[year]
+        add_to_each(of_parts[2, :end], attention, of_mixed[year], lanes)
         score(slopes, of_mixed[year], values[:end], lanes)
         mean = np.zeros(lanes, float32)
         for other in range(end):
             for lane in range(lanes):
-                mean[lane] += slopes[other, lane] * own[other, lane]
+                mean[lane] += slopes[other, lane] * attention[other, lane]
         for other in range(end):  # back through the softmax
             for lane in range(lanes):
-                slopes[other, lane] = (slopes[other, lane] - mean[lane]) * own[other, lane] * scale
+                slopes[other, lane] = (
+                    (slopes[other, lane] - mean[lane]) * attention[other, lane] * scale
+                )
         add_weighted(of_parts[0, year], slopes, keys[:end], lanes)
         add_to_each(of_parts[1, :end], slopes, queries[year], lanes)
     return of_parts

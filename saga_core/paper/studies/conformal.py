@@ -130,8 +130,8 @@ def cohort_out_table(calibration: Scores, horizon: int, replicates: int, seed: i
         )
 
     def replicate(size: int, number: int) -> tuple[Scores, Scores]:
-        others, own = folds[number % len(folds)]
-        return others[random.choice(len(others), size, replace=False)], own
+        others, fold = folds[number % len(folds)]
+        return others[random.choice(len(others), size, replace=False)], fold
 
     most = min(len(others) for others, _ in folds)
     return _table([*_cells("leave one cohort out", most, replicates, replicate)], horizon)

@@ -118,7 +118,10 @@ def attribution_table(forecaster: NeuralForecaster, persons: Histories) -> Table
             for past in _batches(persons)
         ]
         sizes = np.array(
-            [weighted.mean(own, persons.weight) for own in torch.cat(found).abs().numpy().T]
+            [
+                weighted.mean(attribution, persons.weight)
+                for attribution in torch.cat(found).abs().numpy().T
+            ]
         )
         for name, share in zip(
             ["earnings", *codebook.continuous, *codebook.categorical],

@@ -103,7 +103,9 @@ def staged(scratch: Path, positions: list[int], chunks: Iterable[pa.Table]) -> S
             chunk = pa.table([_plain(column) for column in chunk.columns], names)
             writer = writer or pq.ParquetWriter(target, chunk.schema)
             writer.write_table(chunk)
-        writer = writer or pq.ParquetWriter(target, pa.schema((own, pa.string()) for own in names))
+        writer = writer or pq.ParquetWriter(
+            target, pa.schema((name, pa.string()) for name in names)
+        )
     finally:
         if writer:
             writer.close()

@@ -41,4 +41,6 @@ _BY_READER = {"dta": _STATA, "sas7bdat": _SAS, "xport": _SAS, "sav": _SPSS}
 def clock_of(reader: str, display_format: str | None) -> Clock | None:
     text = display_format or ""
     text = text if reader == "dta" else text.upper()
-    return next((own for form, own in _BY_READER[reader].items() if re.fullmatch(form, text)), None)
+    return next(
+        (meaning for form, meaning in _BY_READER[reader].items() if re.fullmatch(form, text)), None
+    )

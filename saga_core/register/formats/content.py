@@ -40,7 +40,9 @@ class Content:
     def suffix(self) -> str:
         """In lower case, and without that of a compression."""
         suffixes = PurePosixPath(self.name.lower()).suffixes
-        return next((own for own in suffixes[::-1] if own not in (".gz", ".bz2", ".xz")), "")
+        return next(
+            (suffix for suffix in suffixes[::-1] if suffix not in (".gz", ".bz2", ".xz")), ""
+        )
 
     @contextmanager
     def opened(self) -> Iterator[IO[bytes]]:

@@ -59,7 +59,8 @@ class DelimitedFile(DeliveredFile):
         is_wider = len(_cells(first_row, self.delimiter)) == len(self.header) + 1
         self.has_row_names = is_wider and bool(re.match(r'"\d+"', first_row))
         self.has_row_names &= lines[self.header_line - 1].startswith('"')
-        self.header = [""] * self.has_row_names + self.header
+        if self.has_row_names:
+            self.header = ["", *self.header]
 
     def scans(self, scratch: Path, positions: list[int]) -> Generator[Scan]:
         """The file as it lies, if DuckDB may manage that, and then a tidied copy."""

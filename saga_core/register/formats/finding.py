@@ -45,8 +45,8 @@ def find_files(folder: Path, patterns: list[str]) -> list[Path]:
         else:
             names = glob.iglob(str(relative), root_dir=folder, recursive=True)  # noqa: PTH207
             found = [path] if path.is_file() else sorted(folder / name for name in names)
-            if not any(own.is_file() for own in found):  # as for year=*
-                found = [file for own in found for file in _files_below(own)]
+            if not any(path.is_file() for path in found):  # as for year=*
+                found = [file for path in found for file in _files_below(path)]
         if not (found := [file for file in found if file.is_file() and not is_litter(file.name)]):
             raise InputError(f"No file matches {path}.")
         files += found

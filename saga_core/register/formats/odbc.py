@@ -91,7 +91,7 @@ class DatabaseTable(Delivered):
     def _batches(self, positions: list[int], with_hashes: bool = False) -> Iterator[list[Any]]:
         # Without a cursor, psqlODBC holds the whole result in memory.
         needs_cursor = self.server == _POSTGRES and "usedeclarefetch" not in self.address.lower()
-        options = f";UseDeclareFetch=1;Fetch={_ROWS_AT_A_TIME}" * needs_cursor
+        options = f";UseDeclareFetch=1;Fetch={_ROWS_AT_A_TIME}" if needs_cursor else ""
         columns = self._columns(positions)
         if with_hashes:
             columns += ", " + _POSTGRES_ROW_HASH.format(columns=columns)
@@ -149,9 +149,13 @@ class DatabaseTable(Delivered):
         if self.hashed_by is None:
             self.version(positions)
         scan = staged(scratch, positions, self._chunks(positions))
-        numbers = {p: own for p in positions if (own := self.numbers[p])}
+        numbers = {p: number_type for p in positions if (number_type := self.numbers[p])}
         # An empty table is staged as text throughout.
-        kept = {p: own for p, own in numbers.items() if own == "decimal" or p in scan.numbers}
+        kept = {
+            p: number_type
+            for p, number_type in numbers.items()
+            if number_type == "decimal" or p in scan.numbers
+        }
         yield replace(scan, numbers=kept)
 
 

@@ -69,10 +69,10 @@ _CLASSES = {
 class DataFrame(DeliveredFile):
     def __init__(self, content: Content, name: str | None, columns: _Columns) -> None:
         super().__init__(content, name, "data frame")
-        self.header = [str(own).strip() for own in columns.by_name]
+        self.header = [str(name).strip() for name in columns.by_name]
         self.columns = [
-            own if isinstance(own, _Labelled) else _Labelled(own)
-            for own in columns.by_name.values()
+            column if isinstance(column, _Labelled) else _Labelled(column)
+            for column in columns.by_name.values()
         ]
 
     def value_labels(self, position: int) -> Mapping[float, str]:
@@ -108,9 +108,9 @@ def frames_of(content: Content, encoding: Encoding) -> list[Delivered]:
             raise InputError(f"{content.label} is damaged, or is no file of R's.") from None
     named = found.items() if isinstance(found, dict) else [(None, found)]
     frames: list[Delivered] = [
-        DataFrame(content, name and str(name), own)
-        for name, own in named
-        if isinstance(own, _Columns)
+        DataFrame(content, name and str(name), value)
+        for name, value in named
+        if isinstance(value, _Columns)
     ]
     if not frames:
         raise InputError(f"{content.label} holds no data frame.")

@@ -50,13 +50,15 @@ def _refuse_what_is_unsupported(content: Content, start: bytes) -> None:
 
 def _members(archive: Content, encoding: Encoding, score: HeaderScore) -> list[Delivered]:
     members = [
-        own
-        for own in archive.members()
-        if not is_litter(own.name) and own.suffix not in (*_PAPERS, *_SCRIPTS)
+        member
+        for member in archive.members()
+        if not is_litter(member.name) and member.suffix not in (*_PAPERS, *_SCRIPTS)
     ]
     if not members:
         raise InputError(f"{archive.label} is a zip archive without a table.")
-    return [table for own in members for table in _tables(own.decompressed(), encoding, score)]
+    return [
+        table for member in members for table in _tables(member.decompressed(), encoding, score)
+    ]
 
 
 def _tables(content: Content, encoding: Encoding, score: HeaderScore) -> list[Delivered]:

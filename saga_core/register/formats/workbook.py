@@ -27,7 +27,7 @@ def _as_text(cell: object) -> str:
         return f"{cell:.14E}"
     if cell.is_integer():
         return f"{cell:.0f}"
-    return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+    return f"{'-' if sign else ''}{''.join(map(str, digits))}e{exponent}"
 
 
 def _bytes_of(content: Content) -> bytes:
@@ -86,7 +86,7 @@ def sheets_of(content: Content, score: HeaderScore) -> list[Delivered]:
             grids = [
                 book.get_sheet_by_name(s.name) for s in book.sheets_metadata if s.typ == is_grid
             ]
-            sheets: list[Delivered] = [Sheet(content, own, score) for own in grids if own.start]
+            sheets: list[Delivered] = [Sheet(content, grid, score) for grid in grids if grid.start]
     except python_calamine.CalamineError:
         raise InputError(
             f"{content.label} is damaged, protected by a password, or no spreadsheet."
