@@ -16,9 +16,9 @@ import pandas as pd
 
 import pipelines
 from benchmarks.building import build_only
+from saga_core.policy.files import load_scheme
 from saga_core.policy.parameters import Economy
 from saga_core.policy.pension.careers import Careers
-from saga_core.policy.pension.files import load_scheme
 from saga_core.study.file import make_study
 from saga_core.support.arrays import Floats
 
@@ -79,7 +79,8 @@ def main() -> None:
         print(
             f"{model}: mean {estimated.mean() / real.mean() - 1:+.1%}, "
             f"error a person {np.abs(np.median(estimated, axis=0) - real).mean():.0f} dollars\n"
-            f"  by each one's own quintiles, %: {(100 * (by_quintile(estimated) / truth - 1)).round(1)}\n"
+            "  by each one's own quintiles, %: "
+            f"{(100 * (by_quintile(estimated) / truth - 1)).round(1)}\n"
             "  by quintile of the earnings shown, %: "
             f"{(100 * (means / pd.Series(real[0]).groupby(groups).mean() - 1)).round(1).tolist()}"
         )

@@ -9,8 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 import pipelines
+from saga_core.policy.files import load_scheme
 from saga_core.policy.parameters import Economy, at
-from saga_core.policy.pension.files import load_scheme
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

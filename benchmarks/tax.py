@@ -10,8 +10,8 @@ import pandas as pd
 
 from benchmarks.measure import cost_of
 from saga_core.lives.lives import Lives
+from saga_core.policy.files import load_schedule
 from saga_core.policy.tax.calculator import Calculator
-from saga_core.policy.tax.files import load_schedule
 from saga_core.sample.histories import AGES
 
 _PERSONS, _PATHS = 480, 50  # in a shard, as a simulation writes them
@@ -20,7 +20,7 @@ import sys, pathlib, types
 from saga_core.paper.distributions import fan_table
 from saga_core.paper.lifetimes import lifetime_tables
 from saga_core.paper.tax import Discounting, incidence_tables, tax_table
-from saga_core.policy.tax.rule import tax_in_force
+from saga_core.policy.in_force import tax_in_force
 from saga_core.study.file import make_study
 settings = {"data": {"files": ["-"]}, "tax": {"schedule": "se2022", "exchange_rate": 1}}
 study = make_study(settings, pathlib.Path())

@@ -9,18 +9,17 @@ import numpy as np
 import polars as pl
 
 from pipelines.assets.headlines import RULES, safe_rows
-from pipelines.assets.stored import ENCODINGS, ROSTER, open_wage_path, side_files
+from pipelines.assets.stored import ENCODINGS, ROSTER, prices_and_wages, side_files
 from pipelines.building.step import Step, Summary, declared
 from saga_core.lives.mortality import OldAge
+from saga_core.policy.in_force import pension_in_force, tax_in_force
 from saga_core.policy.parameters import YEARS
-from saga_core.policy.pension.rule import PublicPension, pension_in_force
+from saga_core.policy.pension.rule import PublicPension
 from saga_core.policy.pension.tables import pension_tables
-from saga_core.policy.pension.valuation import ActuarialValues
+from saga_core.policy.pension.valuation import Valuation
 from saga_core.policy.study import law_files, reforms_of
 from saga_core.policy.system import RuleInForce
-from saga_core.policy.tax.rule import tax_in_force
 from saga_core.population.sets import by_model, populations_of
-from saga_core.register.prices import PriceLevel
 from saga_core.sample.groups import policy_group_codes
 from saga_core.sample.shards import open_everyone
 from saga_core.study.lives import Pension, Tax
@@ -66,7 +65,7 @@ def _facts(pension: RuleInForce[PublicPension], old_age: OldAge, base_year: int)
 def _pensions(
     reform: str | None, names: list[str], layout: Layout, study: Study, folder: Path
 ) -> Summary:
-    prices, wage_path = PriceLevel.load(layout.asset("register/panel")), open_wage_path(layout)
+    prices, wage_path = prices_and_wages(layout)
     old_age, rate = OldAge.of_study(study, folder), study.lifetime.discount_rate
     tax = (tax_in_force(study, prices, wage_path),) if not reform and study.tax.schedule else ()
     groups = policy_group_codes(study, open_everyone(layout).scaling)
@@ -74,9 +73,9 @@ def _pensions(
     def tables_of(name: str) -> dict[str, pl.DataFrame]:
         lives = layout.asset(f"population/{name}")
 
-        def values(reform: str | None) -> ActuarialValues:
+        def values(reform: str | None) -> Valuation:
             pension = pension_in_force(study, prices, wage_path, reform, _alignment(lives))
-            return ActuarialValues(pension, tax, old_age, rate)
+            return Valuation(pension, tax, old_age, rate)
 
         reformed = values(reform) if reform else None
         return pension_tables(layout.asset(ROSTER), lives, values(None), reformed, groups)

@@ -1,24 +1,21 @@
 """The baseline's tax and each reform's on the population's lives, and their backtest."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from pipelines.assets.headlines import RULES, safe_rows
-from pipelines.assets.stored import OUTCOMES, ROSTER, open_wage_path, value_year
+from pipelines.assets.stored import OUTCOMES, ROSTER, prices_and_wages, value_year
 from pipelines.building.step import Step, Summary, declared
 from saga_core.disclosure.tables import DRAWN
 from saga_core.lives.totals import stacked
+from saga_core.policy.in_force import tax_in_force
 from saga_core.policy.study import law_files, reforms_of
-from saga_core.policy.system import System
-from saga_core.policy.tax.rule import tax_in_force
 from saga_core.policy.tax.tables import Revenue, incidence_table, revenue_tables
 from saga_core.population.backtest import backtest_table
 from saga_core.population.sets import by_model, populations_of
-from saga_core.register.prices import PriceLevel
 from saga_core.sample.groups import policy_group_codes
 from saga_core.sample.shards import last_observed_year, open_everyone
 from saga_core.study.lives import Tax
@@ -33,15 +30,10 @@ _SHOWN = ("tax.groups", "data.preset", "lifetime.discount_rate", "population.val
 
 
 def _revenue(reform: str | None, layout: Layout, study: Study) -> Revenue:
-    prices, wage_path = PriceLevel.load(layout.asset("register/panel")), open_wage_path(layout)
-    baseline, first_year = System(tax_in_force(study, prices, wage_path)), wage_path.last_year + 1
+    baseline = tax_in_force(study, *prices_and_wages(layout))
+    reformed = tax_in_force(study, *prices_and_wages(layout), reform) if reform else None
     # Tax is in the study's own prices, like the earnings beside it, unless the user gives a rate.
-    revenue = Revenue(baseline, None, first_year, study.tax.exchange_rate or 1)
-    if not reform:
-        return revenue
-    tax = tax_in_force(study, prices, wage_path, reform)
-    first_year = (tax.reform and tax.reform.from_year) or first_year
-    return replace(revenue, reformed=System(tax), first_year=first_year)
+    return Revenue(baseline, reformed, study.tax.exchange_rate or 1)
 
 
 def _tax(

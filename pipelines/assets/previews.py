@@ -21,7 +21,7 @@ def accuracy(study: Study, model: str, folder: Path) -> bytes:
 
 
 def lifetimes(study: Study, folder: Path) -> bytes:
-    from saga_core.report import policy_charts
+    from saga_core.report import paper_charts
 
     rows = safe_rows(study, "lorenz", folder)
-    return policy_charts.lifetimes.png(rows)
+    return paper_charts.lifetimes.png(rows)

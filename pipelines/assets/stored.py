@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from saga_core.register.formats.finding import find_files
+from saga_core.register.prices import PriceLevel
 from saga_core.sample.presence import Whereabouts
 from saga_core.sample.shards import open_everyone
 from saga_core.sample.wage_path import WagePath
@@ -33,3 +34,7 @@ def open_whereabouts(study: Study, layout: Layout) -> Whereabouts:
 
 def side_files(study: Study, name: str | None) -> list[Path]:
     return find_files(study.folder, [name] if name else [])
+
+
+def prices_and_wages(layout: Layout) -> tuple[PriceLevel, WagePath]:
+    return PriceLevel.load(layout.asset("register/panel")), open_wage_path(layout)

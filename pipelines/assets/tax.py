@@ -7,16 +7,14 @@ from pathlib import Path
 import polars as pl
 
 from pipelines.assets.headlines import RULES, headlines, safe_rows
-from pipelines.assets.stored import open_wage_path, value_year
+from pipelines.assets.stored import prices_and_wages, value_year
 from pipelines.building.step import Step, Summary, declared
 from saga_core.forecasters.catalog import path_models
 from saga_core.paper.sets import lives_folders, lives_of
 from saga_core.paper.tax import Discounting, incidence_tables, tax_table
+from saga_core.policy.in_force import tax_in_force
 from saga_core.policy.study import law_files, reforms_of
-from saga_core.policy.system import RuleInForce
-from saga_core.policy.tax.rule import IncomeTax, tax_in_force
 from saga_core.population.sets import by_model
-from saga_core.register.prices import PriceLevel
 from saga_core.sample.groups import policy_groups
 from saga_core.sample.shards import open_sample
 from saga_core.study.lives import Tax
@@ -34,16 +32,12 @@ _SETTINGS = (
 )
 
 
-def _in_force(reform: str | None, layout: Layout, study: Study) -> RuleInForce[IncomeTax]:
-    prices = PriceLevel.load(layout.asset("register/panel"))
-    return tax_in_force(study, prices, open_wage_path(layout).flat(), reform)
-
-
 def _tax(
     reform: str | None, taxed: list[str], layout: Layout, study: Study, folder: Path
 ) -> Summary:
-    baseline = _in_force(None, layout, study)
-    reformed = _in_force(reform, layout, study) if reform else baseline
+    prices, wage_path = prices_and_wages(layout)
+    baseline = tax_in_force(study, prices, wage_path.flat())
+    reformed = tax_in_force(study, prices, wage_path.flat(), reform) if reform else baseline
     discounting = Discounting(study.lifetime.discount_rate, value_year(study, layout))
     groups = policy_groups(study, open_sample(layout).scaling)
 

@@ -21,7 +21,7 @@ REPLICATES = Replicates(groups=10, batches=BATCHES, batches_are_single_paths=Fal
 
 
 def with_errors(figures: Mapping[str, Floats]) -> dict[str, Floats]:
-    columns = {}
+    columns: dict[str, Floats] = {}
     for name, estimates in figures.items():
         without = np.ma.masked_invalid(estimates[REPLICATES.without_a_group])
         batches = np.ma.masked_invalid(estimates[REPLICATES.on_a_batch])

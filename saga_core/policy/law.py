@@ -1,15 +1,12 @@
 """What tax schedules and pension schemes share: dated parameters, a currency, and reforms."""
 
 from collections.abc import Collection, Iterable
-from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from saga_core.policy.parameters import Changes, Economy, Parameter, Parameters, Values
-from saga_core.register.prices import PriceLevel
-from saga_core.study.file import locate, read_toml, validated
 from saga_core.support.errors import InputError, hint, refuse
 from saga_core.support.progress import log
 from saga_core.support.settings import Section
@@ -29,24 +26,7 @@ class Reform(Section):
     remove: list[str] = []
 
 
-def reform_file(name: str, folder: Path) -> Path:
-    return locate(__package__, "reforms", name, folder)
-
-
-def load_reform(
-    name: str | None, from_year: int | None = None, folder: Path = Path()
-) -> Reform | None:
-    """It starts in `from_year`, unless its file says otherwise."""
-    if not name:
-        return None
-    path = reform_file(name, folder)
-    return validated(Reform, {"title": path.stem, "from_year": from_year, **read_toml(path)}, path)
-
-
 class Law(Section):
-    SHARES: ClassVar[tuple[str, ...]] = ()  # the parameters that lie from 0 to 1
-    POSITIVE: ClassVar[tuple[str, ...]] = ()
-
     format_version: Literal[1] = 1
     title: str
     about: str = ""
@@ -73,9 +53,9 @@ class Law(Section):
             series = parameter.over_the_years(economy)
             if change := reform.parameters.get(name):
                 series = change.applied(parameter, series, reform.from_year or 1900, economy)
-            if name in self.SHARES and not np.all((series >= 0) & (series <= 1)):
+            if parameter.must_be == "share" and not np.all((series >= 0) & (series <= 1)):
                 raise InputError(f"{reform.title}: {name} is a share, so write 0.2 for 20%.")
-            if name in self.POSITIVE and not np.all(series > 0):
+            if parameter.must_be == "positive" and not np.all(series > 0):
                 raise InputError(f"{reform.title}: {name} must be above 0.")
             if name == "wage_index":
                 economy = Economy(series, economy.prices)
@@ -87,41 +67,8 @@ class Law(Section):
         values = self.over_the_years(STANDSTILL, reform)
         for name in reform.parameters if reform else values:
             parameter, series = self.all_parameters[name], values[name]
-            low, high = parameter.plausible or (-np.inf, np.inf)
+            low, high = parameter.plausible
             if len(odd := series[(series < low) | (series > high)]):
                 span = f"{low:,.10g} to {high:,.10g} {parameter.unit}".strip()
                 said = f"{name} is {odd[0]:,.10g}, and its plausible span is {span}"
                 log.warning("Warning: %s: %s.", (reform or self).title, said)
-
-    def exchange_rate(
-        self,
-        given: float | None,
-        prices: PriceLevel,
-        section: str,
-        price_year: int | None = None,
-        inflation: float = 0,
-    ) -> float:
-        """The law's money for one unit of the study's. It is never guessed.
-
-        A law in the prices of one year also needs the study's price index to reach that year.
-        """
-        if given:
-            return given
-        if (prices.currency or "").upper() == self.currency.upper():
-            if price_year is None or price_year == prices.base_year:
-                return 1.0
-            known = min(price_year, max(prices.levels or [0]))  # later years grow by `inflation`
-            if prices.base_year and prices.levels and known in prices.levels:
-                beyond = (1 + inflation) ** (price_year - known)
-                return prices.levels[known] * beyond / prices.levels[prices.base_year]
-        money, settings = self.currency, "[data] currency"
-        if price_year:
-            money, settings = (
-                f"{money} in {price_year} prices",
-                f"{settings} and [prices] base_year",
-            )
-        raise InputError(
-            f"'{self.title}' is in {money}, and the study's earnings are in {prices.label}. State "
-            f"{settings} if they agree, or else set [{section}] exchange_rate to the first for one "
-            "unit of the second."
-        )

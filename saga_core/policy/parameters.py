@@ -12,7 +12,6 @@ from saga_core.support.arrays import Floats, Ints
 from saga_core.support.settings import Positive, Section
 
 YEARS = np.arange(1800, 2401)  # every series is an array over these
-NO_LIMIT = 1e15  # a cap or a bend that no amount reaches
 Values = Mapping[str, Floats]  # each parameter's series
 
 
@@ -42,21 +41,25 @@ def has_years_as_keys(table: dict[str, Any]) -> dict[str, Any]:
 ByYear = Annotated[dict[str, float], AfterValidator(has_years_as_keys)]
 
 
-class Parameter(Section):
-    """A value holds until the next listed year. Meanwhile it may follow wages or prices."""
-
+class _Dated(Section):
     value: float | None = None
     values: ByYear = {}
+    plus: float = 0
+    unit: str = ""
+    source: str = ""
+
+
+class Parameter(_Dated):
+    """A value holds until the next listed year. Meanwhile it may follow wages or prices."""
+
     first: Annotated[int, Field(ge=1800, le=2200)] | None = None
     series: list[float] = []  # for each year from `first`
     # The last two are for a rate, which takes that growth and `plus` in years that are not listed.
     follows: Literal["nothing", "wages", "prices", "wage_growth", "inflation"] = "nothing"
     lag: Annotated[int, Field(ge=0, le=20)] = 0
-    plus: float = 0
     round_to: Positive | None = None
-    unit: str = ""
-    plausible: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
-    source: str = ""
+    plausible: Annotated[list[float], Field(min_length=2, max_length=2)] = [-1e18, 1e18]
+    must_be: Literal["share", "positive"] | None = None
 
     @model_validator(mode="after")
     def _is_dated(self) -> Self:
@@ -95,15 +98,10 @@ class Parameter(Section):
         return np.where(years[latest] == YEARS, values[latest], followed)
 
 
-class Change(Section):
+class Change(_Dated):
     """A reform's word on a parameter: new values, or the old ones `times` and `plus` something."""
 
-    value: float | None = None
-    values: ByYear = {}
     times: float = 1
-    plus: float = 0
-    unit: str = ""
-    source: str = ""
 
     def applied(self, old: Parameter, series: Floats, from_year: int, economy: Economy) -> Floats:
         """A new level goes on following what the old one did. A new rate stays."""

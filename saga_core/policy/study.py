@@ -3,53 +3,86 @@
 from pathlib import Path
 from typing import Literal
 
-from saga_core.policy.law import Law, load_reform, reform_file
-from saga_core.policy.pension.files import scheme_file, scheme_of
-from saga_core.policy.pension.rule import claim_age_of
-from saga_core.policy.tax.files import schedule_file, schedule_of
-from saga_core.policy.tax.rule import IncomeTax, tax_exchange_rate
+from saga_core.policy.files import file_of, load_reform, load_schedule, load_scheme
+from saga_core.policy.law import Law, Reform
+from saga_core.policy.parameters import YEARS
+from saga_core.policy.pension.scheme import Scheme
+from saga_core.policy.tax.rule import IncomeTax
+from saga_core.policy.tax.schedule import Schedule
 from saga_core.register.prices import PriceLevel
 from saga_core.study.file import by_short_name
 from saga_core.study.settings import Study
+from saga_core.support.errors import InputError
 
 Area = Literal["tax", "pension"]
+
+
+def schedule_of(study: Study) -> Schedule:
+    schedule = load_schedule(str(study.tax.schedule), study.folder)
+    lapsed = [name for name, part in schedule.components.items() if part.temporary]
+    changes = Reform(title="[tax] parameters", remove=[] if study.tax.keep_temporary else lapsed)
+    return schedule.amended(study.tax.parameters, changes)
+
+
+def scheme_of(study: Study) -> Scheme:
+    return load_scheme(str(study.pension.scheme), study.folder)
 
 
 def reforms_of(study: Study, area: Area) -> dict[str, str]:
     return by_short_name(getattr(study, area).reforms, area)
 
 
-def law_files(study: Study, area: Area, *reforms: str | None) -> list[Path]:
+def law_files(study: Study, area: Area, *reforms: str | None, warn: bool = False) -> list[Path]:
     """The files of the baseline and those reforms. They are read, so that a fault shows at once."""
-    names = list(filter(None, reforms))
-    for reform in (None, *(load_reform(name, None, study.folder) for name in names)):
-        if area == "tax":
-            schedule = schedule_of(study)
-            IncomeTax(schedule, reform).periods(schedule.over_the_years(reform=reform))
-        else:
-            scheme_of(study).over_the_years(reform=reform)
-    if area == "tax":
-        baseline = schedule_file(str(study.tax.schedule), study.folder)
-    else:
-        baseline = scheme_file(str(study.pension.scheme), study.folder)
-    return [baseline, *(reform_file(name, study.folder) for name in names)]
+    law, names = schedule_of(study) if area == "tax" else scheme_of(study), [*filter(None, reforms)]
+    for reform in (load_reform(name, None, study.folder) for name in (None, *names)):
+        values = law.over_the_years(reform=reform)
+        if isinstance(law, Schedule):
+            IncomeTax(law, reform).periods(values)
+        if warn:
+            law.warn_if_implausible(reform)
+    given = (
+        ("schedules", study.tax.schedule) if area == "tax" else ("schemes", study.pension.scheme)
+    )
+    return [file_of(*given, study.folder), *(file_of("reforms", n, study.folder) for n in names)]
 
 
-def check_law(study: Study) -> None:
-    """Read all of it, and warn of implausible values."""
-    laws: dict[Area, Law] = {"tax": schedule_of(study)} if study.tax.schedule else {}
-    laws |= {"pension": scheme_of(study)} if study.pension.scheme else {}
-    for area, law in laws.items():
-        for name in (None, *reforms_of(study, area).values()):
-            law_files(study, area, name)
-            law.warn_if_implausible(load_reform(name, None, study.folder))
+def exchange_rate(study: Study, law: Law, prices: PriceLevel) -> float:
+    """The law's money for one unit of the study's. It is never guessed.
+
+    A schedule is in the prices of one year, which the study's price index must reach.
+    """
+    area, year = ("tax", law.year) if isinstance(law, Schedule) else ("pension", None)
+    if given := getattr(study, area).exchange_rate:
+        return given
+    if (prices.currency or "").upper() == law.currency.upper():
+        if year is None or year == prices.base_year:
+            return 1.0
+        known = min(year, max(prices.levels or [0]))  # later years grow by `inflation`
+        if prices.base_year and prices.levels and known in prices.levels:
+            beyond = (1 + study.tax.inflation) ** (year - known)
+            return prices.levels[known] * beyond / prices.levels[prices.base_year]
+    money = f"{law.currency} in {year} prices" if year else law.currency
+    raise InputError(
+        f"'{law.title}' is in {money}, and the study's earnings are in {prices.label}. State "
+        "[data] currency and [prices] base_year if they agree, or else set "
+        f"[{area}] exchange_rate to the first for one unit of the second."
+    )
+
+
+def claim_age_of(study: Study, scheme: Scheme) -> int:
+    age = study.pension.claim_age or scheme.claim_age
+    if age >= study.pension.death_age:
+        raise InputError(f"[pension] death_age must lie above the claiming age, which is {age}.")
+    # Ages only rise, so the youngest cohorts decide.
+    scheme.require_claim_age(scheme.over_the_years(), YEARS[-1:], age)
+    return age
 
 
 def require_fitting_law(study: Study, prices: PriceLevel) -> None:
     """So that a study stops before its training, and not after it."""
     if study.tax.schedule:
-        tax_exchange_rate(study, schedule_of(study), prices)
+        exchange_rate(study, schedule_of(study), prices)
     if study.pension.scheme:
-        scheme = scheme_of(study)
-        scheme.exchange_rate(study.pension.exchange_rate, prices, "pension")
-        claim_age_of(study, scheme)
+        exchange_rate(study, scheme_of(study), prices)
+        claim_age_of(study, scheme_of(study))

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from saga_core.report.chart_style import (
+from saga_core.report.style import (
     COLOURS,
     INK,
     PALETTE,

@@ -12,8 +12,8 @@ from saga_core.forecasters.catalog import path_models
 from saga_core.report.grids import grid
 from saga_core.report.operating_tables import privacy_tables, refit_tables, released
 from saga_core.report.page import render, templates
+from saga_core.report.paper_tables import lifetime_tables, tax_tables
 from saga_core.report.pension_tables import pension_tables
-from saga_core.report.policy_tables import lifetime_tables, tax_tables
 from saga_core.report.population_tables import population_tables
 from saga_core.report.results import Results
 from saga_core.report.tables import comparison_tables, model_tables, sample_table, study_tables

@@ -12,8 +12,8 @@ from saga_core.policy.study import reforms_of
 from saga_core.report import (
     charts,
     grids,
+    paper_charts,
     pension_charts,
-    policy_charts,
     population_charts,
     wording,
 )
@@ -102,7 +102,7 @@ def render(results: Results, tables: dict[str, ProtectedTable]) -> str:
             wording=wording,
             population_charts=population_charts,
             charts=charts,
-            policy_charts=policy_charts,
+            paper_charts=paper_charts,
             grids=grids,
         )
     )

@@ -4,16 +4,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from saga_core.report.chart_style import (
-    INK,
-    PALETTE,
-    Chart,
-    as_amount,
-    colour,
-    in_unit_of,
-    panels,
-)
 from saga_core.report.population_charts import bars, over_the_years
+from saga_core.report.style import INK, PALETTE, Chart, as_amount, colour, in_unit_of, panels
 from saga_core.support.contracts import meaning
 
 _DECILE = "Decile within the birth year"
@@ -66,12 +58,10 @@ def cost_and_inequality(years: pd.DataFrame, inequality: pd.DataFrame, last_year
     incomes = {"gini_earnings": INK, "gini_after_tax": PALETTE[4], "gini_after_pension": PALETTE[3]}
     for name, shade in incomes.items():
         if name in rows:
-            right.plot(
-                rows.cohort, rows[name], "o-", color=shade, label=meaning(name).label.lower()
-            )
-    right.set(
-        title="Gini of lifetime income", xlabel="Birth year", ylim=(0, 1.1 * right.get_ylim()[1])
-    )
+            label = meaning(name).label.lower()
+            right.plot(rows.cohort, rows[name], "o-", color=shade, label=label)
+    right.set(title="Gini of lifetime income", xlabel="Birth year")
+    right.set_ylim(0, 1.1 * right.get_ylim()[1])
     right.tick_params("x", labelrotation=90)
     return figure
 

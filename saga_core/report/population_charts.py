@@ -4,7 +4,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from saga_core.report.chart_style import (
+from saga_core.report.grids import measure_title
+from saga_core.report.style import (
     INK,
     PALETTE,
     Chart,
@@ -15,7 +16,6 @@ from saga_core.report.chart_style import (
     panels,
     shade_from,
 )
-from saga_core.report.grids import measure_title
 from saga_core.support.contracts import contract, meaning
 
 _PARTS = {

@@ -11,7 +11,7 @@ from saga_core.policy.study import reforms_of
 from saga_core.population.cohorts import Cohorts
 from saga_core.population.roster import PopulationSummary
 from saga_core.population.sets import populations_of
-from saga_core.report.policy_tables import tax_money
+from saga_core.report.paper_tables import tax_money
 from saga_core.report.results import Results
 from saga_core.support.contracts import contract, twin_of
 from saga_core.support.storage import read_polars

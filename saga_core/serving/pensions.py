@@ -6,10 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from saga_core.policy.law import load_reform
+from saga_core.policy.files import load_reform, load_scheme
 from saga_core.policy.parameters import Economy
 from saga_core.policy.pension.explaining import explained
-from saga_core.policy.pension.files import load_scheme
 from saga_core.policy.pension.scheme import Scheme
 from saga_core.register.prices import PriceLevel
 from saga_core.serving.histories import HistoryFiles, history_files, write_panel
@@ -80,7 +79,7 @@ def pension(
     if not (-0.2 < inflation < 1 and -0.2 < real_wage_growth < 0.2):
         raise InputError("Inflation must lie from -20% to 100%, and wage growth from -20% to 20%.")
     chosen = load_scheme(str(scheme))
-    changes = load_reform(str(reform or ""), chosen.last_published_year + 1)
+    changes = load_reform(reform, chosen.last_published_year + 1)
     chosen.warn_if_implausible(changes)
     economy = Economy.steady(inflation, real_wage_growth)
     values = chosen.over_the_years(economy, changes)

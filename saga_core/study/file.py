@@ -40,10 +40,11 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}.{advice}") from None
 
 
-def locate(package: str, kind: str, name: str, folder: Path) -> Path:
-    """A file of rules that `package` ships in its folder `kind`, or one of the user's."""
+def locate(package: str, shelf: str, kind: str, name: str, folder: Path) -> Path:
+    """A file of rules that `package` ships in its folder `shelf`/`kind`, or one of the user's."""
     shipped = {
-        file.stem: file for file in Path(str(resources.files(package) / kind)).glob("*.toml")
+        file.stem: file
+        for file in Path(str(resources.files(package) / shelf / kind)).glob("*.toml")
     }
     path = shipped.get(name) or folder / Path(name.replace("\\", "/")).expanduser()
     if not path.is_file():

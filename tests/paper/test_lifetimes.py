@@ -9,10 +9,10 @@ from saga_core.paper import path_count
 from saga_core.paper.lifetimes import lifetime_tables
 from saga_core.paper.simulation import assemble, with_known_fates
 from saga_core.paper.tax import Discounting, incidence_tables, tax_table
-from saga_core.policy.law import Reform, load_reform
+from saga_core.policy.files import load_reform, load_schedule
+from saga_core.policy.law import Reform
 from saga_core.policy.parameters import YEARS
 from saga_core.policy.system import RuleInForce
-from saga_core.policy.tax.files import load_schedule
 from saga_core.policy.tax.rule import IncomeTax
 from saga_core.sample.histories import AGES
 from saga_core.sample.presence import Whereabouts

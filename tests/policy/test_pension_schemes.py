@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pipelines
-from saga_core.policy.law import Reform, load_reform
+from saga_core.policy.files import load_reform, load_scheme
+from saga_core.policy.law import Reform
 from saga_core.policy.parameters import Economy, at
 from saga_core.policy.pension.explaining import explained
-from saga_core.policy.pension.files import load_scheme
 from tests.helpers import saga, shared_file
 
 US, SWEDEN = "us_social_security", "se_public"

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 import pipelines
 from benchmarks.building import build_only
 from benchmarks.worlds import World
-from saga_core.policy.pension.returns import TRIAL_RATES, rate_of_return
+from saga_core.policy.pension.valuation import TRIAL_RATES, rate_of_return
 from saga_core.sample.histories import AGES
 from tests.helpers import ROOT, study_of
 from tests.policy.test_pension_schemes import ACCOUNT, US, pensions

@@ -9,12 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pipelines
-from saga_core.policy.law import Reform, load_reform
+from saga_core.policy.files import load_reform, load_scheme
+from saga_core.policy.law import Reform
 from saga_core.policy.parameters import YEARS
-from saga_core.policy.pension.files import load_scheme
 from saga_core.policy.pension.rule import PublicPension
 from saga_core.policy.rule import LifeYears
-from saga_core.policy.study import check_law
+from saga_core.policy.study import law_files
 from saga_core.policy.system import RuleInForce, System
 from saga_core.policy.tax.rule import IncomeTax
 from saga_core.policy.tax.schedule import Schedule
@@ -89,7 +89,8 @@ def test_a_value_in_the_wrong_unit_gets_a_warning_and_shipped_law_gets_none(tmp_
     def warnings(**settings):
         caplog.clear()
         with caplog.at_level(logging.WARNING, "saga"):
-            check_law(study_of(tmp_path, **settings))
+            ((area, section),) = settings.items()
+            law_files(study_of(tmp_path, **settings), area, *section["reforms"], warn=True)
         return caplog.text
 
     for schedule in ("se2022", "se2023", "se2024", "se2025", "se2022_paper"):

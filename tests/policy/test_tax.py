@@ -11,11 +11,12 @@ import pytest
 
 import pipelines
 from pipelines.cli import main
+from saga_core.policy.files import load_schedule
+from saga_core.policy.in_force import tax_in_force
 from saga_core.policy.rule import LifeYears
+from saga_core.policy.study import exchange_rate
 from saga_core.policy.system import System
 from saga_core.policy.tax.calculator import Calculator
-from saga_core.policy.tax.files import load_schedule
-from saga_core.policy.tax.rule import tax_exchange_rate, tax_in_force
 from saga_core.register.prices import PriceLevel
 from saga_core.support.errors import InputError
 from tests.helpers import shared_file, study_of
@@ -161,9 +162,9 @@ def test_a_faulty_reform_names_its_fault(tmp_path, text, message):
 def test_foreign_money_needs_a_stated_rate(tmp_path):
     study, schedule = study_of(tmp_path, tax={"schedule": "se2022"}), load_schedule("se2022")
     in_2020 = SEK.model_copy(update={"base_year": 2020})
-    assert tax_exchange_rate(study, schedule, in_2020) == pytest.approx(1.1)
+    assert exchange_rate(study, schedule, in_2020) == pytest.approx(1.1)
     with pytest.raises(InputError, match=r"USD in 2020 prices.*\[tax\] exchange_rate"):
-        tax_exchange_rate(study, schedule, in_2020.model_copy(update={"currency": "USD"}))
+        exchange_rate(study, schedule, in_2020.model_copy(update={"currency": "USD"}))
 
 
 @pytest.mark.parametrize(

@@ -3,11 +3,11 @@
 The AIME is that monthly mean of indexed earnings, and the PIA is the benefit at the full age.
 """
 
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 
-from saga_core.policy.parameters import NO_LIMIT, Parameter, Values, at
+from saga_core.policy.parameters import Values, at
 from saga_core.policy.pension.careers import Award, Careers, down, nearest
 from saga_core.policy.pension.scheme import Age, Scheme, Step
 from saga_core.support.arrays import Floats, Ints
@@ -31,32 +31,6 @@ def _sum_of_best(amounts: Floats, years: Floats) -> Floats:
 
 
 class BestYears(Scheme):
-    KNOWN: ClassVar = {
-        "wage_index": None,
-        "cap": NO_LIMIT,
-        "contribution_rate": 0,
-        "credit_amount": 1,
-        "cola": Parameter(values={"1800": 0}, follows="inflation"),
-        "years": None,
-        "credits_needed": 0,
-        "credits_a_year": 1,
-        "rate_1": None,
-        **dict.fromkeys(("bend_1", "bend_2", "bend_3"), NO_LIMIT),
-        **dict.fromkeys(("rate_2", "rate_3", "rate_4"), 0),
-        "minimum": 0,
-        "full_age_months": None,
-        "early_months": 1_200,
-        "early_cut": 0,
-        "further_cut": 0,
-        "late_credit": 0,
-        "latest_age": _OLDEST_CLAIM,
-    }
-    SHARES: ClassVar = (
-        *("contribution_rate", "rate_1", "rate_2", "rate_3", "rate_4"),
-        *("early_cut", "further_cut", "late_credit"),
-    )
-    POSITIVE: ClassVar = ("wage_index", "years", "credit_amount")
-
     kind: Literal["best_years"]
     indexing_age: Age  # earlier earnings are raised to that year's wages
     eligibility_age: Age  # the formula of that year applies, and every later adjustment

@@ -1,11 +1,11 @@
 """An account that follows wages, with a funded part and a guarantee, as in Sweden."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from saga_core.policy.parameters import NO_LIMIT, Parameter, Values, at, has_years_as_keys
+from saga_core.policy.parameters import Values, at, has_years_as_keys
 from saga_core.policy.pension.careers import Award, Careers, down, nearest
 from saga_core.policy.pension.scheme import Age, Scheme, Step
 from saga_core.support.arrays import Floats, Ints
@@ -54,10 +54,8 @@ class Divisors(Section):
 
     @model_validator(mode="after")
     def _has_even_rows(self) -> Self:
-        if (
-            len({len(row) for row in self.by_birth_year.values()}) > 1
-            or self.last_age < self.first_age
-        ):
+        lengths = {len(row) for row in self.by_birth_year.values()}
+        if len(lengths) > 1 or 0 in lengths:
             raise ValueError("each birth year needs a divisor for the same ages")
         return self
 
@@ -73,32 +71,6 @@ class Divisors(Section):
 
 
 class NotionalAccount(Scheme):
-    KNOWN: ClassVar = {
-        "wage_index": None,
-        "account_index": Parameter(values={"2000": 1}, follows="wages"),
-        "base_amount": 1,
-        "ceiling_base": 1,
-        "floor": 0,
-        "ceiling": NO_LIMIT,
-        "fee_rate": 0,
-        "fee_ceiling": NO_LIMIT,
-        "account_rate": None,
-        "funded_rate": 0,
-        "cost_factor": 1,
-        "addition": 0,
-        "fund_return": Parameter(values={"1800": 0}, follows="wage_growth"),
-        "norm": 0,
-        "earliest_age": 0,
-        "guarantee": 0,
-        "guarantee_age": 0,
-        "guarantee_bend": NO_LIMIT,
-        "guarantee_taper": 1,
-        "residence_years": 1,
-        "least_residence": 0,
-    }
-    SHARES: ClassVar = ("fee_rate", "account_rate", "funded_rate", "norm", "guarantee_taper")
-    POSITIVE: ClassVar = ("wage_index", "account_index", "residence_years")
-
     kind: Literal["notional_account"]
     inheritance: Inheritance = Inheritance()
     divisors: Divisors
@@ -141,9 +113,8 @@ class NotionalAccount(Scheme):
         index = values["account_index"]
         growth = at(index, years + 1) / at(index, years) * at(values["cost_factor"], years)
         returns, addition = 1 + at(values["fund_return"], years), at(values["addition"], years)
-        inherited = self.inheritance.at(careers.born, np.arange(careers.first_age, claim_age))[
-            :, None
-        ]
+        ages = np.arange(careers.first_age, claim_age)
+        inherited = self.inheritance.at(careers.born, ages)[:, None]
         kept, credited = inherited * growth, growth + addition
         accounts = np.zeros((len(years), *careers.earnings.shape[1:]))
         for number in range(1, len(years)):  # each year's balance is rounded
@@ -171,10 +142,8 @@ class NotionalAccount(Scheme):
         taper = at(values["guarantee_taper"], years)
         amount = (full - taper * tested - (1 - taper) * np.minimum(tested, bend)).clip(min=0)
         amount *= years - careers.born >= at(values["guarantee_age"], years)
-        residence = careers.residence * (
-            careers.residence >= at(values["least_residence"], years[0])
-        )
-        return amount * np.minimum(residence / at(values["residence_years"], years[0]), 1)
+        least, enough = (at(values[n], years[0]) for n in ("least_residence", "residence_years"))
+        return amount * (careers.residence >= least) * np.minimum(careers.residence / enough, 1)
 
     def award(self, values: Values, careers: Careers, claim_age: int, years_paid: int) -> Award:
         rights, born = self._rights(values, careers), careers.born
@@ -198,14 +167,9 @@ class NotionalAccount(Scheme):
         guarantee = self._guarantee(values, careers, at_its_age * indexed, claim_age)
         first_year = waiting.clip(max=years_paid - 1)[None, None]
 
-        monthly = {
-            name: nearest(yearly[0] / 12, self.rounding.benefit)
-            for name, yearly in (
-                ("income_pension", income_pension),
-                ("premium_pension", premium_pension),
-                ("guarantee_pension", guarantee),
-            )
-        }
+        parts = {"income": income_pension, "premium": premium_pension, "guarantee": guarantee}
+        step = self.rounding.benefit
+        monthly = {f"{name}_pension": nearest(paid[0] / 12, step) for name, paid in parts.items()}
         return Award(
             contributions=rights["income_right"] + rights["premium_right"],
             payments=income_pension + premium_pension + guarantee,

@@ -1,13 +1,16 @@
 """What every kind of scheme has."""
 
 from abc import abstractmethod
-from typing import Annotated, ClassVar, Self
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from saga_core.policy.law import Law
 from saga_core.policy.parameters import Parameter, Values
 from saga_core.policy.pension.careers import Award, Careers
+from saga_core.study.file import read_toml
 from saga_core.support.arrays import Ints
 from saga_core.support.errors import InputError, hint
 
@@ -15,10 +18,12 @@ Age = Annotated[int, Field(ge=21, le=100)]
 Step = Annotated[float, Field(ge=0)]  # of rounding. 0 is none.
 
 
-class Scheme(Law):
-    # Its kind's parameters, `wage_index` first, each with its default or None if it is required.
-    KNOWN: ClassVar[dict[str, Parameter | float | None]]
+@cache
+def _parameters_of(kind: str) -> dict[str, dict[str, Any]]:
+    return read_toml(Path(__file__).with_name("kinds") / f"{kind}.toml")
 
+
+class Scheme(Law):
     kind: str
     title: str = "A pension scheme"
     first_birth_year: int = 1800  # older persons fall under other rules
@@ -26,9 +31,11 @@ class Scheme(Law):
 
     @model_validator(mode="after")
     def _has_its_parameters(self) -> Self:
-        for name in self.parameters.keys() - self.KNOWN.keys():
-            raise ValueError(f"there is no parameter '{name}'. {hint(name, self.KNOWN)}")
-        if lacking := [n for n, given in (self.KNOWN | self.parameters).items() if given is None]:
+        known = _parameters_of(self.kind)
+        for name in self.parameters.keys() - known.keys():
+            raise ValueError(f"there is no parameter '{name}'. {hint(name, known)}")
+        required = (name for name in known if not known[name].keys() & {"value", "values"})
+        if lacking := [name for name in required if name not in self.parameters]:
             raise ValueError(f"it lacks the parameters {', '.join(lacking)}")
         if self.parameters["wage_index"].follows != "wages":
             raise ValueError('wage_index needs follows = "wages"')
@@ -36,8 +43,14 @@ class Scheme(Law):
 
     @property
     def all_parameters(self) -> dict[str, Parameter]:
-        given = self.KNOWN | self.parameters
-        return {n: p if isinstance(p, Parameter) else Parameter(value=p) for n, p in given.items()}
+        """Its kind gives the defaults, and what a parameter's own entry leaves unsaid."""
+        found = {}
+        for name, entry in _parameters_of(self.kind).items():
+            if given := self.parameters.get(name):
+                notes = {key: entry[key] for key in entry.keys() & {"unit", "plausible", "must_be"}}
+                entry = notes | given.model_dump(exclude_unset=True)
+            found[name] = Parameter(**entry)
+        return found
 
     @property
     def last_published_year(self) -> int:

@@ -9,8 +9,7 @@ import polars as pl
 
 from saga_core.lives.lives import Lives, stored_lives
 from saga_core.lives.totals import Totals, table_of
-from saga_core.policy.pension.returns import TRIAL_RATES, rate_of_return
-from saga_core.policy.pension.valuation import ActuarialValues
+from saga_core.policy.pension.valuation import TRIAL_RATES, Valuation, rate_of_return
 from saga_core.policy.system import NOTICEABLE
 from saga_core.population import ranges
 from saga_core.population.cohorts import Cohorts
@@ -59,8 +58,8 @@ class _PensionTables:
         self,
         population: PopulationSummary,
         groupings: Groupings,
-        baseline: ActuarialValues,
-        reformed: ActuarialValues | None,
+        baseline: Valuation,
+        reformed: Valuation | None,
     ) -> None:
         self.wage_path, self.years = population.wage_path, np.array(population.years)
         self.groupings, self.baseline, self.reformed = groupings, baseline, reformed
@@ -134,8 +133,8 @@ class _PensionTables:
 def pension_tables(
     roster: Path,
     folder: Path,
-    baseline: ActuarialValues,
-    reformed: ActuarialValues | None,
+    baseline: Valuation,
+    reformed: Valuation | None,
     groups: dict[str, list[str]],
 ) -> dict[str, pl.DataFrame]:
     """Of those whom the scheme covers."""

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from saga_core.lives.lives import Lives, present_value
 from saga_core.lives.mortality import OldAge
 from saga_core.policy.parameters import at
-from saga_core.policy.pension.returns import TRIAL_RATES
 from saga_core.policy.pension.rule import PublicPension
 from saga_core.policy.rule import LifeYears, Rule
 from saga_core.policy.system import RuleInForce, System
@@ -16,10 +16,25 @@ from saga_core.support.arrays import Floats
 from saga_core.support.compute import in_threads
 
 _LIVES_AT_A_TIME = 2_000  # so that their arrays stay in the processor's cache
+# Present values at these rates add up over lives, and a group's rate of return lies between two.
+TRIAL_RATES = np.expm1(np.linspace(-0.08, 0.16, 7))
+
+
+def rate_of_return(paid_in: Floats, paid_out: Floats) -> Floats:
+    """From present values at TRIAL_RATES along axis 0. NaN where it lies outside them."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        gaps = np.log(paid_out / paid_in)
+    has_root = np.isfinite(gaps).all(axis=0) & (gaps[0] > 0) & (gaps[-1] < 0)
+    forces = np.log1p(TRIAL_RATES)
+    fine = np.linspace(forces[0], forces[-1], 241)
+    curves = CubicSpline(forces, gaps[:, has_root])(fine).T if has_root.any() else []
+    rates = np.full(has_root.shape, np.nan)
+    rates[has_root] = [np.expm1(np.interp(0, -curve, fine)) for curve in curves]
+    return rates
 
 
 @dataclass(frozen=True)
-class ActuarialValues:
+class Valuation:
     pension: RuleInForce[PublicPension]
     later_rules: tuple[RuleInForce[Rule], ...]  # the tax, where it is wanted
     old_age: OldAge

@@ -39,11 +39,9 @@ class Calculator:
         scale, pieces = number(part.scale), [(0.0, 0.0, 0.0)]
         for piece in part.pieces:
             above, (last, start, rate) = scale * number(piece.above), pieces[-1]
-            start = (
-                start + rate * (above - last)
-                if piece.amount is None
-                else scale * number(piece.amount)
-            )
+            start += rate * (above - last)
+            if piece.amount is not None:
+                start = scale * number(piece.amount)
             pieces.append((above, start, number(piece.rate)))
         thresholds, starts, rates = np.array(pieces).T
         edges = np.where(thresholds > 0, thresholds + _hair(thresholds), -np.inf)
@@ -75,10 +73,8 @@ class Calculator:
             elif part.kind != "credit":
                 left[name], total = amount, total + amount
             else:
-                unused, taxes = (
-                    amount,
-                    [n for n in left if self.schedule.components[n].kind == "tax"],
-                )
+                unused = amount
+                taxes = [n for n in left if self.schedule.components[n].kind == "tax"]
                 for tax in taxes if part.against is None else part.against:
                     used = np.minimum(unused, left[tax])
                     left[tax], unused = left[tax] - used, unused - used

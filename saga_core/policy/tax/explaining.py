@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from saga_core.policy.law import Reform, load_reform
+from saga_core.policy.files import load_reform, load_schedule
+from saga_core.policy.law import Reform
 from saga_core.policy.parameters import YEARS
 from saga_core.policy.tax.calculator import Calculator
-from saga_core.policy.tax.files import load_schedule
 from saga_core.support.errors import InputError
 
 
@@ -27,7 +27,7 @@ def tax(
     if not ((amounts >= 0) & (amounts < 1e15)).all():
         raise InputError("Earnings must be numbers of zero or more.")
     law = load_schedule(str(schedule)).amended(parameters or {}, Reform(title=str(schedule)))
-    changes = load_reform(str(reform or ""))
+    changes = load_reform(reform)
     law.warn_if_implausible(changes)
     calculator = Calculator(
         law.in_year(int(YEARS[-1]), law.over_the_years(reform=changes), changes)

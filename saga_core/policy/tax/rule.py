@@ -1,22 +1,15 @@
-"""A tax schedule as a rule, and how its thresholds move over a study's years."""
+"""A tax schedule as a rule, which taxes each year under the law of that year."""
 
 from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 
-from saga_core.lives.replicates import WAGE_CASES
-from saga_core.policy.law import Reform, load_reform
+from saga_core.policy.law import Reform
 from saga_core.policy.parameters import YEARS, Values, at
 from saga_core.policy.rule import Flow, LifeYears, Rule
-from saga_core.policy.system import RuleInForce
 from saga_core.policy.tax.calculator import Calculator
-from saga_core.policy.tax.files import schedule_of
 from saga_core.policy.tax.schedule import Schedule
-from saga_core.population.ranges import wage_factors
-from saga_core.register.prices import PriceLevel
-from saga_core.sample.wage_path import WagePath
-from saga_core.study.settings import Study
 from saga_core.support.arrays import Floats
 
 
@@ -58,31 +51,3 @@ class IncomeTax(Rule):
 
     def marginal_rate(self, lives: LifeYears) -> Floats:
         return self._by_period(Calculator.marginal_rate, lives)
-
-
-def tax_exchange_rate(study: Study, schedule: Schedule, prices: PriceLevel) -> float:
-    tax = study.tax
-    return schedule.exchange_rate(tax.exchange_rate, prices, "tax", schedule.year, tax.inflation)
-
-
-def tax_in_force(
-    study: Study, prices: PriceLevel, wage_path: WagePath, reform_name: str | None = None
-) -> RuleInForce[IncomeTax]:
-    """Thresholds that grow are the same as a money that shrinks, so indexation is in the rate."""
-    schedule, indexation = schedule_of(study), study.tax.indexation
-    reform = load_reform(reform_name, wage_path.last_year + 1, study.folder)
-    schedule.warn_if_implausible(reform)
-    years_on = (YEARS - max(wage_path.last_year, schedule.year)).clip(min=0)
-    index = np.ones((WAGE_CASES, len(YEARS)))
-    if indexation == "wages":
-        surprises = np.where(years_on > 0, wage_factors(wage_path, YEARS), 1)
-        index *= np.exp(wage_path.growth * years_on) * surprises
-    elif indexation == "frozen":
-        index /= (1.0 + study.tax.inflation) ** years_on
-    rate, values = (
-        tax_exchange_rate(study, schedule, prices),
-        schedule.over_the_years(reform=reform),
-    )
-    return RuleInForce(
-        IncomeTax(schedule, reform), reform, rate, [values] * WAGE_CASES, rate / index
-    )

@@ -8,7 +8,8 @@ import polars as pl
 
 from saga_core.lives.lives import present_value, stored_lives
 from saga_core.policy.rule import LifeYears
-from saga_core.policy.system import NOTICEABLE, System
+from saga_core.policy.system import NOTICEABLE, RuleInForce, System
+from saga_core.policy.tax.rule import IncomeTax
 from saga_core.population import ranges
 from saga_core.population.groupings import Groupings
 from saga_core.population.roster import PopulationSummary
@@ -33,9 +34,8 @@ _REFORM = {
 class Revenue:
     """The baseline's tax, or a reform's change in it."""
 
-    baseline: System
-    reformed: System | None
-    first_year: int  # of the reform, or else the first after the data
+    baseline: RuleInForce[IncomeTax]
+    reformed: RuleInForce[IncomeTax] | None
     money_rate: float  # of the tables, for one unit of the study's money
 
     @property
@@ -48,8 +48,9 @@ class Revenue:
         earnings = np.where(present, part.earnings, 0)
         for case, factors in enumerate(wages):
             lives = LifeYears(earnings * factors, part.years[:, None], part.born, present)
-            tax = self.baseline.apply(lives, case)["tax"]
-            paid[case] = self.reformed.apply(lives, case)["tax"] - tax if self.reformed else tax
+            paid[case] = System(self.reformed or self.baseline).apply(lives, case)["tax"]
+            if self.reformed:
+                paid[case] -= System(self.baseline).apply(lives, case)["tax"]
         return paid * (present * self.money_rate)
 
 
@@ -59,7 +60,9 @@ def revenue_tables(
     """Revenue by year, and the present value of that after the data."""
     population, name = PopulationSummary.load(roster), revenue.name
     totals = YearlyTotals(population, person_years(roster, lives), {name: revenue.yearly})
-    yearly, first_year = totals.total(name), max(revenue.first_year, population.years[0])
+    yearly, reform = totals.total(name), revenue.reformed and revenue.reformed.reform
+    first_year = (reform and reform.from_year) or population.wage_path.last_year + 1
+    first_year = max(first_year, population.years[0])
     summed = (totals.years >= first_year) & (totals.evidence.persons > 0)
     value = yearly[:, summed] @ (1 + rate) ** (value_year - totals.years[summed]).astype(float)
     row = {"first_year": first_year, "last_year": population.years[-1], "value_year": value_year}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from saga_core.report.chart_style import (
+from saga_core.report.style import (
     INK,
     PALETTE,
     Chart,
@@ -38,14 +38,8 @@ def fans(rows: pd.DataFrame, checked_horizon: float) -> Figure:
             )
         axes.plot(of_model.age, of_model.p50, color=colour(model))
         for name in ("p10", "p50", "p90"):
-            axes.plot(
-                seen.age,
-                seen[name],
-                ":",
-                color=INK,
-                linewidth=1.1,
-                label="observed P10, median and P90",
-            )
+            label = "observed P10, median and P90"
+            axes.plot(seen.age, seen[name], ":", color=INK, linewidth=1.1, label=label)
         axes.set(title=model, xlabel="Age", xlim=(20, 64))
         shade_from(axes, of_model.age[of_model.mean_horizon > checked_horizon].min() - 0.5)
         as_amount(axes.yaxis)

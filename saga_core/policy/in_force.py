@@ -1,0 +1,74 @@
+"""A study's tax and pension as rules, with the prices and wages that they meet in each year."""
+
+import numpy as np
+
+from saga_core.lives.replicates import WAGE_CASES
+from saga_core.policy.files import load_reform
+from saga_core.policy.parameters import YEARS, Economy, at
+from saga_core.policy.pension.rule import PublicPension
+from saga_core.policy.pension.scheme import Scheme
+from saga_core.policy.study import claim_age_of, exchange_rate, schedule_of, scheme_of
+from saga_core.policy.system import RuleInForce
+from saga_core.policy.tax.rule import IncomeTax
+from saga_core.population.ranges import wage_factors
+from saga_core.register.prices import PriceLevel
+from saga_core.sample.wage_path import WagePath
+from saga_core.study.settings import Study
+from saga_core.support.arrays import Floats
+
+
+def tax_in_force(
+    study: Study, prices: PriceLevel, wage_path: WagePath, reform_name: str | None = None
+) -> RuleInForce[IncomeTax]:
+    """Thresholds that grow are the same as a money that shrinks, so indexation is in the rate."""
+    schedule, indexation = schedule_of(study), study.tax.indexation
+    reform = load_reform(reform_name, wage_path.last_year + 1, study.folder)
+    schedule.warn_if_implausible(reform)
+    years_on = (YEARS - max(wage_path.last_year, schedule.year)).clip(min=0)
+    index = np.ones((WAGE_CASES, len(YEARS)))
+    if indexation == "wages":
+        surprises = np.where(years_on > 0, wage_factors(wage_path, YEARS), 1)
+        index *= np.exp(wage_path.growth * years_on) * surprises
+    elif indexation == "frozen":
+        index /= (1.0 + study.tax.inflation) ** years_on
+    rate, values = exchange_rate(study, schedule, prices), schedule.over_the_years(reform=reform)
+    rule = IncomeTax(schedule, reform)
+    return RuleInForce(rule, reform, rate, [values] * WAGE_CASES, rate / index)
+
+
+def _price_path(
+    prices: PriceLevel, wage_path: WagePath, scheme: Scheme, inflation: float
+) -> Floats:
+    """Nominal money for a real unit, in each of YEARS.
+
+    After the study's index comes `inflation`. Before it, prices are what makes the study's real
+    wages move as the scheme's nominal ones did.
+    """
+    base_year = prices.base_year or wage_path.last_year
+    known = dict(sorted((prices.levels or {base_year: 1.0}).items()))
+    first, last = min(known), max(known)
+    path = np.exp(np.interp(YEARS, list(known), np.log(list(known.values()))))
+    path = path * (1 + inflation) ** (YEARS - last).clip(min=0)
+    steady = Economy.steady(inflation, float(np.expm1(wage_path.growth)))
+    implied = scheme.over_the_years(steady)["wage_index"] / np.exp(wage_path.at(YEARS))
+    path = np.where(first > YEARS, known[first] * implied / at(implied, first), path)
+    return path / at(path, base_year)
+
+
+def pension_in_force(
+    study: Study,
+    prices: PriceLevel,
+    wage_path: WagePath,
+    reform_name: str | None = None,
+    alignment: Floats | float = 1.0,
+) -> RuleInForce[PublicPension]:
+    """`alignment` has scaled the lives' earnings in each of YEARS. The scheme's wages follow."""
+    scheme = scheme_of(study)
+    reform = load_reform(reform_name, wage_path.last_year + 1, study.folder)
+    rate = exchange_rate(study, scheme, prices)
+    path = _price_path(prices, wage_path, scheme, study.tax.inflation)
+    surprises = np.where(wage_path.last_year < YEARS, wage_factors(wage_path, YEARS), 1)
+    wages = surprises * np.exp(wage_path.at(YEARS)) * path * alignment
+    values = [scheme.over_the_years(Economy(case, path), reform) for case in wages]
+    rule = PublicPension(scheme, claim_age_of(study, scheme))
+    return RuleInForce(rule, reform, rate, values, np.broadcast_to(rate * path, wages.shape))
