@@ -6,7 +6,7 @@ import sqlite3
 import tempfile
 import zipfile
 from contextlib import closing
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -137,7 +137,7 @@ def build_rows(folder, data, before=lambda: None, after=lambda: None):
         after()
         return summary
 
-    with built(replace(step, build=build), layout, provenance(step, layout, {})):
+    with built(step, layout, provenance(step, layout, {}), partial(build, step.given)):
         pass
 
 
