@@ -76,7 +76,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         upstream=("register/panel",),
         contracts=("histories",),
     )
-    assumed = ("real_wage_growth", "own_trend", "retirement_rate")
+    assumed = ("real_wage_growth", "future_wage_growth", "own_trend", "retirement_rate")
     yield Step(
         "sample/outlook",
         "The wage level outside the data, and how unsure it is.",

@@ -9,6 +9,7 @@
     auxiliary    the categories of simulated years
     network      all of these as one module, and its loss
     two_way      the same network reading both ways, which completes lives
+    transitions  the discrete features of the years that it draws
 
 The folders hold what is done with it: `training`, `rollout`, `rivals`, `set_sequence`, `runtime`.
 """

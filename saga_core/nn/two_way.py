@@ -15,6 +15,7 @@ from saga_core.nn.inputs import Batch
 from saga_core.nn.network import Loss, Network
 from saga_core.nn.runtime.row_sums import row_sums
 from saga_core.nn.training.masking import as_in_completion
+from saga_core.nn.transitions import Transitions
 from saga_core.sample.scaling import Scaling
 
 _AHEAD = memory.SIZE + len(memory.DECAYS)
@@ -34,6 +35,8 @@ def _is_seen(summaries: Tensor) -> Tensor:
 class TwoWayNetwork(Network):
     """All that it adds is zero for a forward reading with nothing ahead."""
 
+    is_drawn: Tensor
+
     def __init__(self, scaling: Scaling, recipe: Recipe, size: Architecture) -> None:
         super().__init__(scaling, recipe, size)
         outputs = self.readout.out_features
@@ -46,6 +49,12 @@ class TwoWayNetwork(Network):
             _from_zero(2 * size.width, outputs),
         )
         self.ahead_shortcut = _from_zero(_AHEAD, outputs)
+        drawn, codebook = {feature.name for feature in scaling.drawn_features}, scaling.codebook
+        is_drawn = [name in drawn for name in (*codebook.continuous, *codebook.categorical)]
+        self.register_buffer("is_drawn", torch.tensor(is_drawn, dtype=torch.bool), persistent=False)
+        self.transitions = (
+            Transitions(scaling, self.readout.in_features, size.width) if drawn else None
+        )
 
     def context_tokens(self, batch: Batch, backward: Tensor) -> Tensor:
         """`batch` is in the order of reading, and `backward` says for whom that is backward."""
@@ -77,7 +86,8 @@ class TwoWayNetwork(Network):
     def loss(self, batch: Batch) -> Loss:
         # Validation must ask the same questions every time.
         lots = None if self.training else torch.Generator(self.device).manual_seed(0)
-        batch, backward, seen_ahead, unseen = as_in_completion(batch, self.recipe, lots)
+        lesson = as_in_completion(batch, self.recipe, lots, self.is_drawn)
+        batch, whole, backward, seen_ahead, unseen = lesson
         summaries, _ = self.memory(batch.earnings.masked_fill(unseen, torch.nan), batch.positive)
         hidden = self.backbone(
             self.tokenizer.earnings(summaries) + self.context_tokens(batch, backward),
@@ -91,4 +101,8 @@ class TwoWayNetwork(Network):
         each = self.head.loss(both[:, :, :-1], target.nan_to_num(), batch.positive[:, 1:])
         weights = ~target.isnan() * self.recency(batch.year[:, 1:])
         in_gaps = _WEIGHT_OF_GAPS * weights * _is_seen(to_come)[:, :-1, 0]
-        return Loss.weighted(*each, torch.stack([weights, in_gaps]))
+        loss = Loss.weighted(*each, torch.stack([weights, in_gaps]))
+        if self.transitions is None or not self.training:
+            return loss
+        changes = self.transitions.loss(hidden, summaries, backward, batch, whole) * weights
+        return loss._replace(objective=loss.objective + changes.sum() / loss.weight.clamp(min=1))

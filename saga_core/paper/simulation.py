@@ -73,7 +73,7 @@ class Assembly:
             incomplete, until = past[who], min(int(past.origin_age.max()), int(AGES[-1]))
             pasts[who] = self.completer.complete(
                 incomplete, self.wage_path, paths, self.seed, until
-            )
+            ).earnings
         return pasts
 
     def __call__(self, histories: Histories, draws: Floats) -> Lives:

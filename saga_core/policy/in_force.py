@@ -28,7 +28,7 @@ def tax_in_force(
     index = np.ones((WAGE_CASES, len(YEARS)))
     if indexation == "wages":
         surprises = np.where(years_on > 0, wage_factors(wage_path, YEARS), 1)
-        index *= np.exp(wage_path.growth * years_on) * surprises
+        index *= np.exp(wage_path.later_growth * years_on) * surprises
     elif indexation == "frozen":
         index /= (1.0 + study.tax.inflation) ** years_on
     rate, values = exchange_rate(study, schedule, prices), schedule.over_the_years(reform=reform)

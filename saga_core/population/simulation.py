@@ -62,7 +62,7 @@ class _LifeSampler:
         persons = roster[[*_KEPT, *roster.filter(regex="^group_")]].assign(
             origin_age=wage_path.last_year - roster.birth_year
         )
-        earnings = self.completer.complete(histories, wage_path, self.paths, self.seed)
+        earnings = self.completer.complete(histories, wage_path, self.paths, self.seed).earnings
         last_age = roster.last_age.to_numpy()[:, None].repeat(self.paths, axis=1)
         deaths, exits = self._risks(roster)
         lives = Lives(persons, earnings, observed, last_age)

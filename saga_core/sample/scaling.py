@@ -8,7 +8,9 @@ import pandas as pd
 from pydantic import BaseModel
 from scipy.special import ndtr, ndtri
 
+from saga_core.sample.discrete import DiscreteFeature, discrete_features
 from saga_core.sample.histories import Codebook, Histories
+from saga_core.sample.wage_level import WageRegression, Yearly
 from saga_core.support.arrays import Bools, Floats, Ints, log_earnings
 from saga_core.support.storage import read_json, write_json
 
@@ -64,16 +66,6 @@ class NormalScores(BaseModel):
         return np.interp(scores, self.scores, self.values)
 
 
-class Yearly(BaseModel):
-    """A figure for each year: interpolated over missing years, and held flat beyond both ends."""
-
-    years: list[int]
-    values: list[float]
-
-    def at(self, years: Ints) -> Floats:
-        return np.interp(years, self.years, self.values)
-
-
 class YearlyMoments(BaseModel):
     mean: Yearly
     sd: Yearly
@@ -97,32 +89,6 @@ class YearlyMoments(BaseModel):
 
     def standardize(self, values: Floats, years: Ints) -> Floats:
         return (values - self.mean.at(years)) / self.sd.at(years)
-
-
-def wage_level_of(histories: Histories) -> Yearly:
-    """Year effects in a regression of log positive earnings on age and year; 0 in the last year.
-
-    A small penalty on yearly changes keeps thin years quiet, and leaves the level flat where
-    age and year cannot be told apart, as in a panel of one cohort.
-    """
-    positive = histories.earnings > 0
-    logs = np.log(histories.earnings[positive])
-    ages, years = histories.ages[positive], histories.years[positive]
-    seen_ages, age = np.unique(ages, return_inverse=True)
-    seen_years, year = np.unique(years, return_inverse=True)
-    cells, cell, count = np.unique(
-        age * len(seen_years) + year, return_inverse=True, return_counts=True
-    )
-    cell_age, cell_year = np.divmod(cells, len(seen_years))
-    design = np.hstack([np.eye(len(seen_ages))[cell_age], np.eye(len(seen_years))[cell_year]])
-    changes = np.diff(np.eye(design.shape[1])[len(seen_ages) :], axis=0)
-    root = np.sqrt(count)
-    effects = np.linalg.lstsq(
-        np.vstack([design * root[:, None], np.sqrt(MIN_SUPPORT) * changes]),
-        np.r_[np.bincount(cell, logs) / root, np.zeros(len(changes))],
-        rcond=None,
-    )[0][len(seen_ages) :]
-    return Yearly(years=seen_years.tolist(), values=(effects - effects[-1]).tolist())
 
 
 def supported(values: Ints) -> list[int]:
@@ -158,12 +124,14 @@ class Scaling(BaseModel):
     window: int
     quintile_edges: list[float]
     age_profile: Yearly = Yearly(years=[0], values=[0.0])  # of the earnings scores, by age
+    discrete: list[DiscreteFeature] = []  # none in a model that keeps its features frozen
 
     @classmethod
     def fit(cls, training: Histories, codebook: Codebook) -> Self:
         years, ages, observed = training.years, training.ages, training.observed
         positive = training.earnings > 0
-        wage_level = wage_level_of(training)
+        discrete = discrete_features(training, codebook)
+        wage_level = WageRegression(training, discrete).level()
         logs = np.log(training.earnings[positive]) - wage_level.at(years[positive])
         relative = np.sort(logs)
         scores = NormalScores.fit(relative).with_pareto_top()
@@ -189,7 +157,12 @@ class Scaling(BaseModel):
                 conditioning_earnings(training), [0.2, 0.4, 0.6, 0.8]
             ).tolist(),
             age_profile=_smooth_profile(scores.score(logs), ages[positive]),
+            discrete=discrete,
         )
+
+    @property
+    def drawn_features(self) -> list[DiscreteFeature]:
+        return [feature for feature in self.discrete if not feature.is_constant]
 
     def ceiling(self, years: Ints) -> Floats:
         """The most that a model may draw: three times the ten largest training earnings."""

@@ -13,15 +13,16 @@ from pydantic import BaseModel
 from scipy.special import ndtri
 
 from saga_core.sample.histories import Histories
-from saga_core.sample.scaling import Yearly, supported, wage_level_of
+from saga_core.sample.scaling import Scaling, supported
 from saga_core.sample.shards import Sample
+from saga_core.sample.wage_level import GROUPS, WageRegression, Yearly
 from saga_core.study.lives import Lifetime
-from saga_core.support.arrays import Floats, Ints
+from saga_core.support.arrays import Bools, Floats, Ints
 from saga_core.support.progress import log
 from saga_core.support.randomness import uniform
 from saga_core.support.storage import read_json, write_json
 
-_GROUPS, _SHARDS = 10, 3
+_SHARDS = 3
 _LEAST_SPREAD, _MOST_SPREADS = 0.01, 3  # a year's change may lie so far from the typical one
 _USUAL_SD, _USUAL_YEARS = 0.015, 2  # so that a short, calm series does not promise certainty
 
@@ -36,6 +37,7 @@ class WagePath(BaseModel):
     yearly_sd: float
     growth_sd: float
     retirement_rate: float
+    future_growth: float | None = None  # where it is given. It is then taken as known.
 
     @property
     def first_year(self) -> int:
@@ -49,14 +51,20 @@ class WagePath(BaseModel):
         """Negative before the data, and 0 within them."""
         return years - np.clip(years, self.first_year, self.last_year)
 
+    @property
+    def later_growth(self) -> float:
+        return self.growth if self.future_growth is None else self.future_growth
+
     def at(self, years: Ints) -> Floats:
         outside = self._years_outside(years)
-        return (
-            self.level.at(years) + self.growth * outside + self.last_year_correction * (outside > 0)
-        )
+        later = self.later_growth * outside + self.last_year_correction
+        return self.level.at(years) + np.where(outside > 0, later, self.growth * outside)
+
+    def _is_unsure(self, years: Ints) -> Bools:
+        return (years <= self.last_year) | (self.future_growth is None)
 
     def sd(self, years: Ints) -> Floats:
-        distance = np.abs(self._years_outside(years))
+        distance = np.abs(self._years_outside(years)) * self._is_unsure(years)
         return np.sqrt(distance * self.yearly_sd**2 + (distance * self.growth_sd) ** 2)
 
     def beyond(self, known: Yearly, years: Ints) -> Floats:
@@ -77,6 +85,7 @@ class WagePath(BaseModel):
             (self.yearly_sd * ndtri(uniform(seed, side, numbers, steps)) + sign * drift).cumsum(1)
             for side, sign in (("earlier wages", -1), ("later wages", 1))
         )
+        later *= self.future_growth is None
         walks = np.hstack([earlier[:, ::-1], np.zeros((paths, 1)), later])
         return np.exp(walks[:, outside + reach] - walks[:, start + reach]).swapaxes(0, 1)
 
@@ -95,7 +104,13 @@ class WagePath(BaseModel):
     @property
     def described(self) -> str:
         source = "the register's own trend" if self.is_own_trend else "[lifetime] real_wage_growth"
-        return f"Outside the data, real wages grow by {np.expm1(self.growth):.1%} a year: {source}."
+        rates = [f"{np.expm1(growth):.1%} a year" for growth in (self.growth, self.later_growth)]
+        if self.future_growth is None:
+            return f"Outside the data, a like worker's real pay grows by {rates[0]}: {source}."
+        return (
+            f"After the data, a like worker's real pay grows by {rates[1]}, which is given and "
+            f"taken as known. Before the data, it grew by {rates[0]}: {source}."
+        )
 
     @property
     def caution(self) -> str:
@@ -126,23 +141,26 @@ def _trend(level: Yearly) -> float:
     return float(checked @ spans / max(spans.sum(), 1))
 
 
-def _sampling_variance(persons: Histories) -> float:
+def _sampling_variance(persons: Histories, scaling: Scaling) -> float:
     """Of the trend, by the jackknife. It is large where few cohorts tell age from year."""
-    groups = persons.person_key % np.uint64(_GROUPS)
-    trends = [_trend(wage_level_of(persons[groups != left_out])) for left_out in range(_GROUPS)]
-    return float((_GROUPS - 1) * np.var(trends))
+    regression = WageRegression(persons, scaling.discrete)
+    return float((GROUPS - 1) * np.var([_trend(regression.level(n)) for n in range(GROUPS)]))
 
 
 def fit_wage_path(everyone: Sample, settings: Lifetime) -> WagePath:
     shards = islice(everyone.shards("train"), _SHARDS)
-    persons = Histories.concatenate([shard.without_features() for shard in shards])
+    persons = Histories.concatenate(list(shards))
     years = supported(persons.years[persons.observed])
     level = Yearly(years=years, values=everyone.scaling.wage_level.at(np.array(years)).tolist())
     (changes, checked, spans), trend = _changes(level), _trend(level)
     squares = spans @ (changes - trend) ** 2 + _USUAL_YEARS * _USUAL_SD**2
     variance = squares / (max(len(spans) - 1, 0) + _USUAL_YEARS)
     is_own = settings.own_trend and not settings.real_wage_growth
-    growth_variance = variance / max(spans.sum(), 1) + _sampling_variance(persons) if is_own else 0
+    growth_variance = 0.0
+    if is_own:
+        sampling = _sampling_variance(persons, everyone.scaling)
+        growth_variance = float(variance / max(spans.sum(), 1) + sampling)
+    given = settings.future_wage_growth
     wage_path = WagePath(
         level=level,
         growth=trend if is_own else np.log1p(settings.real_wage_growth),
@@ -151,6 +169,7 @@ def fit_wage_path(everyone: Sample, settings: Lifetime) -> WagePath:
         yearly_sd=np.sqrt(variance),
         growth_sd=np.sqrt(growth_variance),
         retirement_rate=settings.retirement_rate,
+        future_growth=None if given is None else np.log1p(given),
     )
     if wage_path.caution:
         log.warning("Warning: %s", wage_path.caution)

@@ -77,7 +77,7 @@ def _completing_model(layout: Layout, wanted: str | None) -> Model:
 def _rows(
     completer: Completer, wage_path: WagePath, paths: int, seed: int, histories: Histories
 ) -> pd.DataFrame:
-    lives = completer.complete(histories, wage_path, paths, seed)
+    lives = completer.complete(histories, wage_path, paths, seed).earnings
     years = histories.birth_year[:, None] + AGES
     known = years.clip(histories.first_year[:, None], histories.origin_year[:, None])
     lives *= wage_path.surprises(years, known, paths, seed)

@@ -17,6 +17,9 @@ class Lifetime(Section):
     real_wage_growth: Annotated[float, Field(gt=-0.2, lt=0.2)] = 0.0
     """Yearly growth of the wage level before and after the data. Giving it, even as 0, switches
     own_trend off."""
+    future_wage_growth: Annotated[float, Field(gt=-0.2, lt=0.2)] | None = None
+    """How a like worker's real pay grows each year after the data. Rising schooling comes on top.
+    It is taken as known, so the ranges hold no doubt about it. It leaves the past alone."""
     own_trend: bool = True
     """Outside the data, the population and forecasts follow the register's own wage trend. The
     paper's tables stay flat."""

@@ -174,7 +174,9 @@ def test_indexation_moves_the_threshold(tmp_path, indexation, factor):
     text = 'currency = "SEK"\nyear = 2022\n[components.top]\nkind = "tax"\nrate = 0.5\nabove = 100'
     (tmp_path / "top.toml").write_text(text)
     tax = {"schedule": "top.toml", "indexation": indexation}
-    wage_path = SimpleNamespace(growth=np.log(1.01), last_year=2022, sd=lambda years: 0 * years)
+    wage_path = SimpleNamespace(
+        later_growth=np.log(1.01), last_year=2022, sd=lambda years: 0 * years
+    )
     system = System(tax_in_force(study_of(tmp_path, tax=tax), SEK, wage_path))
     lives = LifeYears(np.full(2, 300.0), np.array([2000, 2032]), np.array([1975]), np.ones(2, bool))
     paid = system.apply(lives)["tax"]

@@ -18,7 +18,7 @@ from saga_core.forecasters.store import load_model
 from saga_core.nn.design import SAGA, default_architecture
 from saga_core.nn.training.masking import as_in_completion
 from saga_core.nn.two_way import TwoWayNetwork
-from saga_core.sample.scaling import Yearly
+from saga_core.sample.wage_level import Yearly
 from saga_core.sample.wage_path import WagePath
 from saga_core.study.file import changed
 from saga_core.support.arrays import log_earnings
@@ -52,7 +52,7 @@ def test_ar1_draws_from_the_exact_conditional_distribution(small_sample):
     logs = np.full(45, np.nan)
     logs[seen] = truth.mean[seen] + [0.9, 0.6, 0.7, -0.2, 0.1]
     history = histories_of([np.exp(logs[12:21])], first_age=32, origin=8)
-    draws = np.log(model.complete(history, NO_GROWTH, 20_000, seed=0)[0])
+    draws = np.log(model.complete(history, NO_GROWTH, 20_000, seed=0).earnings[0])
     gain = np.linalg.solve(truth.covariance[np.ix_(seen, seen)], truth.covariance[seen])
     mean = truth.mean + (logs - truth.mean)[seen] @ gain
     np.testing.assert_allclose(draws.mean(axis=0), mean, atol=0.012)
@@ -72,7 +72,10 @@ def test_each_model_keeps_what_was_seen_and_draws_the_rest_to_fit(
     whole = small_sample.shard("train", 0)[:150]
     is_shown = np.isin(whole.ages, [26, 27, 30, 31])
     persons = replace(whole, earnings=np.where(is_shown, whole.earnings, np.nan))
-    lives, truth = model.complete(persons, NO_GROWTH, 10, 0), whole.on_ages(20, 64).earnings
+    lives, truth = (
+        model.complete(persons, NO_GROWTH, 10, 0).earnings,
+        whole.on_ages(20, 64).earnings,
+    )
     assert np.isfinite(lives).all()
     shown = persons.on_ages(20, 64)
     assert (lives.swapaxes(0, 1)[:, shown.observed] == shown.earnings[shown.observed]).all()
@@ -80,7 +83,7 @@ def test_each_model_keeps_what_was_seen_and_draws_the_rest_to_fit(
         works = truth[:, age - 20] > 0
         drawn = np.median(lives[works, :, age - 20], axis=1)
         assert np.corrcoef(drawn, truth[works, age - 20])[0, 1] > 0.7
-    alone = model.complete(persons[5:8], NO_GROWTH, 3, 0)
+    alone = model.complete(persons[5:8], NO_GROWTH, 3, 0).earnings
     np.testing.assert_allclose(log_earnings(alone), log_earnings(lives[5:8, :3]), atol=2e-3)
 
 
@@ -130,7 +133,9 @@ def test_no_later_year_reaches_the_prediction_of_itself(small_sample):
     network.loss(batch)
     network.loss(replace(batch, earnings=batch.earnings + (torch.arange(12) == 6)))
     moved = (seen[0] - seen[1]).abs().amax(dim=(0, 3)) > 1e-6
-    backward = as_in_completion(batch, recipe, torch.Generator().manual_seed(0)).backward
+    backward = as_in_completion(
+        batch, recipe, torch.Generator().manual_seed(0), network.is_drawn
+    ).backward
     assert not moved[~backward, 5].any()
     assert moved[~backward, 4].any()
     assert not moved[backward, :5].any()

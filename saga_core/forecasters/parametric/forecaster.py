@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from saga_core.forecasters.base import PathForecaster
-from saga_core.forecasters.completion import Completer
+from saga_core.forecasters.completion import Completer, Completion
 from saga_core.forecasters.parametric.kalman_filter import filter_steps, filtered
 from saga_core.forecasters.parametric.process import Process
 from saga_core.forecasters.parametric.smoothing import smoothed
@@ -68,13 +68,15 @@ class ProcessForecaster(PathForecaster, Completer):
         years = past.origin_year[:, None] + np.arange(1, horizon + 1)
         return np.minimum(draws * typical(years)[:, None], self.scaling.ceiling(years)[:, None])
 
-    def fill_member(self, member: int, careers: Histories, noise: PathNoise) -> Floats:
+    def fill_member(self, member: int, careers: Histories, noise: PathNoise) -> Completion:
         lives = np.empty((len(careers), len(noise.paths), careers.width))
         for persons, paths in noise.blocks(_LIVES_AT_A_TIME):
             lives[persons, paths] = self._fill(
                 member, careers[persons], noise.select(persons, paths)
             )
-        return lives
+        return Completion(
+            lives, np.zeros((*lives.shape, len(self.scaling.drawn_features)), np.int8)
+        )
 
     def _fill(self, member: int, careers: Histories, noise: PathNoise) -> Floats:
         process, ages = self.fits[member].process, careers.ages

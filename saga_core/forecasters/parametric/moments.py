@@ -7,8 +7,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from saga_core.sample.histories import Histories
-from saga_core.sample.scaling import MIN_SUPPORT, Yearly
+from saga_core.sample.scaling import MIN_SUPPORT
 from saga_core.sample.shards import Sample
+from saga_core.sample.wage_level import Yearly
 from saga_core.support.arrays import Bools, Floats, Ints
 from saga_core.support.errors import InputError
 

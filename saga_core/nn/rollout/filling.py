@@ -2,20 +2,36 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from saga_core.nn.forward_fill import carry_forward
 from saga_core.nn.heads import Uniforms
 from saga_core.nn.inputs import Batch
 from saga_core.nn.rollout.noise import DeviceNoise
 from saga_core.nn.rollout.paths import earnings_tokens
+from saga_core.nn.runtime.row_sums import row_sums
 from saga_core.nn.two_way import TwoWayNetwork
 from saga_core.sample.histories import AGES, Histories
 from saga_core.support.arrays import Bools, Floats, Ints, last_known
 from saga_core.support.randomness import PathNoise
+
+
+class _Lives(NamedTuple):
+    """[rows, paths, years, ...]."""
+
+    earnings: Tensor  # on the head's scale
+    positive: Tensor
+    features: Tensor  # the codes of those that are drawn, and 0 in a year that was not
+
+    def at(self, places: Tensor) -> Self:
+        """At each row's [rows, years] places."""
+        rows, paths = (torch.arange(n, device=places.device) for n in self.earnings.shape[:2])
+        index = (rows[:, None, None], paths[:, None], places.clamp(min=0)[:, None])
+        return type(self)(*(tensor[index] for tensor in self))
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,35 +41,57 @@ class _Route:
     context: Tensor
     earnings: Tensor  # on the head's scale
     positive: Tensor
+    features: Tensor  # the last known codes of those that are drawn, as `context` holds them
+    age_row: Tensor
     wanted: Tensor  # the years to draw
     backward: bool
 
-    def for_each_path(self, earnings: Tensor, positive: Tensor) -> Self:
-        """With a row for each path of [rows, paths, years] earnings."""
-        context, wanted = (
-            tensor.repeat_interleave(earnings.shape[1], dim=0)
-            for tensor in (self.context, self.wanted)
+    def for_each_path(self, network: TwoWayNetwork, lives: _Lives) -> Self:
+        """With a row for each path, which reads its own drawn years."""
+        context, features, age_row, wanted = (
+            tensor.repeat_interleave(lives.earnings.shape[1], dim=0)
+            for tensor in (self.context, self.features, self.age_row, self.wanted)
         )
-        return type(self)(
-            context, earnings.flatten(0, 1), positive.flatten(0, 1), wanted, self.backward
+        earnings, positive, drawn = (tensor.flatten(0, 1) for tensor in lives)
+        if network.transitions:
+            context += _FeatureTokens(network)(drawn, features)
+        return type(self)(context, earnings, positive, features, age_row, wanted, self.backward)
+
+
+class _FeatureTokens:
+    """What it changes in a token that features are drawn, and not carried from a known year."""
+
+    def __init__(self, network: TwoWayNetwork) -> None:
+        assert network.transitions
+        self.starts = network.transitions.starts
+        self.states, self.flags = network.transitions.token_parts(network.tokenizer.folded())
+
+    def __call__(self, drawn: Tensor, carried: Tensor) -> Tensor:
+        new, old = (
+            row_sums((codes + self.starts).flatten(0, -2), self.states).unflatten(
+                0, codes.shape[:-1]
+            )
+            for codes in (torch.where(drawn > 0, drawn, carried), carried)
         )
+        return new - old + (drawn > 0).float() @ self.flags
 
 
 def _walk(
     network: TwoWayNetwork, route: _Route, paths: int, uniforms: Callable[[Tensor], list[Uniforms]]
-) -> tuple[Tensor, Tensor]:
-    """[rows, paths, years] earnings and employment. `uniforms` takes [steps, rows] places."""
+) -> _Lives:
+    """`uniforms` takes [steps, rows] places."""
     count, years = route.earnings.shape
     rows, places = (torch.arange(size, device=network.device) for size in (count, years))
     values, positives = (
         tensor[:, None].repeat(1, paths, 1) for tensor in (route.earnings, route.positive)
     )
+    features = route.features.new_zeros(count, paths, *route.features.shape[1:])
     # All before the first wanted year is read in one pass, which the paths share.
     origin = torch.where(route.wanted, places, years).amin(dim=1) - 1
     origin = origin * route.wanted.any(dim=1)
     steps = int((torch.where(route.wanted, places, 0).amax(dim=1) - origin).max())
     if steps <= 0:
-        return values, positives
+        return _Lives(values, positives, features)
     backward, known = torch.tensor([route.backward], device=network.device), int(origin.max()) + 1
     summaries, states = network.memory(route.earnings[:, :known], route.positive[:, :known])
     hidden, cache = network.backbone.prefill(
@@ -67,6 +105,10 @@ def _walk(
     ahead = origin + torch.arange(1, steps + 1, device=network.device)[:, None]
     walked, to_token = ahead.clamp(max=years - 1), network.tokenizer.earnings_matrix()
     are_drawn = (route.wanted[rows, walked] & (ahead < years))[..., None]
+    # In a gap, features keep their last value, since a draw could contradict the later ones.
+    are_beyond = (are_drawn & (ahead > last_observed)[..., None])[..., None]
+    codes = route.features[rows, last_observed, None].expand(-1, paths, -1)
+    feature_tokens = _FeatureTokens(network) if network.transitions else None
     for step, lots in enumerate(uniforms(walked), 1):
         place, is_drawn = walked[step - 1], are_drawn[step - 1]
         outputs = network.predicted(hidden, summaries, backward)
@@ -78,11 +120,23 @@ def _walk(
         value = torch.where(is_drawn, value.clamp(scores[0], scores[-1]), values[rows, :, place])
         positive = torch.where(is_drawn, positive, positives[rows, :, place])
         values[rows, :, place], positives[rows, :, place] = value, positive
+        summaries, state = network.memory.step(state, value, positive)
+        token = earnings_tokens(to_token, summaries).add_(route.context[rows, place, None])
+        if network.transitions and feature_tokens:
+            last_year = (
+                hidden.expand(-1, paths, -1),
+                summaries,
+                backward,
+                route.age_row[rows, place - 1, None],
+            )
+            changed = network.transitions.draw(*last_year, codes, lots)
+            codes = torch.where(are_beyond[step - 1], changed, codes)
+            drawn = torch.where(are_beyond[step - 1], codes, features[rows, :, place])
+            features[rows, :, place] = drawn
+            token += feature_tokens(drawn, route.features[rows, place, None])
         if step < steps:
-            summaries, state = network.memory.step(state, value, positive)
-            token = earnings_tokens(to_token, summaries).add_(route.context[rows, place, None])
             hidden = network.backbone.step(token, cache)
-    return values, positives
+    return _Lives(values, positives, features)
 
 
 def _route(
@@ -93,7 +147,11 @@ def _route(
     context = network.context_tokens(read, torch.tensor([backward], device=network.device))
     earnings = read.earnings.masked_fill(is_over, torch.nan)
     wanted = wanted.gather(1, order.clamp(min=0)) & ~is_over
-    return _Route(context, earnings, read.positive, wanted, backward)
+    codes = order.new_zeros(*order.shape, 0)
+    if network.transitions:
+        codes = network.transitions.codes_in(read)
+        codes = carry_forward(codes, codes > 0)[0]
+    return _Route(context, earnings, read.positive, codes, read.age_row, wanted, backward)
 
 
 def _from_neighbours(values: Floats, missing: Bools, takes_later: Bools) -> Floats:
@@ -114,22 +172,16 @@ def _from(start: Ints, direction: int, width: int, device: torch.device) -> tupl
     return torch.from_numpy(order).to(device), torch.from_numpy(places).to(device)
 
 
-def _at(values: Tensor, places: Tensor) -> Tensor:
-    """[persons, paths, years] values at each person's places."""
-    return values.gather(2, places.clamp(min=0)[:, None].expand(-1, values.shape[1], -1))
-
-
 def _forward(
     network: TwoWayNetwork, batch: Batch, first: Ints, wanted: Tensor, noise: PathNoise
-) -> tuple[Tensor, Tensor]:
+) -> _Lives:
     def uniforms(places: Tensor) -> list[Uniforms]:
         positions = torch.from_numpy(first).to(network.device) + places[..., None]
         return DeviceNoise(noise, network.device).by_step(positions)
 
     order, places = _from(first, 1, wanted.shape[1], network.device)
     route = _route(network, batch, order, wanted, backward=False)
-    values, positive = _walk(network, route, len(noise.paths), uniforms)
-    return _at(values, places), _at(positive, places)
+    return _walk(network, route, len(noise.paths), uniforms).at(places)
 
 
 def _backward(
@@ -138,8 +190,8 @@ def _backward(
     start: Ints,
     wanted: Tensor,
     noise: PathNoise,
-    lives: tuple[Tensor, Tensor],
-) -> tuple[Tensor, Tensor]:
+    lives: _Lives,
+) -> _Lives:
     """Each path reads its own later years, so it is a row of its own."""
     paths = len(noise.paths)
 
@@ -149,17 +201,21 @@ def _backward(
 
     order, places = _from(start, -1, wanted.shape[1], network.device)
     route = _route(network, batch, order, wanted, backward=True)
-    route = route.for_each_path(*(_at(tensor, order) for tensor in lives))
-    values, positive = (
-        torch.where(wanted[:, None], _at(drawn.view(len(batch), paths, -1), places), kept)
-        for drawn, kept in zip(_walk(network, route, 1, uniforms), lives, strict=True)
+    walked = _walk(network, route.for_each_path(network, lives.at(order)), 1, uniforms)
+    drawn = _Lives(*(tensor[:, 0].unflatten(0, (len(batch), paths)) for tensor in walked)).at(
+        places
     )
-    return values, positive
+    is_new = wanted[:, None]
+    return _Lives(
+        torch.where(is_new, drawn.earnings, lives.earnings),
+        torch.where(is_new, drawn.positive, lives.positive),
+        torch.where(is_new[..., None], drawn.features, lives.features),
+    )
 
 
 @torch.inference_mode()
-def fill(network: TwoWayNetwork, careers: Histories, noise: PathNoise) -> Floats:
-    """[persons, paths, ages] real earnings, from careers that all start at the same age."""
+def fill(network: TwoWayNetwork, careers: Histories, noise: PathNoise) -> tuple[Floats, Ints]:
+    """[persons, paths, ages] real earnings and drawn features. Careers all start at one age."""
     device, scaling = network.device, network.encoder.scaling
     batch, positions = network.encoder.encode(careers).to(device), np.arange(careers.width)
     first = careers.observed.argmax(axis=1)[:, None]  # 0 for a person who was never seen
@@ -169,20 +225,21 @@ def fill(network: TwoWayNetwork, careers: Histories, noise: PathNoise) -> Floats
     def tensor(array: np.ndarray) -> Tensor:
         return torch.from_numpy(array).to(device)
 
-    values, positive = _forward(network, batch, first, tensor(wanted & (positions > first)), noise)
-    values = values.masked_fill(tensor(positions < first)[:, None], torch.nan)
+    lives = _forward(network, batch, first, tensor(wanted & (positions > first)), noise)
+    values, positive, features = lives
+    values.masked_fill_(tensor(positions < first)[:, None], torch.nan)
     wanted &= (positions < first) & (careers.ages >= AGES[0])
     if len(who := np.flatnonzero(wanted.any(axis=1))):
         # Drawn years are read too, but a longer reading than any in training would mislead.
         start = np.maximum(careers.origin[:, None], first + scaling.horizons[-1])
         start, late = start[who].clip(max=careers.width - 1), tensor(who)
-        values[late], positive[late] = _backward(
+        values[late], positive[late], features[late] = _backward(
             network,
             batch.rows(late),
             start,
             tensor(wanted[who]),
             noise.select(who, slice(None)),
-            (values[late], positive[late]),
+            _Lives(*(each[late] for each in lives)),
         )
 
     # -inf stands for a year without earnings.
@@ -194,4 +251,5 @@ def fill(network: TwoWayNetwork, careers: Histories, noise: PathNoise) -> Floats
         scores = scores.swapaxes(1, 2)
         scores = _from_neighbours(scores, np.isnan(scores), lots < 0.5).swapaxes(1, 2)
     scores = scores + scaling.age_profile.at(careers.ages)[:, None]
-    return network.encoder.to_money(scores, scores > -np.inf, careers.years[:, None])
+    earnings = network.encoder.to_money(scores, scores > -np.inf, careers.years[:, None])
+    return earnings, features.to(torch.int8).cpu().numpy()

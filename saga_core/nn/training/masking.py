@@ -54,15 +54,18 @@ def as_in_rollout(batch: Batch, recipe: Recipe, training: bool) -> Batch:
 
 class Lesson(NamedTuple):
     batch: Batch  # in the order of reading
+    whole: Batch  # the same, with nothing hidden
     backward: Tensor  # [persons]
     seen_ahead: Tensor  # [persons, years]: later years that may correct a prediction
     unseen: Tensor  # [persons, years]: earnings that it may not read at all
 
 
-def as_in_completion(batch: Batch, recipe: Recipe, lots: torch.Generator | None) -> Lesson:
+def as_in_completion(
+    batch: Batch, recipe: Recipe, lots: torch.Generator | None, is_drawn: Tensor
+) -> Lesson:
     """Treat a random stretch with holes as observed. Other years are as if they had been drawn.
 
-    Those have earnings but no features.
+    Those have earnings, and of the features only the ones for which `is_drawn` holds.
     """
     device, (persons, years) = batch.origin.device, batch.earnings.shape
     places, length = torch.arange(years, device=device), batch.length[:, None]
@@ -79,18 +82,20 @@ def as_in_completion(batch: Batch, recipe: Recipe, lots: torch.Generator | None)
     # A forward reading starts at an observed year. A backward one may start at a drawn one.
     observed = stretch(0.3)
     observed |= ~backward & (observed.cumsum(dim=1) == 0)
+    is_outside = ~observed
     observed &= chance(years) > 0.7 * chance(1) ** 3
     holes = (chance(years) < 0.7 * chance(1) ** 2) | (stretch(0.0) & (chance(1) < 0.3))
     unseen = (places == 0) & (chance(1) < _SHARE_FROM_NOTHING)
 
     split = batch.continuous.shape[-1]
     features = split + batch.categorical.shape[-1]
-    hidden = (~observed | unseen)[..., None] | (chance(1, features) < recipe.hide_feature)
+    hidden = ~(observed[..., None] | (is_outside[..., None] & is_drawn)) | unseen[..., None]
+    hidden |= chance(1, features) < recipe.hide_feature
     is_unknown = (stretch(1.0) ^ (chance(1) < 0.5)) & (chance(1) < recipe.hide_year)
-    batch = replace(
+    shown = replace(
         batch,
         continuous=batch.continuous.masked_fill(hidden[..., :split], torch.nan),
         categorical=batch.categorical.masked_fill(hidden[..., split:], 0),
         year_row=batch.year_row.masked_fill(is_unknown, UNKNOWN_YEAR),
     )
-    return Lesson(batch, backward[:, 0], ~holes & ~backward, unseen)
+    return Lesson(shown, batch, backward[:, 0], ~holes & ~backward, unseen)

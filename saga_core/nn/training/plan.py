@@ -109,6 +109,8 @@ def fit_network(
             files = sorted(plan.earlier_fit.glob("weights-*.safetensors"))
             load_weights(earlier, files[seed % len(files)])
             warm_start.take_over(network, earlier)
+        if isinstance(network, TwoWayNetwork) and network.transitions:
+            network.transitions.count(network.encoder.encode(sample.shard("train", 0)))
         curve = train(
             network,
             training_batches(sample, network.encoder, plan.schedule.batch_size, seed, checkpoints),
