@@ -10,7 +10,12 @@ from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 
 _SHOWN = ("name", "seed", "data.synthetic", "sample", "split", "models.use", "population")
-_SUMMARIES = ("lifetime/statistics", "population/statistics", "population/backtest")
+_SUMMARIES = (
+    "lifetime/statistics",
+    "population/statistics",
+    "population/drift",
+    "population/backtest",
+)
 
 
 def _export(experiments: list[Step], layout: Layout, study: Study, folder: Path) -> Summary:

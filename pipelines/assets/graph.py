@@ -4,7 +4,16 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from pipelines.assets import export, pension, population, population_tax, task_export, tasks, tax
+from pipelines.assets import (
+    backtest,
+    export,
+    pension,
+    population,
+    population_tax,
+    task_export,
+    tasks,
+    tax,
+)
 from pipelines.assets.experiments import experiment_steps
 from pipelines.assets.variants import steps_to_lifetime
 from pipelines.building.step import Step
@@ -25,14 +34,16 @@ def steps_of(study: Study, layout: Layout, *more: Step) -> list[Step]:
     review = partial(_require_the_right_money, study)
     later = [
         step
-        for stage in (population, tax, population_tax, pension)
+        for stage in (population, backtest, tax, population_tax, pension)
         for step in stage.steps(study, layout)
     ]
     steps = [
         replace(step, review=review) if step.key == "register/panel" else step
         for step in (*steps_to_lifetime(study, layout), *later, *more)
     ]
-    steps.sort(key=lambda step: STAGES.index(step.stage))
+    stages = {step.key: STAGES.index(step.stage) for step in steps}
+    # A refit's trial is an evaluation, but waits for the backtest.
+    steps.sort(key=lambda step: max(stages[key] for key in (step.key, *step.upstream)))
     return [*steps, export.step(study, layout, steps, experiment_steps(study, layout))]
 
 

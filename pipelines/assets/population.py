@@ -9,7 +9,6 @@ import polars as pl
 from pipelines.assets.headlines import RULES, safe_rows
 from pipelines.assets.stored import (
     ENCODINGS,
-    OUTCOMES,
     ROSTER,
     open_wage_path,
     open_whereabouts,
@@ -19,16 +18,18 @@ from pipelines.building.step import Step, Summary, declared
 from saga_core.forecasters.catalog import completers
 from saga_core.forecasters.store import load_completer
 from saga_core.lives.alignment import align, read_projections
-from saga_core.population.backtest import backtest_table, write_outcomes
+from saga_core.lives.totals import stacked
+from saga_core.population.drift import drift_table, drift_warnings
 from saga_core.population.lifetimes import cohort_tables
 from saga_core.population.roster import PopulationSummary, write_roster
 from saga_core.population.sets import by_model, populations_of
 from saga_core.population.simulation import draw_population
-from saga_core.population.years import EARNINGS, yearly_tables
+from saga_core.population.years import yearly_tables
 from saga_core.sample.shards import open_everyone
 from saga_core.study.lives import Population
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
+from saga_core.support.progress import log
 from saga_core.support.storage import read_json, write_json, write_tables
 
 _CONTRACTS = ("population_lives", "population_persons")
@@ -66,23 +67,20 @@ def _statistics(names: list[str], layout: Layout, study: Study, folder: Path) ->
     return {f"{row.statistic}_{row.model}": row.value for row in rows.itertuples()}
 
 
-def _backtest(names: list[str], layout: Layout, study: Study, folder: Path) -> Summary:
-    panel, roster = layout.asset("register/panel"), layout.asset(ROSTER)
-    write_outcomes(panel, open_everyone(layout).scaling, study.population.gross_up, folder)
-
-    def tables_of(name: str) -> dict[str, pl.DataFrame]:
-        lives = layout.asset(f"population/{name}")
-        return {"backtest": backtest_table(roster, lives, folder, EARNINGS)}
-
-    tables = by_model(names, tables_of)
-    write_tables(folder, tables)
-    return {"years": tables["backtest"]["year"].n_unique()}
+def _drift(names: list[str], layout: Layout, study: Study, folder: Path) -> Summary:
+    tables = {n: drift_table(layout.asset(ROSTER), layout.asset(f"population/{n}")) for n in names}
+    write_tables(folder, {"drift": stacked("model", tables)})
+    has_rows = any(map(len, tables.values()))
+    warnings = drift_warnings(safe_rows(study, "population_drift", folder)) if has_rows else []
+    for warning in warnings:
+        log.warning("Warning: %s", warning)
+    return {"warnings": warnings}
 
 
 def steps(study: Study, layout: Layout) -> Iterator[Step]:
     if not (names := populations_of(study)):
         return
-    known = Population.keys_but("population", "enabled", "paths", "value_year")
+    known = Population.keys_but("population", "enabled", "paths", "value_year", "hidden_years")
     yield Step(
         ROSTER,
         "Who is there in each year, who gets whole lives, and how many are still to come.",
@@ -131,13 +129,13 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             f"population_{name}" for name in ("years", "lifetimes", "inequality", "coverage")
         ),
     )
-    if study.split.is_backtest:
-        yield Step(
-            OUTCOMES,
-            "Projected employment, earnings and top shares beside what happened after as_of.",
-            partial(_backtest, names, layout),
-            declared(study, "population.gross_up"),
-            upstream=("register/panel", ROSTER, *lives),
-            facts={"order": names},
-            contracts=("population_backtest",),
-        )
+    yield Step(
+        "population/drift",
+        "Whether the first drawn year jumps, or drawn cohorts differ from observed ones.",
+        partial(_drift, names, layout),
+        declared(study, *RULES),
+        upstream=(ROSTER, *lives),
+        facts={"order": names},
+        contracts=("population_drift",),
+        warns=True,
+    )

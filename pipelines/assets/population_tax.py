@@ -6,6 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
+from pipelines.assets.backtest import Projections, no_rows
 from pipelines.assets.headlines import RULES, safe_rows
 from pipelines.assets.stored import OUTCOMES, ROSTER, prices_and_wages, value_year
 from pipelines.building.step import Step, Summary, declared
@@ -15,9 +16,12 @@ from saga_core.policy.in_force import tax_in_force
 from saga_core.policy.study import law_files, reforms_of
 from saga_core.policy.tax.tables import Revenue, incidence_table, revenue_tables
 from saga_core.population.backtest import backtest_table
-from saga_core.population.sets import by_model, populations_of
+from saga_core.population.roster import PopulationSummary
+from saga_core.population.sets import by_model, has_backtest, populations_of
+from saga_core.register.prices import PriceLevel
 from saga_core.sample.groups import policy_group_codes
 from saga_core.sample.shards import last_observed_year, open_everyone
+from saga_core.sample.wage_path import WagePath
 from saga_core.study.lives import Tax
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
@@ -29,18 +33,19 @@ _SCHEDULE = Tax.keys_but("tax", "reforms", "groups")
 _SHOWN = ("tax.groups", "data.preset", "lifetime.discount_rate", "population.value_year", *RULES)
 
 
-def _revenue(reform: str | None, layout: Layout, study: Study) -> Revenue:
-    baseline = tax_in_force(study, *prices_and_wages(layout))
-    reformed = tax_in_force(study, *prices_and_wages(layout), reform) if reform else None
+def _revenue(
+    study: Study, prices: PriceLevel, wages: WagePath, reform: str | None, at_once: bool = False
+) -> Revenue:
+    reformed = tax_in_force(study, prices, wages, reform, at_once) if reform else None
     # Tax is in the study's own prices, like the earnings beside it, unless the user gives a rate.
-    return Revenue(baseline, reformed, study.tax.exchange_rate or 1)
+    return Revenue(tax_in_force(study, prices, wages), reformed, study.tax.exchange_rate or 1)
 
 
 def _tax(
     reform: str | None, names: list[str], layout: Layout, study: Study, folder: Path
 ) -> Summary:
     roster, scaling = layout.asset(ROSTER), open_everyone(layout).scaling
-    revenue, rate = _revenue(reform, layout, study), study.lifetime.discount_rate
+    revenue, rate = _revenue(study, *prices_and_wages(layout), reform), study.lifetime.discount_rate
     groups = policy_group_codes(study, scaling)
     year = value_year(study, layout)
 
@@ -55,20 +60,22 @@ def _tax(
     return headline.filter(like="present_value").to_dict()
 
 
-def _backtest(names: list[str], layout: Layout, study: Study, folder: Path) -> Summary:
+def _backtest(judged: Projections, layout: Layout, study: Study, folder: Path) -> Summary:
+    if not (roster := judged.roster(layout)).exists():
+        return no_rows(folder)
+    economy = (prices_and_wages(layout)[0], PopulationSummary.load(roster).wage_path)
     reforms = {"": None, **reforms_of(study, "tax")}
-    revenues = {reform: _revenue(given, layout, study) for reform, given in reforms.items()}
-    roster, outcomes = layout.asset(ROSTER), layout.asset(OUTCOMES)
+    revenues = {name: _revenue(study, *economy, reforms[name], at_once=True) for name in reforms}
 
-    def tables_of(name: str) -> dict[str, pl.DataFrame]:
-        lives = layout.asset(f"population/{name}")
+    def tables_of(model: str) -> dict[str, pl.DataFrame]:
+        lives, outcomes = judged.lives(layout, model), layout.asset(OUTCOMES)
         tables = {
             reform: backtest_table(roster, lives, outcomes, {revenue.name: revenue.yearly})
             for reform, revenue in revenues.items()
         }
         return {"backtest": stacked("reform", tables)}
 
-    write_tables(folder, tables := by_model(names, tables_of))
+    write_tables(folder, tables := by_model(judged.models, tables_of))
     return {"years": tables["backtest"]["year"].n_unique()}
 
 
@@ -92,13 +99,13 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             inputs=partial(law_files, study, "tax", given),
             contracts=_REFORM_TABLES if given else _BASELINE_TABLES,
         )
-    if study.split.is_backtest:
+    if has_backtest(study):
+        judged = Projections.of(study)
         yield Step(
             "tax/backtest",
             "Projected tax and reform revenue beside those on the earnings that came.",
-            partial(_backtest, names, layout),
+            partial(_backtest, judged, layout),
             declared(study, *_SCHEDULE, "tax.reforms"),
-            upstream=(*upstream, OUTCOMES),
-            facts={"order": names},
+            upstream=(*judged.assets, OUTCOMES),
             inputs=partial(law_files, study, "tax", *study.tax.reforms),
         )

@@ -117,7 +117,7 @@ def align(
     fit["exit_share"], fit["entry_share"] = (-share_moved).clip(lower=0), share_moved.clip(lower=0)
     moved = _yearly(aligned(lives, fit.assign(scale=1.0), seed) for lives in stored_lives(source))
     fit["scale"] = _every_year(fit.target_mean_earnings / moved.mean_earnings, 1, start)
-    for number, lives in enumerate(stored_lives(source)):
+    for number, lives in enumerate(stored_lives(source, with_features=True)):
         aligned(lives, fit, seed).save(folder, number)
     fit = fit.join(_yearly(stored_lives(folder)).drop(columns="persons").add_prefix("aligned_"))
     fit = fit.loc[min(years.start, targets.index.min()) : years.stop - 1]

@@ -1,20 +1,21 @@
 """Simulated lives from age 20 to 64, as they are stored."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+import polars as pl
 
 from saga_core.sample.histories import AGES
 from saga_core.support.arrays import Bools, Floats, Ints
 from saga_core.support.errors import InputError
 from saga_core.support.progress import log
-from saga_core.support.storage import link_or_copy, read_table, write_table
+from saga_core.support.storage import link_or_copy, read_polars, read_table, write_table
 
 AGE_COLUMNS = [f"earnings_real_{age}" for age in AGES]
 
@@ -24,12 +25,35 @@ def present_value(amounts: Floats, rate: float) -> Floats:
     return np.asarray(amounts @ (1 + rate) ** -(AGES - AGES[0]).astype(float))
 
 
+class Feature(NamedTuple):
+    codes: Ints  # [persons, paths, ages]: 1 + the place among `labels`, and 0 where it is unknown
+    labels: list[str]
+
+    def equals(self, label: str) -> Bools:
+        return np.array([False, *(each == label for each in self.labels)])[self.codes]
+
+
+def _features_table(features: Mapping[str, Feature]) -> pl.DataFrame:
+    """For each feature: its labels, and then a byte for each life and age."""
+    return pl.DataFrame(
+        {"feature": name, "labels": labels, "codes": codes.astype(np.int8).tobytes()}
+        for name, (codes, labels) in features.items()
+    )
+
+
+def stored_features(file: Path) -> dict[str, Feature]:
+    """With the codes in one row. Lives of a model that draws no features have none."""
+    rows = read_polars(file).iter_rows() if file.exists() else []
+    return {name: Feature(np.frombuffer(codes, np.int8), labels) for name, labels, codes in rows}
+
+
 @dataclass(frozen=True, repr=False)
 class Lives:
     persons: pd.DataFrame
     simulated: Floats  # [persons, paths, ages]
     observed: Floats  # [persons, ages]; NaN where unobserved
     last_age: Ints  # [persons, paths]: 64, unless the life ends earlier
+    features: Mapping[str, Feature] = field(default_factory=dict)  # those that change over a life
 
     @property
     def weights(self) -> Floats:
@@ -39,6 +63,10 @@ class Lives:
     def keys(self) -> Ints:
         """Of the real persons. A newcomer counts as the donor."""
         return self.persons.get("donor_key", self.persons.person_key).to_numpy()
+
+    @property
+    def is_certain(self) -> Bools:
+        return np.broadcast_to(self.persons.get("is_certain", False), len(self.persons))
 
     @property
     def born(self) -> Ints:
@@ -59,12 +87,14 @@ class Lives:
 
     def of_persons(self, chosen: Bools | slice) -> Self:
         persons = self.persons[chosen].reset_index(drop=True)
-        return type(self)(
-            persons, self.simulated[chosen], self.observed[chosen], self.last_age[chosen]
-        )
+        arrays = (self.simulated[chosen], self.observed[chosen], self.last_age[chosen])
+        features = {name: Feature(f.codes[chosen], f.labels) for name, f in self.features.items()}
+        return type(self)(persons, *arrays, features)
 
     def save(self, folder: Path, number: int) -> None:
         persons, paths, _ = self.simulated.shape
+        if self.features:  # first, since a shard counts as finished once its paths are there
+            write_table(folder / f"features-{number:05}.parquet", _features_table(self.features))
         observed = pd.DataFrame(self.observed, columns=AGE_COLUMNS)
         write_table(folder / f"persons-{number:05}.parquet", self.persons.join(observed))
         ids = self.persons.person_id.repeat(paths).reset_index(drop=True)
@@ -79,20 +109,24 @@ class Lives:
         write_table(folder / f"paths-{number:05}.parquet", keys.join(simulated))
 
     @classmethod
-    def load(cls, folder: Path, number: int) -> Self:
+    def load(cls, folder: Path, number: int, with_features: bool = False) -> Self:
         persons, paths = (
             read_table(folder / f"{name}-{number:05}.parquet") for name in ("persons", "paths")
         )
+        shape, file = (len(persons), -1, len(AGES)), folder / f"features-{number:05}.parquet"
+        features = stored_features(file) if with_features else {}
         return cls(
             persons.drop(columns=AGE_COLUMNS),
-            paths[AGE_COLUMNS].to_numpy().reshape(len(persons), -1, len(AGES)),
+            paths[AGE_COLUMNS].to_numpy().reshape(shape),
             persons[AGE_COLUMNS].to_numpy(),
             paths.last_age.to_numpy().reshape(len(persons), -1),
+            {name: Feature(f.codes.reshape(shape), f.labels) for name, f in features.items()},
         )
 
 
-def stored_lives(folder: Path) -> Iterator[Lives]:
-    return (Lives.load(folder, number) for number, _ in enumerate(folder.glob("persons-*.parquet")))
+def stored_lives(folder: Path, with_features: bool = False) -> Iterator[Lives]:
+    shards = range(len(list(folder.glob("persons-*.parquet"))))
+    return (Lives.load(folder, number, with_features) for number in shards)
 
 
 def finished_shards(work: Path) -> int:
@@ -108,5 +142,5 @@ def finished_shards(work: Path) -> int:
 
 
 def collect_shards(work: Path, folder: Path) -> None:
-    for file in work.glob("p*.parquet"):
+    for file in work.glob("[fp]*.parquet"):
         link_or_copy(file, folder / file.name)

@@ -2,6 +2,7 @@
 
 - without each of some random groups of persons, for the sampling of persons (the jackknife);
 - on batches of each person's paths, for the draws and the fits that they come from;
+- with one stratum of persons on a single batch, for the chance in the draws alone;
 - in each wage case: with the wage level outside the data at an end of its own 90% range.
 
 An array of estimates has the figure itself first, and then those, along axis 0.
@@ -11,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saga_core.support.arrays import Floats, Ints
+from saga_core.support.arrays import Bools, Floats, Ints
 
 WAGE_CASES = 4  # the middle path, a high and a low future, and a high past
 
@@ -26,6 +27,7 @@ class Replicates:
     groups: int
     batches: int
     batches_are_single_paths: bool  # or else all paths are shared out among them
+    strata: int = 1  # it divides `groups`
 
     @property
     def without_a_group(self) -> slice:
@@ -35,8 +37,13 @@ class Replicates:
     def on_a_batch(self) -> slice:
         return slice(1 + self.groups, 1 + self.groups + self.batches)
 
-    def group_of(self, keys: Ints) -> Ints:
-        return (keys % np.uint64(self.groups)).astype(int)
+    @property
+    def by_chance(self) -> slice:
+        return slice(self.on_a_batch.stop, self.on_a_batch.stop + self.strata * self.batches)
+
+    def group_of(self, keys: Ints, is_certain: Bools | bool = False) -> Ints:
+        """Those who were sure to be in the sample have groups apart, which are never left out."""
+        return (keys % np.uint64(self.groups)).astype(int) + self.groups * np.asarray(is_certain)
 
     def batch_of(self, paths: int) -> Ints:
         """A path that is in no batch gets the number after the last."""
@@ -47,12 +54,16 @@ class Replicates:
     def estimates(self, by_group: Floats, by_batch: Floats, by_case: Floats, paths: int) -> Floats:
         """From sums along axis 0, in which each of a person's paths has its share of the weight.
 
-        A batch without paths gives NaN. `by_case` leaves out the middle path.
+        `by_batch` is [strata, batches, cells], and a batch without paths gives NaN. `by_case`
+        leaves out the middle path.
         """
-        whole = by_group.sum(axis=0)
-        without = (whole - by_group) * self.groups / (self.groups - 1)
+        sampled, certain = np.split(by_group, 2)
+        uncertain, whole = sampled.sum(axis=0), sampled.sum(axis=0) + certain.sum(axis=0)
+        without = certain.sum(axis=0) + (uncertain - sampled) * self.groups / (self.groups - 1)
         sizes = np.bincount(self.batch_of(paths), minlength=self.batches)[: self.batches, None]
-        return np.vstack([whole, without, ratio(by_batch[: self.batches] * paths, sizes), by_case])
+        alone = ratio(by_batch[:, : self.batches] * paths, sizes)
+        by_chance = whole - by_batch.sum(axis=1, keepdims=True) + alone
+        return np.vstack([whole, without, alone.sum(axis=0), *by_chance, by_case])
 
     def at_full_size(self, totals: Floats, persons: Floats) -> Floats:
         """How many persons there are is no matter of sampling, so each replicate gets them all."""

@@ -22,6 +22,10 @@ class Persons(Protocol):
     def keys(self) -> Ints:
         """Of the real persons. Those with the same key are sampled together."""
 
+    @property
+    def is_certain(self) -> Bools:
+        """Whether no sampling of persons lies behind them."""
+
 
 class Totals:
     """Its memory does not grow with the lives. Estimates are [replicates, cells]."""
@@ -30,7 +34,7 @@ class Totals:
         self, cells: int, replicates: Replicates, evidence: Evidence | None = None
     ) -> None:
         self.replicates, self.evidence, self._paths = replicates, evidence or Evidence(cells), 1
-        self._slots = (cells, replicates.groups, replicates.batches + 1)
+        self._slots = (cells, 2 * replicates.groups, replicates.batches + 1)
         size = (WAGE_CASES, int(np.prod(self._slots)))
         self._sums = defaultdict[str, Floats](lambda: np.zeros(size))
 
@@ -61,7 +65,7 @@ class Totals:
                 for case, values in enumerate(by_case)
             }
         )
-        groups = self.replicates.group_of(persons.keys)[:, None, None]
+        groups = self.replicates.group_of(persons.keys, persons.is_certain)[:, None, None]
         batches = self.replicates.batch_of(paths)[:, None]
         slots = np.ravel_multi_index((cells, groups, batches), self._slots, mode="clip")
         for grouping in np.split(np.where(counted, slots, -1), counted.shape[2] // shape[2], 2):
@@ -76,10 +80,10 @@ class Totals:
 
     def sums(self, name: str) -> Floats:
         middle, *others = self._sums[name].reshape(WAGE_CASES, *self._slots)
-        by_case = np.array([case.sum(axis=2).T.sum(axis=0) for case in others])
-        return self.replicates.estimates(
-            middle.sum(axis=2).T, middle.sum(axis=1).T, by_case, self._paths
-        )
+        by_case = np.array([case.sum(axis=(1, 2)) for case in others])
+        by_batch = middle.reshape(len(middle), -1, self.replicates.strata, middle.shape[2])
+        by_batch = np.moveaxis(by_batch.sum(axis=1), 0, 2)
+        return self.replicates.estimates(middle.sum(axis=2).T, by_batch, by_case, self._paths)
 
     def total(self, name: str) -> Floats:
         return self.replicates.at_full_size(self.sums(name), self.sums(LIVES))

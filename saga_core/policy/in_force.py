@@ -18,11 +18,17 @@ from saga_core.support.arrays import Floats
 
 
 def tax_in_force(
-    study: Study, prices: PriceLevel, wage_path: WagePath, reform_name: str | None = None
+    study: Study,
+    prices: PriceLevel,
+    wage_path: WagePath,
+    reform_name: str | None = None,
+    at_once: bool = False,
 ) -> RuleInForce[IncomeTax]:
     """Thresholds that grow are the same as a money that shrinks, so indexation is in the rate."""
     schedule, indexation = schedule_of(study), study.tax.indexation
     reform = load_reform(reform_name, wage_path.last_year + 1, study.folder)
+    if reform and at_once:
+        reform = reform.brought_forward(wage_path.last_year + 1)
     schedule.warn_if_implausible(reform)
     years_on = (YEARS - max(wage_path.last_year, schedule.year)).clip(min=0)
     index = np.ones((WAGE_CASES, len(YEARS)))

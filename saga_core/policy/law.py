@@ -1,7 +1,7 @@
 """What tax schedules and pension schemes share: dated parameters, a currency, and reforms."""
 
 from collections.abc import Collection, Iterable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -24,6 +24,15 @@ class Reform(Section):
     parameters: Changes = {}
     components: dict[str, dict[str, Any]] = {}
     remove: list[str] = []
+
+    def brought_forward(self, year: int) -> Self:
+        """So that a backtest can try a reform that only starts after the data."""
+        years, changes = max((self.from_year or year) - year, 0), {}
+        for name, change in self.parameters.items():
+            values = {str(int(when) - years): value for when, value in change.values.items()}
+            changes[name] = change.model_copy(update={"values": values})
+        from_year = min(self.from_year or year, year)
+        return self.model_copy(update={"from_year": from_year, "parameters": changes})
 
 
 class Law(Section):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from saga_core.lives.lives import Feature
 from saga_core.policy.parameters import Values
 from saga_core.support.arrays import Bools, Floats, Ints
 
@@ -28,6 +29,7 @@ class LifeYears:
     years: Ints
     born: Ints  # [persons]
     present: Bools  # alive and in the country, in the years of a working life
+    features: Mapping[str, Feature] = field(default_factory=dict)  # by age from 20 to 64
     parameters: Values = field(default_factory=dict)
     money_rate: Floats | float = 1.0  # the law's money for one real unit of the study's
     earlier_flows: Mapping[Flow, Floats] = field(default_factory=dict)  # in the study's money

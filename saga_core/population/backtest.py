@@ -1,4 +1,4 @@
-"""The answers that were given at `as_of`, beside what happened and beside static ageing."""
+"""The answers that were given in an earlier year, beside what happened and beside static ageing."""
 
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
@@ -30,12 +30,19 @@ _NEARLY_ALL = 0.98  # of the population must have rows, or the register's totals
 _PER_PERSON = {"employed": "employment", "earnings": "mean_earnings"}
 
 
-def write_outcomes(panel: Path, scaling: Scaling, gross_up: float, folder: Path) -> None:
+def write_outcomes(
+    panel: Path,
+    scaling: Scaling,
+    gross_up: float,
+    folder: Path,
+    until: int | None = None,
+    share: float = 1.0,
+) -> None:
     """Every observed year, later ones too, and the cohorts and ages that each year has rows for."""
     no_features = Codebook(continuous=[], codes={}, constant=[], columns={})
     reach = []
     with tempfile.TemporaryDirectory(dir=folder, prefix=".everyone") as shards:
-        write_everyone(Features(), panel, (int(AGES[0]), int(AGES[-1])), None, Path(shards))
+        write_everyone(Features(), panel, (int(AGES[0]), int(AGES[-1])), until, Path(shards), share)
         everyone = Sample(Path(shards), scaling.model_copy(update={"codebook": no_features}))
         for number, histories in enumerate(everyone.shards(*EVERYONE)):
             roster = identities(histories, observed_on_life(histories), gross_up)
@@ -61,15 +68,39 @@ def _at_registered_ages(part: PersonYears, ages: pd.DataFrame) -> PersonYears:
     return replace(part, earnings=np.where(is_covered[:, None], part.earnings, np.nan))
 
 
-def _static_ageing(population: PopulationSummary, roster: Path) -> Iterator[PersonYears]:
-    """The last cross-section in every later year, uprated with the wage level."""
-    wage_path = population.wage_path
-    years = np.arange(wage_path.last_year + 1, population.years[-1] + 1)
-    growth = np.exp(wage_path.at(years) - wage_path.at(np.array(wage_path.last_year)))
+def _numbers_by_age(parts: Iterable[PersonYears], ages: pd.DataFrame | None = None) -> pd.DataFrame:
+    """Weighted persons, with a row a year and a column an age."""
+    tables = []
+    for part in parts if ages is None else (_at_registered_ages(each, ages) for each in parts):
+        numbers = (~np.isnan(part.earnings)).mean(axis=1) * part.weights[:, None]
+        cells = [part.years.ravel(), np.tile(AGES, len(numbers))]
+        tables.append(pd.Series(numbers.ravel()).groupby(cells).sum())
+    return pd.concat(tables).groupby(level=[0, 1]).sum().unstack(fill_value=0.0)
+
+
+def _static_ageing(
+    population: PopulationSummary, roster: Path, projected: pd.DataFrame
+) -> Iterator[PersonYears]:
+    """The last cross-section in each later year, uprated with the wage level.
+
+    It is reweighted to the `projected` numbers at each age. An age that it lacks takes the nearest.
+    """
+    wage_path, last_year = population.wage_path, population.wage_path.last_year
+    then = _numbers_by_age(map(PersonYears.observed, stored_roster(roster))).loc[last_year]
+    seen = then.index[then > 0].to_numpy()
+    nearest = seen[np.abs(AGES[:, None] - seen).argmin(axis=1)] if len(seen) else AGES
+    factors = projected.T.groupby(nearest).sum().T / then[seen]
     for part in map(PersonYears.observed, stored_roster(roster)):
-        is_last = (part.years == wage_path.last_year)[:, None]
+        is_last = (part.years == last_year)[:, None]
         last = np.fmax.reduce(np.where(is_last, part.earnings, np.nan), axis=2, keepdims=True)
-        yield replace(part, earnings=last * growth, years=np.tile(years, (len(last), 1)))
+        for year in factors.index.intersection(range(last_year + 1, population.years.stop)):
+            growth = np.exp(np.diff(wage_path.at(np.array([last_year, year]))))
+            weights = (
+                part.weights * factors.loc[year].reindex(last_year - part.born).fillna(0).to_numpy()
+            )
+            yield replace(
+                part, earnings=last * growth, years=np.full((len(last), 1), year), weights=weights
+            )
 
 
 def _measures(totals: YearlyTotals, with_totals: bool) -> pl.DataFrame:
@@ -79,7 +110,9 @@ def _measures(totals: YearlyTotals, with_totals: bool) -> pl.DataFrame:
         measures = {_PER_PERSON.get(name, f"mean_{name}"): totals.per_person(name)}
         measures |= {name: totals.total(name)} if with_totals else {}
         for measure, estimates in measures.items():
-            tables[measure] = totals.table(name, **ranges.value_and_range(estimates))
+            tables[measure] = totals.table(
+                name, **ranges.range_of(measure, estimates, totals.reach)
+            )
     rows = stacked("measure", tables)
     if "earnings" in totals.amounts:
         inequality = totals.inequality().rename({"statistic": "measure"})
@@ -100,12 +133,13 @@ def backtest_table(
 
     drawn = (_at_registered_ages(PersonYears.drawn(shard), ages) for shard in stored_lives(lives))
     projected, actual = totals(drawn), totals(map(PersonYears.observed, stored_roster(outcomes)))
+    numbers = _numbers_by_age(map(PersonYears.drawn, stored_lives(lives)), ages)
     had_rows, had_none = (each.total()[0, each.years == origin] for each in (actual, projected))
     with_totals = bool(had_rows >= _NEARLY_ALL * (had_rows + had_none))
     rows, keys = _measures(actual, with_totals), ["measure", "year"]
     for suffix, answer in (
         ("_ours", projected),
-        ("_static", totals(_static_ageing(population, roster))),
+        ("_static", totals(_static_ageing(population, roster, numbers))),
     ):
         rows = rows.join(_measures(answer, with_totals), keys, suffix=suffix, maintain_order="left")
     truth = pl.when(pl.col("value") != 0).then("value")
@@ -121,4 +155,11 @@ def backtest_table(
         projected_error=pl.col("value_ours") / truth - 1,
         static_ageing_error=pl.col("value_static") / truth - 1,
         **{part: pl.max_horizontal(f"^{part}.*$") for part in Concentration.COLUMNS},
+        held=pl.col("value").is_between("low_ours", "high_ours"),
     )
+
+
+def headline_rows(rows: pd.DataFrame) -> pd.DataFrame:
+    """Of one model's backtest: tax or else earnings, as totals where there are any."""
+    measures = ("tax", "mean_tax", "earnings", "mean_earnings")
+    return rows[rows.measure == next((m for m in measures if m in set(rows.measure)), None)]

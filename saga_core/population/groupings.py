@@ -10,18 +10,37 @@ from saga_core.lives.lives import Lives, present_value
 from saga_core.lives.totals import Totals, table_of
 from saga_core.population.cohorts import Cohorts
 from saga_core.population.histograms import Histograms
-from saga_core.population.ranges import REPLICATES
+from saga_core.population.ranges import REPLICATES, with_range
+from saga_core.population.roster import PopulationSummary
 from saga_core.sample.groups import column
+from saga_core.sample.histories import AGES
 from saga_core.support.arrays import Floats, Ints
 
 DECILE = "decile_within_cohort"
+
+
+def _group_of(lives: Lives, name: str, labels: list[str]) -> Ints:
+    """A feature that is drawn counts as it is in a life's last year, so students have graduated."""
+    if name not in lives.features:
+        return np.asarray(pd.Index(labels).get_indexer(lives.persons[column(name)]))[:, None]
+    codes, known = lives.features[name]
+    last = len(AGES) - 1 - lives.present[..., ::-1].argmax(axis=2, keepdims=True)
+    places = [
+        labels.index(label if label in labels else "unknown") for label in ("unknown", *known)
+    ]
+    return np.array(places)[np.take_along_axis(codes, last, axis=2)[..., 0]]
 
 
 class Groupings:
     """Deciles and groups are of those in the register. `groups` gives each feature's codes."""
 
     def __init__(
-        self, cohorts: Cohorts, everyone: Iterable[Lives], rate: float, groups: dict[str, list[str]]
+        self,
+        population: PopulationSummary,
+        cohorts: Cohorts,
+        everyone: Iterable[Lives],
+        rate: float,
+        groups: dict[str, list[str]],
     ) -> None:
         self.cohorts, self.groups = cohorts, groups
         self.edges = self._decile_edges(everyone, rate)
@@ -29,6 +48,8 @@ class Groupings:
         self.cells += [(DECILE, str(number)) for number in range(1, 11)]
         self.cells += [(name, code) for name, codes in groups.items() for code in codes]
         self.totals = Totals(len(self.cells), REPLICATES)
+        by_cohort = population.reach_of_cohorts(cohorts)
+        self.reach = np.r_[by_cohort, np.full(len(self.cells) - len(by_cohort), by_cohort[0])]
 
     def _birth_year_rows(self, lives: Lives) -> Ints:
         years = self.cohorts.birth_years
@@ -54,14 +75,18 @@ class Groupings:
         decile = (earned[..., None] > self.edges[self._birth_year_rows(lives), None]).sum(axis=2)
         more = [self.cells.index((DECILE, "1")) + decile]
         for name, codes in self.groups.items():
-            code = pd.Index(codes).get_indexer(lives.persons[column(name)])
-            more.append(self.cells.index((name, codes[0])) + code[:, None])
+            more.append(self.cells.index((name, codes[0])) + _group_of(lives, name, codes))
         cells = np.stack(np.broadcast_arrays(cells[..., 0], cells[..., 1], *more), axis=2)
         counted = counted[..., [0, 1, *[0] * len(more)]]
         amounts = {name: values[..., None] for name, values in amounts.items()}
         self.totals.add(lives, cells, counted, amounts, checked)
 
-    def table(self, figures: dict[str, Floats]) -> pl.DataFrame:
+    def table(self, ratios: Mapping[str, tuple[str, str]], **more: Floats) -> pl.DataFrame:
+        """`ratios` names each figure's numerator and denominator. `more` are further estimates."""
+        estimates = {name: self.totals.ratio(*parts) for name, parts in ratios.items()} | more
+        figures: dict[str, Floats] = {}
+        for name in estimates:
+            figures |= with_range(name, estimates[name], self.reach)
         groupings, groups = zip(*self.cells, strict=True)
         labels = {"grouping": groupings, "group": groups}
         return table_of(labels, self.totals.evidence.columns(), **figures)

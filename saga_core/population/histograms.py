@@ -50,16 +50,19 @@ class ReplicatedHistograms:
     """A distribution in each cell, for every replicate. Each wage case has bins of its own."""
 
     def __init__(self, cells: int) -> None:
-        self._rows = np.cumsum([REPLICATES.groups, REPLICATES.batches + 1, WAGE_CASES - 1])
+        self._batches = (REPLICATES.strata, REPLICATES.batches + 1)
+        self._rows = np.cumsum([2 * REPLICATES.groups, np.prod(self._batches), WAGE_CASES - 1])
         self._sums, self._paths = np.zeros((2, self._rows[-1], cells, BINS)), 1
 
     def add(self, lives: Lives, cells: Ints, counted: Bools, amounts: Floats) -> None:
         """`amounts` is [wage cases, persons, paths], and the others have an axis of groupings."""
         self._paths = paths = amounts.shape[2]
         shares = lives.weights[:, None, None] / paths * counted
-        groups = REPLICATES.group_of(lives.keys)[:, None, None]
-        batches = self._rows[0] + REPLICATES.batch_of(paths)[:, None]
-        rows_by_case = [[groups, batches], *([row] for row in np.arange(*self._rows[1:3]))]
+        groups = REPLICATES.group_of(lives.keys, lives.is_certain)[:, None, None]
+        batches = (
+            groups % REPLICATES.strata * self._batches[1] + REPLICATES.batch_of(paths)[:, None]
+        )
+        rows_by_case = [[groups, self._rows[0] + batches], *np.arange(*self._rows[1:3])[:, None]]
         for rows, values in zip(rows_by_case, amounts[..., None], strict=True):
             bins = bins_of(values)
             for row in rows:
@@ -68,8 +71,10 @@ class ReplicatedHistograms:
                     np.add.at(sums.reshape(-1), places, added.ravel())
 
     def of_cell(self, cell: int) -> list[Distribution]:
+        filled = self._sums[0, :, cell].any(axis=0) | (np.arange(BINS) == 0)
         estimates = []
-        for sums in self._sums[:, :, cell]:
+        for sums in self._sums[:, :, cell][..., filled]:
             by_group, by_batch, by_case = np.split(sums, self._rows[:2])
+            by_batch = by_batch.reshape(*self._batches, -1)
             estimates.append(REPLICATES.estimates(by_group, by_batch, by_case, self._paths))
         return list(map(Distribution.of_bins, *np.nan_to_num(estimates)))

@@ -37,7 +37,7 @@ def _years_by_part(lives: Lives) -> list[Floats]:
 class _Lifetimes:
     def __init__(self, population: PopulationSummary, rate: float) -> None:
         self.wage_path, self.rate, self.cohorts = population.wage_path, rate, population.cohorts
-        size = len(self.cohorts.labels)
+        size, self.reach = len(self.cohorts.labels), population.reach_of_cohorts(self.cohorts)
         self.totals = Totals(size, ranges.REPLICATES)
         self.replicated, self.histograms = ReplicatedHistograms(size), Histograms(size)
 
@@ -56,7 +56,7 @@ class _Lifetimes:
     def _statistics(self, cell: int) -> Iterator[dict[str, Any]]:
         estimates = np.array([_figures(shape) for shape in self.replicated.of_cell(cell)])
         for name, column in zip(_STATISTICS, estimates.T, strict=True):
-            figures = ranges.value_and_range(column)
+            figures = ranges.range_of(name, column, self.reach[cell])
             share = np.nan_to_num(column[0]) if name == "top_1_share" else 1.0
             evidence = self.totals.evidence.columns(of_share=share).row(cell, named=True)
             if level := (PERCENTILES | {"top_1_share": 0.99}).get(name):

@@ -156,6 +156,7 @@ def with_newcomers(
         known_age=new.first_adult_row,
         alive_at=new.first_adult_row,
         years_away=0,
+        is_certain=False,
         last_age=AGES[-1],
     )
     return pd.concat([described, new], ignore_index=True), Histories.concatenate(

@@ -1,20 +1,21 @@
 """The population's 90% ranges, from replicates of its lives.
 
-A person's paths come from different fits, so single paths show the fitted model's error too.
+A range is for what will happen, which is one path and not the mean of them all. The fit has its own
+error, since the register is finite. As for a random walk whose drift was estimated, that adds to
+the chance in the draws in proportion to `reach`: the drawn years behind a figure, over the observed
+years behind the fit. Paths from different seeds may differ by more than chance, and that is added.
 """
-
-from collections.abc import Mapping
 
 import numpy as np
 from scipy import stats
 
 from saga_core.lives.lives import Lives
 from saga_core.lives.replicates import WAGE_CASES, Replicates
-from saga_core.lives.totals import Totals
 from saga_core.sample.wage_path import WagePath
 from saga_core.support.arrays import Floats, Ints
+from saga_core.support.contracts import meaning
 
-REPLICATES = Replicates(groups=20, batches=8, batches_are_single_paths=True)
+REPLICATES = Replicates(groups=20, batches=8, batches_are_single_paths=True, strata=10)
 _NORMAL, _STUDENT = stats.norm.ppf(0.95), stats.t.ppf(0.95, REPLICATES.groups - 1)
 
 
@@ -34,29 +35,34 @@ def _variance(replicates: Floats, lost: int) -> Floats:
     return np.ma.masked_invalid(replicates).var(axis=0, ddof=lost, keepdims=True).filled(0)[0]
 
 
-def with_range(name: str, estimates: Floats) -> dict[str, Floats]:
-    """The figure, `_low` and `_high`. A range passes 0 or 1 only where a replicate does."""
-    value = estimates[0]
+def _variance_of_draws(estimates: Floats, reach: Floats | float) -> Floats:
+    single, chance = estimates[REPLICATES.on_a_batch], estimates[REPLICATES.by_chance]
+    by_stratum = chance.reshape(REPLICATES.strata, *single.shape).swapaxes(0, 1)
+    of_chance, paths = _variance(by_stratum, 1).sum(axis=0), np.isfinite(single).sum(axis=0)
+    of_seeds = (_variance(single, 1) - of_chance).clip(min=0)
+    return of_chance * (1 + 1 / paths.clip(min=1) + reach) + of_seeds
+
+
+def range_of(figure: str, estimates: Floats, reach: Floats | float) -> dict[str, Floats]:
+    """`value`, `low` and `high`. A range stops at 0 or 1 only if its figure cannot pass them."""
+    value, declared = estimates[0], meaning(figure)
     variance = (REPLICATES.groups - 1) * _variance(estimates[REPLICATES.without_a_group], 0)
-    variance += _variance(estimates[REPLICATES.on_a_batch], 1)
+    variance += _variance_of_draws(estimates, reach)
     *future, past = np.nan_to_num(estimates[1 - WAGE_CASES :] - value)
     shared = _STUDENT**2 * variance + past**2
-    low = value - np.sqrt(shared + np.min(future, axis=0).clip(max=0) ** 2)
-    high = value + np.sqrt(shared + np.max(future, axis=0).clip(min=0) ** 2)
-    low = np.where((estimates < 0).any(axis=0), low, low.clip(min=0))
-    for bound in (1, 0):
-        high = np.where((estimates > bound + 1e-9).any(axis=0), high, high.clip(max=bound))
-    return {name: value, f"{name}_low": low, f"{name}_high": high}
+    below = np.sqrt(shared + np.min(future, axis=0).clip(max=0) ** 2)
+    above = np.sqrt(shared + np.max(future, axis=0).clip(min=0) ** 2)
+    below, above = (np.where(side < 1e-12 * abs(value), 0, side) for side in (below, above))
+    least = -np.inf if declared.is_signed else np.minimum(value, 0)
+    most = np.maximum(value, 1) if declared.role == "share" else np.inf
+    return {
+        "value": value,
+        "low": np.maximum(value - below, least),
+        "high": np.minimum(value + above, most),
+    }
 
 
-def ratios_with_ranges(ratios: Mapping[str, tuple[str, str]], totals: Totals) -> dict[str, Floats]:
-    """`ratios` names each figure's numerator and denominator among the `totals`."""
-    figures: dict[str, Floats] = {}
-    for name, parts in ratios.items():
-        figures |= with_range(name, totals.ratio(*parts))
-    return figures
-
-
-def value_and_range(estimates: Floats) -> dict[str, Floats]:
-    """For a table with a row a statistic."""
-    return dict(zip(("value", "low", "high"), with_range("", estimates).values(), strict=True))
+def with_range(figure: str, estimates: Floats, reach: Floats | float) -> dict[str, Floats]:
+    """The figure's own column, and those that end in `_low` and `_high`."""
+    names = (figure, f"{figure}_low", f"{figure}_high")
+    return dict(zip(names, range_of(figure, estimates, reach).values(), strict=True))

@@ -45,11 +45,27 @@ class PopulationSummary(BaseModel):
     persons: int
     sampled: int
     cohorts: Cohorts
-    is_census: bool  # no weights say that it stands for more persons than it has
+    is_unweighted: bool = Field(alias="is_census")  # it stands for no more persons than it has
 
     @property
     def years(self) -> range:
         return range(self.wage_path.first_year, self.newcomers.until + 1)
+
+    def reach_of_years(self, years: Ints) -> Floats:
+        """For the range of a year's figure, as `ranges` describes."""
+        ahead = (years - self.wage_path.last_year).clip(min=0)
+        return ahead / len(self.wage_path.level.years)
+
+    def reach_of_lives(self, first_born: int, last_born: int) -> float:
+        """The same for a figure over those cohorts' whole lives."""
+        seen, registered = self.wage_path.level.years, np.array(self.cohorts.birth_years)
+        drawn = ~np.isin(np.arange(first_born, last_born + 1)[:, None] + AGES, seen)
+        return float(drawn.sum() / max(np.isin(registered[:, None] + AGES, seen).sum(), 1))
+
+    def reach_of_cohorts(self, cohorts: Cohorts) -> Floats:
+        everyone = (cohorts.birth_years[0], cohorts.birth_years[-1])
+        spans = [everyone, *cohorts.registered, *cohorts.later]
+        return np.array([self.reach_of_lives(*span) for span in spans])
 
     @classmethod
     def load(cls, folder: Path) -> Self:
@@ -145,6 +161,7 @@ def write_roster(
     share = 1.0 if settings.persons == "all" else min(settings.persons / persons, 1.0)
     top, threshold = _CERTAIN_SHARE * share if share < 1 else 0.0, np.inf
     counter, cohorts = RateCounter(wage_path.first_year, wage_path.last_year), []
+    is_unweighted = not is_weighted and settings.gross_up == 1
     knows_deaths = whereabouts.knows_deaths or whereabouts.missing_is_away
     for number, histories in enumerate(everyone.shards(*EVERYONE)):
         observed, born = observed_on_life(histories), histories.birth_year
@@ -158,8 +175,11 @@ def write_roster(
         start = float(uniform(study.seed, "sampling", np.array([number]))[0])
         factors = _sampling_factors(histories, peaks > threshold, (share - top) / (1 - top), start)
         latest = replace(histories, origin=histories.origin + histories.last_horizon)
+        # Counting the sampled share of a census as certain corrects for its finite size.
+        lots = uniform(study.seed, "finite population", histories.person_key)
         roster = roster.assign(
             sample_weight=roster.weight * factors,
+            is_certain=(lots * factors < 1) & (is_unweighted and settings.census),
             **_whereabouts_columns(
                 born, ~np.isnan(observed), present, last_age, wage_path.last_year, knows_deaths
             ),
@@ -178,7 +198,7 @@ def write_roster(
         persons=persons,
         sampled=counts.sampled.sum(),
         cohorts=Cohorts.of_counts(counts.sampled, [cohort.born for cohort in newcomers.entrants]),
-        is_census=not is_weighted and settings.gross_up == 1,
+        is_unweighted=is_unweighted,
     )
     write_json(folder / "summary.json", population.model_dump(mode="json"))
     return {"persons": persons, "sampled": population.sampled, "until": until}

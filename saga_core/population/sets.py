@@ -15,6 +15,12 @@ def populations_of(study: Study) -> list[str]:
     return [f"{name}_aligned" for name in models[:1] if study.lifetime.projections] + models
 
 
+def has_backtest(study: Study) -> bool:
+    return bool(
+        populations_of(study) and (study.split.is_backtest or study.population.hidden_years)
+    )
+
+
 def by_model(
     names: Sequence[str], tables_of: Callable[[str], dict[str, pl.DataFrame]]
 ) -> dict[str, pl.DataFrame]:

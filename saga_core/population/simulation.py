@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from saga_core.forecasters.completion import Completer
-from saga_core.lives.lives import AGE_COLUMNS, Lives, collect_shards, finished_shards
+from saga_core.lives.lives import AGE_COLUMNS, Feature, Lives, collect_shards, finished_shards
 from saga_core.lives.mortality import LifeTable, with_deaths
 from saga_core.population.demography import away_later, lots_for_moves
 from saga_core.population.newcomers import with_newcomers
@@ -26,7 +26,7 @@ from saga_core.support.workers import run_all
 
 _LIVES_IN_A_CHUNK = 16_000  # newcomers aside
 _FEW_PERSONS = 10_000
-_KEPT = ["person_id", "person_key", "kind", "donor_key", "birth_year", "weight"]
+_KEPT = ["person_id", "person_key", "kind", "donor_key", "birth_year", "weight", "is_certain"]
 
 Chunk = tuple[pd.DataFrame, Histories]
 
@@ -62,10 +62,12 @@ class _LifeSampler:
         persons = roster[[*_KEPT, *roster.filter(regex="^group_")]].assign(
             origin_age=wage_path.last_year - roster.birth_year
         )
-        earnings = self.completer.complete(histories, wage_path, self.paths, self.seed).earnings
+        earnings, codes = self.completer.complete(histories, wage_path, self.paths, self.seed)
+        drawn = enumerate(self.completer.scaling.drawn_features)
+        features = {each.name: Feature(codes[..., place], each.labels) for place, each in drawn}
         last_age = roster.last_age.to_numpy()[:, None].repeat(self.paths, axis=1)
         deaths, exits = self._risks(roster)
-        lives = Lives(persons, earnings, observed, last_age)
+        lives = Lives(persons, earnings, observed, last_age, features)
         lives = with_deaths(lives, deaths, roster.alive_at.to_numpy(), self.seed)
 
         known = (roster.known_age.to_numpy(), roster.years_away.to_numpy())

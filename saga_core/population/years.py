@@ -1,7 +1,7 @@
 """Totals by calendar year. Observed years come from the whole register, drawn ones from lives."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -10,7 +10,7 @@ import pandas as pd
 import polars as pl
 
 from saga_core.lives.evidence import Evidence, parts_of_a_person
-from saga_core.lives.lives import AGE_COLUMNS, Lives, stored_lives
+from saga_core.lives.lives import AGE_COLUMNS, Feature, Lives, stored_lives
 from saga_core.lives.replicates import ratio
 from saga_core.lives.totals import LIVES, Totals, stacked, table_of
 from saga_core.population import ranges
@@ -29,22 +29,36 @@ class PersonYears:
     weights: Floats
     keys: Ints  # of the real persons
     is_drawn: bool
+    is_certain: Bools
+    features: Mapping[str, Feature] = field(default_factory=dict)
 
     @classmethod
     def observed(cls, roster: pd.DataFrame) -> Self:
         born, earnings = roster.birth_year.to_numpy(), roster[AGE_COLUMNS].to_numpy()
         persons = (roster.weight.to_numpy(), roster.person_key.to_numpy())
-        return cls(earnings[:, None], born[:, None] + AGES, born, *persons, is_drawn=False)
+        return cls(
+            earnings[:, None],
+            born[:, None] + AGES,
+            born,
+            *persons,
+            False,
+            np.zeros(len(born), bool),
+        )
+
+    @classmethod
+    def _of(cls, lives: Lives, counts: Bools) -> Self:
+        earnings, persons = np.where(counts, lives.simulated, np.nan), (lives.weights, lives.keys)
+        return cls(
+            earnings, lives.years, lives.born, *persons, True, lives.is_certain, lives.features
+        )
 
     @classmethod
     def all_of(cls, lives: Lives) -> Self:
-        earnings = np.where(lives.alive, lives.simulated, np.nan)
-        return cls(earnings, lives.years, lives.born, lives.weights, lives.keys, is_drawn=True)
+        return cls._of(lives, lives.alive)
 
     @classmethod
     def drawn(cls, lives: Lives) -> Self:
-        earnings = np.where(np.isnan(lives.observed[:, None]), lives.simulated, np.nan)
-        return cls(earnings, lives.years, lives.born, lives.weights, lives.keys, is_drawn=True)
+        return cls._of(lives, np.isnan(lives.observed[:, None]))
 
 
 # From person-years and each wage case's factors: amounts as [wage cases, persons, paths, years].
@@ -70,7 +84,7 @@ class YearlyTotals:
         amounts: Mapping[str, Amount],
     ) -> None:
         self.population, self.amounts, self.years = population, amounts, np.array(population.years)
-        size = len(self.years)
+        size, self.reach = len(self.years), population.reach_of_years(self.years)
         self.evidence, self._histograms = Evidence(size), Histograms(size)
         self._observed, self._drawn = (Totals(size, REPLICATES, self.evidence) for _ in range(2))
         for part in parts:
@@ -98,8 +112,8 @@ class YearlyTotals:
     def _sums(self, name: str) -> Floats:
         observed = self._observed.sums(name)
         # Nothing is unsure about an observed year, unless the register is a sample.
-        observed[REPLICATES.on_a_batch] = observed[0]
-        if self.population.is_census:
+        observed[REPLICATES.on_a_batch] = observed[REPLICATES.by_chance] = observed[0]
+        if self.population.is_unweighted:
             observed[REPLICATES.without_a_group] = observed[0]
         return observed + self._drawn.sums(name)
 
@@ -137,9 +151,9 @@ def yearly_tables(roster: Path, lives: Path) -> dict[str, pl.DataFrame]:
         "earnings",
         population=totals.total()[0],
         employed=totals.total("employed")[0],
-        **ranges.with_range("earnings", totals.total("earnings")),
-        **ranges.with_range("employment", totals.per_person("employed")),
-        **ranges.with_range("mean_earnings", totals.per_person("earnings")),
+        **ranges.with_range("earnings", totals.total("earnings"), totals.reach),
+        **ranges.with_range("employment", totals.per_person("employed"), totals.reach),
+        **ranges.with_range("mean_earnings", totals.per_person("earnings"), totals.reach),
         drawn_share=totals.drawn_share(),
         wage_level=np.exp(population.wage_path.at(totals.years)),
     )

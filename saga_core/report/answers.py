@@ -6,6 +6,8 @@ from typing import Any
 import pandas as pd
 
 from saga_core.disclosure.gate import ProtectedTable
+from saga_core.population.backtest import headline_rows
+from saga_core.population.drift import drift_warnings
 from saga_core.population.sets import populations_of
 from saga_core.report import wording
 from saga_core.report.population_tables import population_of
@@ -80,6 +82,28 @@ class Answers:
         return rows[rows.horizon.isin([seen[abs(seen - wanted).argmin()] for wanted in _HORIZONS])]
 
     def backtest_headline(self) -> dict[str, Any]:
-        """Earnings, at the horizon nearest to five years."""
-        rows = self.backtest().query("measure in ('earnings', 'mean_earnings')")
-        return rows.iloc[[abs(rows.horizon - 5).argmin()]].to_dict("records")[0]
+        """Tax or else earnings, over all the hidden years."""
+        rows = headline_rows(self.tables["population_backtest"].rows).dropna(
+            subset="projected_error"
+        )
+        if rows.empty:
+            return {}
+        ours, static = rows.projected_error, rows.static_ageing_error
+        # An earlier release did not store the verdict.
+        held = rows.get("held", rows.actual.between(rows.projected_low, rows.projected_high))
+        return {
+            "measure": rows.measure.iloc[0],
+            "years": rows.year.tolist(),
+            "error": ours.abs().mean(),
+            "static_error": static.abs().mean(),
+            "direction": "too high"
+            if (ours > 0).all()
+            else "too low"
+            if (ours < 0).all()
+            else "off",
+            "held": int(held.sum()),
+        }
+
+    def drift_warnings(self) -> list[str]:
+        table = self.tables.get("population_drift")
+        return drift_warnings(table.rows) if table else []

@@ -7,10 +7,11 @@ import polars as pl
 
 from saga_core.disclosure.history import releases
 from saga_core.disclosure.tables import EXACT, KNOWN_ELSEWHERE, Table
+from saga_core.forecasters.catalog import completers
 from saga_core.policy.study import reforms_of
 from saga_core.population.cohorts import Cohorts
 from saga_core.population.roster import PopulationSummary
-from saga_core.population.sets import populations_of
+from saga_core.population.sets import has_backtest, populations_of
 from saga_core.report.paper_tables import tax_money
 from saga_core.report.results import Results
 from saga_core.support.contracts import contract, twin_of
@@ -18,8 +19,13 @@ from saga_core.support.storage import read_polars
 from saga_core.support.weighted import Concentration
 
 RANGE = (
-    "Brackets, or the columns low and high, give a 90% range for the sampling of persons, the "
-    "draws, the fitted model and the wage level."
+    "Brackets, or the columns low and high, give a 90% range for chance, the fitted model, any "
+    "sampling of persons, and the wage level where it is not given."
+)
+_DRIFT = (
+    "The first drawn year is set against the last year of data, and drawn years against the "
+    "nearest ten observed ones at the same ages, all at one wage level. The limit allows for "
+    "chance, and for some real change between cohorts."
 )
 _PARTS = list(Concentration.COLUMNS)
 
@@ -132,13 +138,20 @@ def _tax_tables(results: Results) -> list[Table]:
 
 
 def _backtest(results: Results) -> Table:
-    table = results.table(
-        "population_backtest",
-        f"Made with no year after {results.study.split.as_of}, for the ages that the register has "
-        "rows at. Static ageing is the last cross-section, uprated with the same wage growth. An "
-        "error is a share of what happened. Tax is the schedule's on each side's earnings. Totals "
-        "are left out where the register does not observe everyone.",
+    table = results.table("population_backtest")
+    if not len(table.rows):
+        return table
+    origin = (table.rows["year"] - table.rows["horizon"]).max()
+    note = (
+        f"Made with no year after {origin!s}, for the ages that the register has rows at. Static "
+        "ageing is that year's cross-section, reweighted by age and uprated with the same wage "
+        "growth. An error is a share of what happened. Tax is the schedule's on each side's "
+        "earnings, and a reform starts in the first of these years at the latest. Totals are left "
+        "out where the register does not observe everyone."
     )
+    if not results.study.split.is_backtest:
+        note += " The model was fitted again for this, with one seed and at most 50,000 persons."
+    table = replace(table, note=note)
     rows, sources = table.rows.with_columns(reform=pl.lit("")), table.sources
     if results.study.tax.schedule:
         of_tax = read_polars(results.layout.asset("tax/backtest") / "backtest.parquet")
@@ -163,8 +176,11 @@ def population_tables(results: Results) -> list[Table]:
         return []
     study, tables = results.study, _earnings_tables(results)
     tables += _tax_tables(results) if study.tax.schedule else []
-    tables += [_backtest(results)] if study.split.is_backtest else []
     exported = with_twins(tables, models)
+    if has_backtest(study):
+        judged = models if study.split.is_backtest else completers(study)[:1]
+        exported += with_twins([_backtest(results)], judged)
+    exported.append(results.table("population_drift", _DRIFT))
     if study.lifetime.projections:
         note = f"In {results.prices.label}. Mean earnings are those of the employed."
         exported.append(results.table("population_alignment", note, models[:1]))

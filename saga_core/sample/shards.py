@@ -53,12 +53,19 @@ def write_whole_histories(features: Features, panel: Path, folder: Path) -> None
 
 
 def write_everyone(
-    features: Features, panel: Path, ages: tuple[int, int], as_of: int | None, folder: Path
+    features: Features,
+    panel: Path,
+    ages: tuple[int, int],
+    as_of: int | None,
+    folder: Path,
+    share: float = 1.0,
 ) -> dict[str, int]:
     """Shard every person who has a row at `ages` or from 20 to 64, as the splits of EVERYONE."""
     with database(folder) as db:
         open_panel(db, panel, (min(ages[0], int(AGES[0])), max(ages[1], int(AGES[-1]))), as_of)
-        db.write("sample/everyone", db.scratch / "persons.parquet", shard_size=SHARD_SIZE)
+        db.write(
+            "sample/everyone", db.scratch / "persons.parquet", shard_size=SHARD_SIZE, share=share
+        )
         db.view("persons", [db.scratch / "persons.parquet"])
         return _write(db, features, folder)
 

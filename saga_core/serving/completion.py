@@ -36,6 +36,7 @@ def complete(
 ) -> pd.DataFrame:
     """`person_id, path, year, earnings, observed` for every age from 20 to 64, in real amounts.
 
+    A column `feature_NAME` follows for each feature that is drawn with earnings.
     `out` is the output folder of a run. `histories` is read as that study read its data.
     `vintage` is a year or "main". By default the champion is used, where refits have made one.
     """
@@ -77,7 +78,7 @@ def _completing_model(layout: Layout, wanted: str | None) -> Model:
 def _rows(
     completer: Completer, wage_path: WagePath, paths: int, seed: int, histories: Histories
 ) -> pd.DataFrame:
-    lives = completer.complete(histories, wage_path, paths, seed).earnings
+    lives, codes = completer.complete(histories, wage_path, paths, seed)
     years = histories.birth_year[:, None] + AGES
     known = years.clip(histories.first_year[:, None], histories.origin_year[:, None])
     lives *= wage_path.surprises(years, known, paths, seed)
@@ -90,6 +91,12 @@ def _rows(
             "year": years[person, age],
             "earnings": lives.ravel(),
             "observed": observed[person, age],
+            **{
+                f"feature_{each.name}": pd.array(["unknown", *each.labels], dtype="str").take(
+                    codes[..., place].ravel()
+                )
+                for place, each in enumerate(completer.scaling.drawn_features)
+            },
         }
     )
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from saga_core.lives.lives import AGE_COLUMNS
+from saga_core.lives.lives import AGE_COLUMNS, stored_features
 from saga_core.sample.histories import AGES
 from saga_core.support.errors import InputError, hint
 from saga_core.support.layout import Layout
@@ -23,17 +23,27 @@ def _shard(persons_file: Path) -> pl.LazyFrame:
         pl.col("^group_.*$"),
         observed=pl.concat_list(pl.col(AGE_COLUMNS).is_not_null()),
     )
+    drawn = stored_features(paths_file.with_name(paths_file.name.replace("paths", "features")))
+    by_age = {
+        f"feature_{name}": pl.Series(codes.reshape(-1, len(AGES))).arr.to_list()
+        for name, (codes, _) in drawn.items()
+    }
+    labelled = (
+        pl.col(name).replace_strict(dict(enumerate(["unknown", *feature.labels])))
+        for name, feature in zip(by_age, drawn.values(), strict=True)
+    )
     return (
-        paths.select("person_id", "path", earnings=pl.concat_list(AGE_COLUMNS))
+        paths.select("person_id", "path", earnings=pl.concat_list(AGE_COLUMNS), **by_age)
         .join(persons, on="person_id", maintain_order="left")
         .with_columns(age=pl.int_ranges(int(AGES[0]), int(AGES[-1]) + 1))
-        .explode("age", "earnings", "observed")
+        .explode("age", "earnings", "observed", *by_age)
         .drop_nulls("earnings")
         .select(
             "person_id",
             "path",
             (pl.col("birth_year") + pl.col("age")).alias("year"),
             *("earnings", "observed", "age", "birth_year", "kind", "weight", "^group_.*$"),
+            *labelled,
         )
     )
 
@@ -44,9 +54,10 @@ def lives(
     """A row for each path and each year in which a person is there, at ages 20 to 64.
 
     The columns are `person_id, path, year, earnings, observed, age, birth_year, kind, weight` and
-    a `group_NAME` for each categorical feature. Each path is one whole population, so a total is
-    the weighted sum within a path. By default these are the lives behind the report's headlines,
-    and those of the champion where refits have made one. `vintage` is a year or "main".
+    a `group_NAME` with the last observed code of each categorical feature. `feature_NAME` is that
+    year's value of a feature that is drawn. Each path is one whole population, so a total is the
+    weighted sum within a path. By default these are the lives behind the report's headlines, and
+    those of the champion where refits have made one. `vintage` is a year or "main".
     """
     stage = fitted_in(Layout(Path(out)), vintage).asset("population")
     if not (stored := sorted({file.parent.name for file in stage.glob("[!.]*/paths-*.parquet")})):

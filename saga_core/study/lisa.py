@@ -108,7 +108,7 @@ STUDY_DEFAULTS: dict[str, Any] = {
     "prices": {"index": "se_kpi"},
     "sample": {"cohorts": [1960, 1990]},
     "split": {"by": "cohort", "calibration_cohorts": [1980, 1982], "test_cohorts": [1983, 1985]},
-    "population": {"absence": "away"},
+    "population": {"absence": "away", "census": True},
     "export": {"labels": {"region": _COUNTIES}},
     "studies": {
         "occupation": ["occupation", "industry"],

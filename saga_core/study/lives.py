@@ -47,6 +47,12 @@ class Population(Section):
     absence: Literal["unobserved", "away"] = "unobserved"
     """A year without a row: the person was there, as in a survey, or was abroad or dead, as in a
     full register. The LISA preset says away."""
+    census: bool = False
+    """true says that the register is everyone and no sample, so the ranges leave out the sampling
+    of persons. The LISA preset says so. Weights or gross_up overrule it."""
+    hidden_years: Annotated[int, Field(ge=0)] = 5
+    """Each run hides so many last years, at most a third of them, and projects them as a backtest.
+    That costs one more fit. 0 switches it off."""
     persons: Count | Literal["all"] = 100_000
     """A larger register is sampled down to about so many, top earners for certain."""
     gross_up: Positive = 1

@@ -49,6 +49,8 @@ class Refit(Section):
     """A challenger's CRPS may exceed the champion's by this share. Below 0 it must beat it."""
     max_coverage_gap: Share = 0.03
     """How far its 90% intervals may be from covering 90%, with ties broken at random."""
+    max_projection_error: Share = 0.02
+    """How much further than static ageing's its totals may be off in the backtest's mean year."""
     max_wage_shift: Share = 0.06
     """A year is held for review if the median change in log earnings is this far from the usual."""
     max_employment_shift: Share = 0.05

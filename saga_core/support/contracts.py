@@ -56,6 +56,7 @@ class Column(BaseModel, extra="forbid", frozen=True):
     unit: Unit = "number"  # a `name` is one of SAGA's, which the page may spell out
     label: str = ""
     decimals: int | None = None
+    is_signed: bool = False  # it can be negative, so its range does not stop at zero
     exact: str = ""  # why it needs no noise, in a table whose other figures get it
     repeats_persons: bool = False  # rows that differ in this key rest on the same persons
     alternatives: bool = False  # and these on the same persons in the same years

@@ -13,6 +13,7 @@ from saga_core.evaluation.coverage import mean_coverage, verdicts
 from saga_core.evaluation.scores import crps
 from saga_core.forecasters.path_sampler import PathSampler, observed_horizons
 from saga_core.forecasters.store import load_model
+from saga_core.population.backtest import headline_rows
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
@@ -158,6 +159,23 @@ def _checks(study: Study, ours: pd.DataFrame, theirs: pd.DataFrame | None) -> pd
     return table.assign(allowance=0.0, passed=enough & (table.value <= table.limit), reason=reasons)
 
 
+def _projection_check(study: Study, backtest: Path) -> pd.DataFrame:
+    """What chance alone can do, which half the range stands for, is allowed on top."""
+    rows = read_table(backtest / "backtest.parquet")
+    if not len(rows) or not len(rows := headline_rows(rows).dropna(subset="projected_error")):
+        return pd.DataFrame()
+    excess = rows.projected_error.abs().mean() - rows.static_ageing_error.abs().mean()
+    limit = study.refit.max_projection_error
+    allowance = ((rows.projected_high - rows.projected_low) / rows.actual.abs()).mean() / 2
+    reason = (
+        f"On hidden years, its totals were {excess:.1%} further off than static ageing's. "
+        f"[refit] max_projection_error is {limit:g}."
+    )
+    check = {"check": "projection_error", "persons": rows.persons.min(), "value": excess}
+    verdict = {"limit": limit, "allowance": allowance, "passed": excess <= limit + allowance}
+    return pd.DataFrame([check | verdict | {"reason": reason}])
+
+
 def _delivery(study: Study, newest: Layout, since: int) -> pd.DataFrame:
     limits = {
         "wage_shift": study.refit.max_wage_shift,
@@ -166,14 +184,21 @@ def _delivery(study: Study, newest: Layout, since: int) -> pd.DataFrame:
     return delivery_checks(open_everyone(newest).shard("train", 0), since, limits)
 
 
-def judge(study: Study, home: Layout, year: int, folder: Path) -> dict[str, Any]:
-    """Write the checks on the coming vintage of `year`, and how the one before it did since."""
+def judge(
+    study: Study, home: Layout, year: int, backtest: list[str], folder: Path
+) -> dict[str, Any]:
+    """Write the checks on the coming vintage of `year`, and how the one before it did since.
+
+    `backtest` names the asset whose totals are judged, if there is one.
+    """
     champions = Champions.of(home)
     newest, champion = champions.next_folder(home, year), champions.before(year)
     earlier = sorted(vintage for vintage in champions.passed if vintage < year)
     seen = _fitted_persons([champions.folder(home, vintage) for vintage in earlier])
     theirs = _scored(study, champions.folder(home, champion), newest, seen) if champion else None
     of_model = _checks(study, _scored(study, newest, newest, seen), theirs)
+    projections = (_projection_check(study, newest.asset(key)) for key in backtest)
+    of_model = pd.concat([of_model, *filter(len, projections)], ignore_index=True)
     # A year that was held stays under review until a vintage with it has been accepted.
     of_data = _delivery(study, newest, champion + 1 if champion else min([*earlier, year]))
     checks = pd.concat([checks for checks in (of_model, of_data) if len(checks)], ignore_index=True)

@@ -61,7 +61,7 @@ class _PensionTables:
         baseline: Valuation,
         reformed: Valuation | None,
     ) -> None:
-        self.wage_path, self.years = population.wage_path, np.array(population.years)
+        self.population, self.years = population, np.array(population.years)
         self.groupings, self.baseline, self.reformed = groupings, baseline, reformed
         self.claim_age, cohorts = baseline.pension.rule.claim_age, len(groupings.cohorts.labels)
         self.by_claim_year = Totals(len(self.years), ranges.REPLICATES)  # newcomers included
@@ -69,7 +69,7 @@ class _PensionTables:
 
     def _amounts(self, lives: Lives) -> dict[str, Floats]:
         """The baseline's, or a reform's change in them."""
-        wages = ranges.drawn_wages(self.wage_path, lives)
+        wages = ranges.drawn_wages(self.population.wage_path, lives)
         amounts = self.baseline.of(lives, wages)
         if self.reformed:
             after = self.reformed.of(lives, wages)
@@ -106,27 +106,33 @@ class _PensionTables:
     def by_year(self) -> pl.DataFrame:
         totals, suffix = self.by_claim_year, "_change" if self.reformed else ""
         interest = (1 + self.baseline.discount_rate) ** float(self.claim_age - AGES[0])
+        reach = np.array(
+            [self.population.reach_of_lives(b, b) for b in self.years - self.claim_age]
+        )
         columns = {
             "year": self.years,
             "new_pensioners": totals.total("pensioners")[0],
-            **ranges.with_range(f"first_year_cost{suffix}", totals.total("first_year")),
-            **ranges.with_range(f"lifelong_cost{suffix}", totals.total("paid_out") * interest),
+            **ranges.with_range(f"first_year_cost{suffix}", totals.total("first_year"), reach),
+            **ranges.with_range(
+                f"lifelong_cost{suffix}", totals.total("paid_out") * interest, reach
+            ),
         }
         return table_of(columns, totals.evidence.columns())
 
     def by_group(self) -> pl.DataFrame:
-        totals = self.groupings.totals
-        figures = ranges.ratios_with_ranges(_REFORM if self.reformed else _BASELINE, totals)
-        if not self.reformed:
-            values = (np.array(list(map(totals.sums, names))) for names in _AT_TRIAL_RATES.values())
-            figures |= ranges.with_range("return_rate", rate_of_return(*values))
-        return self.groupings.table(figures)
+        if self.reformed:
+            return self.groupings.table(_REFORM)
+        sums = self.groupings.totals.sums
+        values = (np.array(list(map(sums, names))) for names in _AT_TRIAL_RATES.values())
+        return self.groupings.table(_BASELINE, return_rate=rate_of_return(*values))
 
     def inequality(self) -> pl.DataFrame:
         labels, figures = self.groupings.cohorts.labels, dict[str, Floats]()
         for name, histograms in self.incomes.items():
             ginis = [[shape.gini() for shape in histograms.of_cell(n)] for n in range(len(labels))]
-            figures |= ranges.with_range(f"gini_{name}", np.array(ginis).T)
+            figures |= ranges.with_range(
+                f"gini_{name}", np.array(ginis).T, self.groupings.reach[: len(labels)]
+            )
         return table_of({"cohort": labels, **figures}, self.groupings.totals.evidence.columns())
 
 
@@ -143,15 +149,15 @@ def pension_tables(
         baseline.pension.rule.scheme.first_birth_year,
     )
 
-    def covered() -> Iterator[Lives]:
-        for lives in stored_lives(folder):
+    def covered(with_features: bool = False) -> Iterator[Lives]:
+        for lives in stored_lives(folder, with_features):
             if (chosen := lives.born >= first).any():
                 yield lives.of_persons(chosen)
 
     cohorts = covered_cohorts(population, first)
-    groupings = Groupings(cohorts, covered(), baseline.discount_rate, groups)
+    groupings = Groupings(population, cohorts, covered(), baseline.discount_rate, groups)
     tables = _PensionTables(population, groupings, baseline, reformed)
-    for lives in covered():
+    for lives in covered(with_features=True):
         tables.add(lives)
     both = {"groups": tables.by_group(), "years": tables.by_year()}
     return both if reformed else both | {"inequality": tables.inequality()}

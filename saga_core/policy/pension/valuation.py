@@ -49,7 +49,9 @@ class Valuation:
         )
         claims, through_the_year = survival[..., 0], (survival[..., :-1] + survival[..., 1:]) / 2
         real, earnings = np.nan_to_num(lives.simulated), np.zeros((*claims.shape, len(ages)))
-        whole = LifeYears(earnings, lives.born[:, None, None] + ages, lives.born, lives.present)
+        whole = LifeYears(
+            earnings, lives.born[:, None, None] + ages, lives.born, lives.present, lives.features
+        )
         system, by_case = System(self.pension, *self.later_rules), []
         for case, factors in enumerate(wages):
             earnings[..., working] = real * factors

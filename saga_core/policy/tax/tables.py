@@ -47,7 +47,9 @@ class Revenue:
         paid, present = np.empty((len(wages), *part.earnings.shape)), ~np.isnan(part.earnings)
         earnings = np.where(present, part.earnings, 0)
         for case, factors in enumerate(wages):
-            lives = LifeYears(earnings * factors, part.years[:, None], part.born, present)
+            lives = LifeYears(
+                earnings * factors, part.years[:, None], part.born, present, part.features
+            )
             paid[case] = System(self.reformed or self.baseline).apply(lives, case)["tax"]
             if self.reformed:
                 paid[case] -= System(self.baseline).apply(lives, case)["tax"]
@@ -64,12 +66,13 @@ def revenue_tables(
     first_year = (reform and reform.from_year) or population.wage_path.last_year + 1
     first_year = max(first_year, population.years[0])
     summed = (totals.years >= first_year) & (totals.evidence.persons > 0)
-    value = yearly[:, summed] @ (1 + rate) ** (value_year - totals.years[summed]).astype(float)
+    discounts = (1 + rate) ** (value_year - totals.years[summed]).astype(float)
+    value, reach = yearly[:, summed] @ discounts, totals.reach[summed].max(initial=0)
     row = {"first_year": first_year, "last_year": population.years[-1], "value_year": value_year}
-    figures = pl.DataFrame(row | ranges.with_range("present_value", value[:, None]))
+    figures = pl.DataFrame(row | ranges.with_range("present_value", value[:, None], reach))
     # A sum is no more concentrated than its most concentrated year.
     evidence = totals.evidence.columns().filter(summed).max().fill_null(0)
-    years = totals.table(name, **ranges.with_range(name, yearly))
+    years = totals.table(name, **ranges.with_range(name, yearly, totals.reach))
     return {"years": years, "present_value": figures.hstack(evidence).fill_nan(None)}
 
 
@@ -78,8 +81,8 @@ def incidence_table(
 ) -> pl.DataFrame:
     """Over whole lives, discounted to age 20. `groups` gives each feature's codes."""
     population = PopulationSummary.load(roster)
-    groupings = Groupings(population.cohorts, stored_lives(folder), rate, groups)
-    for lives in stored_lives(folder):
+    groupings = Groupings(population, population.cohorts, stored_lives(folder), rate, groups)
+    for lives in stored_lives(folder, with_features=True):
         wages = ranges.drawn_wages(population.wage_path, lives)
         earned = present_value(np.nan_to_num(lives.simulated) * wages, rate)
         paid = present_value(revenue.yearly(PersonYears.all_of(lives), wages), rate)
@@ -87,5 +90,4 @@ def incidence_table(
         if revenue.reformed:
             amounts |= {"wins": 1.0 * (paid < -NOTICEABLE), "loses": 1.0 * (paid > NOTICEABLE)}
         groupings.add(lives, earned[0], amounts, checked=["earned", "paid"])
-    ratios = _REFORM if revenue.reformed else _BASELINE
-    return groupings.table(ranges.ratios_with_ranges(ratios, groupings.totals))
+    return groupings.table(_REFORM if revenue.reformed else _BASELINE)
