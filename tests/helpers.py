@@ -36,7 +36,7 @@ QUICK = {
     "training": {"steps": 30},
     "calibration": {"paths": 40},
     "lifetime": {"paths": 6},
-    "population": {"paths": 2},
+    "population": {"paths": 2, "hidden_years": 0},
     "compute": {"workers": 1},
 }
 

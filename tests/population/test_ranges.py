@@ -14,12 +14,12 @@ from saga_core.population.histograms import Histograms
 ONE_CELL = np.zeros((1, 1, 1), int)
 
 
-def mean_with_range(amounts, keys):
+def mean_with_range(amounts, keys, is_certain=False, reach=0, figure="mean"):
     """`amounts` is [wage cases, persons, paths]."""
     totals, counted = Totals(1, ranges.REPLICATES), np.ones((*amounts.shape[1:], 1), bool)
-    persons = SimpleNamespace(weights=np.ones(len(keys)), keys=keys)
+    persons = SimpleNamespace(weights=np.ones(len(keys)), keys=keys, is_certain=is_certain)
     totals.add(persons, ONE_CELL, counted, {"amount": amounts[..., None]})
-    return [figure.item() for figure in ranges.value_and_range(totals.ratio("amount")).values()]
+    return [end.item() for end in ranges.range_of(figure, totals.ratio("amount"), reach).values()]
 
 
 def test_a_range_holds_the_mean_of_the_persons_population_nine_times_in_ten():
@@ -29,6 +29,30 @@ def test_a_range_holds_the_mean_of_the_persons_population_nine_times_in_ten():
         _, low, high = mean_with_range(random.gamma(2, 1, (1, 1_000, 1)).repeat(2, axis=2), keys)
         held.append(low <= 2 <= high)
     assert np.mean(held) == pytest.approx(0.9, abs=0.035)
+
+
+@pytest.mark.parametrize("ahead", [1, 30])
+def test_a_censuss_range_holds_a_random_walks_future_nine_times_in_ten(ahead):
+    """Persons differ widely, but all were seen. The walk's drift is estimated from 20 years."""
+    random, held, widths, persons = np.random.default_rng(ahead), [], [], 500
+    keys, levels = np.arange(persons, dtype=np.uint64), random.normal(500, 50, (persons, 1))
+    for _ in range(600):
+        drift = random.normal(0, 1 / np.sqrt(20 * persons))
+        lives = levels + random.normal(ahead * drift, np.sqrt(ahead), (1, persons, 4))
+        _, low, high = mean_with_range(lives, keys, is_certain=True, reach=ahead / 20)
+        held.append(low <= levels.mean() + random.normal(0, np.sqrt(ahead / persons)) <= high)
+        widths.append(high - low)
+    assert 0.88 < np.mean(held) < 0.96
+    narrowest = 2 * 1.645 * np.sqrt(ahead * (1 + 1 / 4 + ahead / 20) / persons)
+    assert 1 < np.mean(widths) / narrowest < 1.2
+
+
+def test_a_range_passes_zero_only_if_its_figure_can():
+    keys, amounts = np.arange(200, dtype=np.uint64), np.zeros((1, 200, 2))
+    amounts[0, :2] = 1
+    assert mean_with_range(amounts, keys, figure="revenue_change")[1] < 0
+    assert mean_with_range(amounts, keys, figure="earnings")[1] == 0
+    assert mean_with_range(1 - amounts, keys, figure="employment")[2] == 1
 
 
 def test_what_all_persons_share_does_not_average_out():

@@ -62,8 +62,14 @@ def same_draws(then, now, amounts):
     return pd.Series(is_same.all(axis=1))
 
 
-def with_deciles_pooled(table):
-    """A life that is itself a decile's edge falls on either side, as the processor rounds."""
+def unchanged_part(table):
+    """Less what CHANGELOG.md lists as corrected, and what the processor decides.
+
+    A life that is itself a decile's edge falls on either side as it rounds, so deciles are pooled.
+    """
+    table = table.drop(columns=table.filter(regex="(^|_)(low|high)$|^static_ageing"))
+    if "horizon" in table:  # the backtest now starts a reform at once, and reweights its rival
+        table = table.drop(columns=["largest_part", "second_part"])
     if "grouping" not in table or not (is_decile := table.grouping == DECILE).any():
         return table
     pooled = table[is_decile].groupby("model", as_index=False).persons.sum()
@@ -147,7 +153,7 @@ def test_stored_lives_give_the_same_tax_and_pensions(work):
             step.build(step.given, again)
             for file in layout.asset(step.key).glob("*.parquet"):
                 then, now = pd.read_parquet(file), pd.read_parquet(again / file.name)
-                then, now = map(with_deciles_pooled, (then, now))
+                then, now = map(unchanged_part, (then, now))
                 pd.testing.assert_frame_equal(
                     now[then.columns], then, check_dtype=False, rtol=1e-6, obj=str(file)
                 )
