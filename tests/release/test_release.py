@@ -244,6 +244,8 @@ def test_a_stored_folder_takes_another_refit_and_exports_every_table(released, w
     assert pipelines.audit(out / "private/vintages/2018").passed
     assert {folder: hashes(folder) for folder in kept} == kept
 
+    for year in (2017, 2018):  # which studies can run depends on the years
+        (work / f"panel_{year}.csv").unlink()
     study.write_text(study.read_text().replace(json.dumps(freeze.MODELS), '["saga", "gkos"]'))
     pipelines.run_studies(study, out, freeze.EXPERIMENTS)
     freeze.run_tasks(work)
