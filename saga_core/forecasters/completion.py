@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -26,6 +26,10 @@ class Completer(Forecaster):
 
         `careers` all start at the same age. The noise counts its horizons from there.
         """
+
+    def unaligned(self) -> Self | None:
+        """The same without its alignment to the register, if it has one."""
+        return None
 
     def careers_of(self, histories: Histories, until: int = 64) -> Histories:
         learned = self.scaling.ages

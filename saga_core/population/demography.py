@@ -20,6 +20,9 @@ class Rates(BaseModel):
     exits: list[float]
     returns: list[float]  # after 1, 2, ... years away. Nobody returns later.
     exits_include_deaths: bool
+    # How those chances are multiplied in a year without earnings, and in one with them, by age.
+    death_factors: list[list[float]] = [[1.0], [1.0]]
+    exit_factors: list[list[float]] = [[1.0], [1.0]]
 
 
 def years_away(present: Bools) -> Ints:
@@ -32,8 +35,11 @@ class RateCounter:
         self.years = (max(first_year, last_year - _RECENT_YEARS), last_year - 1)
         sizes = {"deaths": _BANDS, "exits": _BANDS, "returns": _LONGEST_STAY}
         self.counts = {name: np.zeros((2, size)) for name, size in sizes.items()}
+        self.without_earnings = {name: np.zeros((2, _BANDS)) for name in ("deaths", "exits")}
 
-    def add(self, born: Ints, weights: Floats, present: Bools, last_age: Ints) -> None:
+    def add(
+        self, born: Ints, weights: Floats, present: Bools, last_age: Ints, earnings: Floats
+    ) -> None:
         ages = AGES[:-1]
         years, away = born[:, None] + ages, years_away(present)[:, ages]
         is_recent = (years >= self.years[0]) & (years <= self.years[1])
@@ -46,6 +52,11 @@ class RateCounter:
         ):
             for row, who in enumerate((at_risk & is_recent & happens, at_risk & is_recent)):
                 np.add.at(self.counts[name][row], cells[who], weights[np.nonzero(who)[0]])
+                if name in self.without_earnings:
+                    idle = who & (earnings[:, ages] == 0)
+                    np.add.at(
+                        self.without_earnings[name][row], cells[idle], weights[np.nonzero(idle)[0]]
+                    )
 
     def _by_age(self, name: str) -> list[float]:
         """An age that the register has not reached takes the rate of the nearest."""
@@ -55,6 +66,15 @@ class RateCounter:
         bands = np.arange(len(AGES)) // _BAND
         return np.interp(bands, seen, cases[seen] / at_risk[seen]).tolist()
 
+    def _factors(self, name: str) -> list[list[float]]:
+        """One relative risk for all ages, as Mantel and Haenszel pool it. The mean rate stays."""
+        (cases, at_risk), (idle_cases, idle) = self.counts[name], self.without_earnings[name]
+        share = idle / np.where(at_risk > 0, at_risk, 1)
+        prior = 0.02 * cases.sum() + 1  # that shows no difference
+        risk = (idle_cases @ (1 - share) + prior) / ((cases - idle_cases) @ share + prior)
+        working = np.repeat(1 / (1 - share + share * risk), _BAND)
+        return [(risk * working).tolist(), working.tolist()]
+
     def rates(self, exits_include_deaths: bool) -> Rates:
         cases, at_risk = self.counts["returns"]
         return Rates(
@@ -62,6 +82,8 @@ class RateCounter:
             exits=self._by_age("exits"),
             returns=(cases / np.where(at_risk > 0, at_risk, 1)).tolist(),
             exits_include_deaths=exits_include_deaths,
+            death_factors=self._factors("deaths"),
+            exit_factors=self._factors("exits"),
         )
 
 
@@ -70,12 +92,12 @@ def away_later(
 ) -> Bools:
     """[persons, paths, ages] who is away after `known_age`, when they had been so for `away` years.
 
-    `exits` is [persons, ages], and `lots` holds a uniform number for each entry of the result.
+    `exits` broadcasts to the result, and `lots` holds a uniform number for each of its entries.
     """
     chances, is_away = np.array([0, *returns, 0]), np.zeros(lots.shape, bool)
     away = np.broadcast_to(away[:, None], lots.shape[:2])
     for place, age in enumerate(AGES):
-        leaving = exits[:, place - 1, None] if place else 0.0
+        leaving = exits[..., place - 1] if place else 0.0
         chance = np.where(away == 0, leaving, chances[away.clip(max=len(chances) - 1)])
         is_later = (age > known_age)[:, None]
         is_away[..., place] = is_later & ((away == 0) == (lots[..., place] < chance))

@@ -186,7 +186,7 @@ def write_roster(
             **group_columns(latest, scaling, scaling.codebook.categorical),
         )
         write_table(folder / f"register-{number:05}.parquet", roster)
-        counter.add(born, roster.weight.to_numpy(), present, last_age)
+        counter.add(born, roster.weight.to_numpy(), present, last_age, observed)
         cohorts.append(cohort_counts(roster))
 
     counts = pd.concat(cohorts).groupby(level=0).sum()

@@ -9,23 +9,28 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import polars as pl
 
 from saga_core.forecasters.completion import Completer
 from saga_core.lives.lives import AGE_COLUMNS, Feature, Lives, collect_shards, finished_shards
 from saga_core.lives.mortality import LifeTable, with_deaths
+from saga_core.lives.replicates import ratio
+from saga_core.lives.totals import table_of
 from saga_core.population.demography import away_later, lots_for_moves
 from saga_core.population.newcomers import with_newcomers
 from saga_core.population.roster import PopulationSummary, absent_grid, stored_roster
+from saga_core.population.years import EARNINGS, PersonYears, YearlyTotals
 from saga_core.sample.histories import AGES, Histories
 from saga_core.sample.shards import EVERYONE, Sample
 from saga_core.study.settings import Study
 from saga_core.support.arrays import Floats
 from saga_core.support.progress import Progress
-from saga_core.support.storage import write_json
+from saga_core.support.randomness import uniform
+from saga_core.support.storage import write_json, write_table
 from saga_core.support.workers import run_all
 
 _LIVES_IN_A_CHUNK = 16_000  # newcomers aside
-_FEW_PERSONS = 10_000
+_FEW_PERSONS, _PERSONS_DRAWN_TWICE = 10_000, 4_000
 _KEPT = ["person_id", "person_key", "kind", "donor_key", "birth_year", "weight", "is_certain"]
 
 Chunk = tuple[pd.DataFrame, Histories]
@@ -45,14 +50,17 @@ class _LifeSampler:
     paths: int
     seed: int
 
-    def _risks(self, roster: pd.DataFrame) -> tuple[Floats, Floats]:
-        """[persons, ages] the chances of dying, and of leaving."""
-        rates, shape = self.population.rates, (len(roster), len(AGES))
-        exits = np.broadcast_to(rates.exits, shape)
-        if self.life_table is None:
-            return np.broadcast_to(rates.deaths, shape), exits
-        deaths = self.life_table.risks_of(roster)
-        return deaths, (exits - deaths * rates.exits_include_deaths).clip(min=0)
+    def _risks(self, roster: pd.DataFrame, earnings: Floats) -> tuple[Floats, Floats]:
+        """[persons, paths, ages] the chances of dying, and of leaving."""
+        rates = self.population.rates
+        deaths = np.array(rates.deaths)
+        exits = np.array(rates.exits)
+        if self.life_table is not None:
+            deaths = self.life_table.risks_of(roster)[:, None]
+            exits = (exits - deaths * rates.exits_include_deaths).clip(min=0)
+        else:
+            deaths = deaths * np.where(earnings == 0, *rates.death_factors)
+        return deaths, exits * np.where(earnings == 0, *rates.exit_factors)
 
     def __call__(self, chunk: Chunk) -> Lives:
         wage_path = self.population.wage_path
@@ -66,7 +74,7 @@ class _LifeSampler:
         drawn = enumerate(self.completer.scaling.drawn_features)
         features = {each.name: Feature(codes[..., place], each.labels) for place, each in drawn}
         last_age = roster.last_age.to_numpy()[:, None].repeat(self.paths, axis=1)
-        deaths, exits = self._risks(roster)
+        deaths, exits = self._risks(roster, earnings)
         lives = Lives(persons, earnings, observed, last_age, features)
         lives = with_deaths(lives, deaths, roster.alive_at.to_numpy(), self.seed)
 
@@ -106,6 +114,31 @@ def _chunks(everyone: Sample, roster: Path, size: int) -> Iterator[Chunk]:
         yield from pieces()
 
 
+def _moved(sampler: _LifeSampler, unaligned: Completer, chunks: Iterator[Chunk]) -> pl.DataFrame:
+    """How far the alignment moves each drawn year, from some persons who are drawn both ways."""
+    share, tables, parts = _PERSONS_DRAWN_TWICE / sampler.population.sampled, [], []
+    for table, histories in chunks:
+        is_chosen = uniform(sampler.seed, "drawn twice", histories.person_key) < share
+        tables.append(table[is_chosen])
+        parts.append(histories[is_chosen])
+    chosen = (pd.concat(tables, ignore_index=True), Histories.concatenate(parts))
+    with_it, without = (
+        YearlyTotals(
+            sampler.population,
+            [PersonYears.drawn(replace(sampler, completer=each, paths=each.members)(chosen))],
+            EARNINGS,
+        )
+        for each in (sampler.completer, unaligned)
+    )
+    moved = {
+        "earnings_moved": ratio(with_it.total("earnings")[0], without.total("earnings")[0]) - 1,
+        "employment_moved": (with_it.per_person("employed") - without.per_person("employed"))[0],
+        "top_share_moved": with_it.top_shares(0.01) - without.top_shares(0.01),
+    }
+    rows = table_of({"year": with_it.years}, with_it.evidence.columns().select("persons"), **moved)
+    return rows.filter(pl.col("year") > sampler.population.wage_path.last_year)
+
+
 def draw_population(
     completer: Completer, study: Study, everyone: Sample, roster: Path, folder: Path, work: Path
 ) -> dict[str, Any]:
@@ -124,6 +157,9 @@ def draw_population(
     for persons in run_all(store, enumerate(chunks, done), study.compute, completer.needs):
         progress.advance(persons)
     collect_shards(work, folder)
+    if unaligned := completer.unaligned():
+        chunks = _chunks(everyone, roster, max(_LIVES_IN_A_CHUNK // paths, 1))
+        write_table(folder / "register_alignment.parquet", _moved(sampler, unaligned, chunks))
     summary = {"persons": population.sampled, "paths": paths}
     write_json(folder / "summary.json", summary)
     return summary

@@ -130,13 +130,17 @@ class YearlyTotals:
         """A row for each year that has anyone. The figures rest on that `amount`."""
         return table_of({"year": self.years, **figures}, self.evidence.columns(amount))
 
+    def top_shares(self, top: float) -> Floats:
+        cells = range(len(self.years))
+        return np.array([self._histograms.distribution(cell).top_share(top) for cell in cells])
+
     def inequality(self) -> pl.DataFrame:
         """Of a year's earnings, zeros included."""
         shapes = [self._histograms.distribution(cell) for cell in range(len(self.years))]
         tables = {"gini": self.table("earnings", value=np.array([s.gini() for s in shapes]))}
         has_anyone = np.flatnonzero(self.evidence.persons)
         for name, top in TOP_SHARES.items():
-            shares = np.array([shape.top_share(top) for shape in shapes])
+            shares = self.top_shares(top)
             evidence = self.evidence.columns("earnings", of_share=np.nan_to_num(shares))
             support = [self._histograms.support(cell, 1 - top) for cell in has_anyone.tolist()]
             rows = table_of({"year": self.years, "value": shares}, evidence)

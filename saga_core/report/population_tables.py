@@ -22,6 +22,11 @@ RANGE = (
     "Brackets, or the columns low and high, give a 90% range for chance, the fitted model, any "
     "sampling of persons, and the wage level where it is not given."
 )
+_MOVED = (
+    "A network is corrected for the errors that it makes on years which the register has. To show "
+    "by how much, up to 4,000 persons and their newcomers were drawn with and without that, from "
+    "the same random numbers. A large correction is a sign of a weak model."
+)
 _DRIFT = (
     "The first drawn year is set against the last year of data, and drawn years against the "
     "nearest ten observed ones at the same ages, all at one wage level. The limit allows for "
@@ -181,6 +186,7 @@ def population_tables(results: Results) -> list[Table]:
         judged = models if study.split.is_backtest else completers(study)[:1]
         exported += with_twins([_backtest(results)], judged)
     exported.append(results.table("population_drift", _DRIFT))
+    exported.append(results.table("population_register_alignment", _MOVED, completers(study)))
     if study.lifetime.projections:
         note = f"In {results.prices.label}. Mean earnings are those of the employed."
         exported.append(results.table("population_alignment", note, models[:1]))

@@ -17,7 +17,7 @@ from saga_core.sample.scaling import Scaling, supported
 from saga_core.sample.shards import Sample
 from saga_core.sample.wage_level import GROUPS, WageRegression, Yearly
 from saga_core.study.lives import Lifetime
-from saga_core.support.arrays import Bools, Floats, Ints
+from saga_core.support.arrays import Floats, Ints
 from saga_core.support.progress import log
 from saga_core.support.randomness import uniform
 from saga_core.support.storage import read_json, write_json
@@ -37,7 +37,7 @@ class WagePath(BaseModel):
     yearly_sd: float
     growth_sd: float
     retirement_rate: float
-    future_growth: float | None = None  # where it is given. It is then taken as known.
+    future_growth: float | None = None  # where it is given. Wages are then taken as known.
 
     @property
     def first_year(self) -> int:
@@ -60,11 +60,8 @@ class WagePath(BaseModel):
         later = self.later_growth * outside + self.last_year_correction
         return self.level.at(years) + np.where(outside > 0, later, self.growth * outside)
 
-    def _is_unsure(self, years: Ints) -> Bools:
-        return (years <= self.last_year) | (self.future_growth is None)
-
     def sd(self, years: Ints) -> Floats:
-        distance = np.abs(self._years_outside(years)) * self._is_unsure(years)
+        distance = np.abs(self._years_outside(years)) * (self.future_growth is None)
         return np.sqrt(distance * self.yearly_sd**2 + (distance * self.growth_sd) ** 2)
 
     def beyond(self, known: Yearly, years: Ints) -> Floats:
@@ -85,8 +82,9 @@ class WagePath(BaseModel):
             (self.yearly_sd * ndtri(uniform(seed, side, numbers, steps)) + sign * drift).cumsum(1)
             for side, sign in (("earlier wages", -1), ("later wages", 1))
         )
-        later *= self.future_growth is None
-        walks = np.hstack([earlier[:, ::-1], np.zeros((paths, 1)), later])
+        walks = np.hstack([earlier[:, ::-1], np.zeros((paths, 1)), later]) * (
+            self.future_growth is None
+        )
         return np.exp(walks[:, outside + reach] - walks[:, start + reach]).swapaxes(0, 1)
 
     def flat(self) -> Self:

@@ -19,7 +19,7 @@ class Lifetime(Section):
     own_trend off."""
     future_wage_growth: Annotated[float, Field(gt=-0.2, lt=0.2)] | None = None
     """How a like worker's real pay grows each year after the data. Rising schooling comes on top.
-    It is taken as known, so the ranges hold no doubt about it. It leaves the past alone."""
+    The ranges then hold no doubt about wages. The past keeps its own growth."""
     own_trend: bool = True
     """Outside the data, the population and forecasts follow the register's own wage trend. The
     paper's tables stay flat."""

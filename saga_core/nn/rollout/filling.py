@@ -1,7 +1,7 @@
 """Whole lives from a two-way network: forward through gaps to the end, then back to age 20."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,7 +10,7 @@ from torch import Tensor
 
 from saga_core.nn.forward_fill import carry_forward
 from saga_core.nn.heads import Uniforms
-from saga_core.nn.inputs import Batch
+from saga_core.nn.inputs import UNKNOWN_YEAR, Batch
 from saga_core.nn.rollout.noise import DeviceNoise
 from saga_core.nn.rollout.paths import earnings_tokens
 from saga_core.nn.runtime.row_sums import row_sums
@@ -18,6 +18,13 @@ from saga_core.nn.two_way import TwoWayNetwork
 from saga_core.sample.histories import AGES, Histories
 from saga_core.support.arrays import Bools, Floats, Ints, last_known
 from saga_core.support.randomness import PathNoise
+
+
+class Shifts(NamedTuple):
+    """What is added to the logits of a reading in one direction."""
+
+    zero: Tensor  # [age rows]
+    change: Tensor  # [age rows, states]
 
 
 class _Lives(NamedTuple):
@@ -77,7 +84,11 @@ class _FeatureTokens:
 
 
 def _walk(
-    network: TwoWayNetwork, route: _Route, paths: int, uniforms: Callable[[Tensor], list[Uniforms]]
+    network: TwoWayNetwork,
+    route: _Route,
+    paths: int,
+    uniforms: Callable[[Tensor], list[Uniforms]],
+    shifts: Shifts | None,
 ) -> _Lives:
     """`uniforms` takes [steps, rows] places."""
     count, years = route.earnings.shape
@@ -111,7 +122,12 @@ def _walk(
     feature_tokens = _FeatureTokens(network) if network.transitions else None
     for step, lots in enumerate(uniforms(walked), 1):
         place, is_drawn = walked[step - 1], are_drawn[step - 1]
-        outputs = network.predicted(hidden, summaries, backward)
+        outputs, age_row = (
+            network.predicted(hidden, summaries, backward),
+            route.age_row[rows, place - 1, None],
+        )
+        if shifts:
+            outputs[..., 0] += shifts.zero[age_row] * are_beyond[step - 1, ..., 0]
         if step < steps_in_gaps:
             outputs = outputs + network.correction(
                 hidden, summaries, to_come[rows, place - 1, None]
@@ -123,13 +139,8 @@ def _walk(
         summaries, state = network.memory.step(state, value, positive)
         token = earnings_tokens(to_token, summaries).add_(route.context[rows, place, None])
         if network.transitions and feature_tokens:
-            last_year = (
-                hidden.expand(-1, paths, -1),
-                summaries,
-                backward,
-                route.age_row[rows, place - 1, None],
-            )
-            changed = network.transitions.draw(*last_year, codes, lots)
+            year = (hidden.expand(-1, paths, -1), summaries, backward, age_row, codes)
+            changed = network.transitions.draw(*year, lots, shifts.change if shifts else None)
             codes = torch.where(are_beyond[step - 1], changed, codes)
             drawn = torch.where(are_beyond[step - 1], codes, features[rows, :, place])
             features[rows, :, place] = drawn
@@ -173,7 +184,12 @@ def _from(start: Ints, direction: int, width: int, device: torch.device) -> tupl
 
 
 def _forward(
-    network: TwoWayNetwork, batch: Batch, first: Ints, wanted: Tensor, noise: PathNoise
+    network: TwoWayNetwork,
+    batch: Batch,
+    first: Ints,
+    wanted: Tensor,
+    noise: PathNoise,
+    shifts: Shifts | None,
 ) -> _Lives:
     def uniforms(places: Tensor) -> list[Uniforms]:
         positions = torch.from_numpy(first).to(network.device) + places[..., None]
@@ -181,7 +197,7 @@ def _forward(
 
     order, places = _from(first, 1, wanted.shape[1], network.device)
     route = _route(network, batch, order, wanted, backward=False)
-    return _walk(network, route, len(noise.paths), uniforms).at(places)
+    return _walk(network, route, len(noise.paths), uniforms, shifts).at(places)
 
 
 def _backward(
@@ -191,6 +207,7 @@ def _backward(
     wanted: Tensor,
     noise: PathNoise,
     lives: _Lives,
+    shifts: Shifts | None,
 ) -> _Lives:
     """Each path reads its own later years, so it is a row of its own."""
     paths = len(noise.paths)
@@ -201,7 +218,7 @@ def _backward(
 
     order, places = _from(start, -1, wanted.shape[1], network.device)
     route = _route(network, batch, order, wanted, backward=True)
-    walked = _walk(network, route.for_each_path(network, lives.at(order)), 1, uniforms)
+    walked = _walk(network, route.for_each_path(network, lives.at(order)), 1, uniforms, shifts)
     drawn = _Lives(*(tensor[:, 0].unflatten(0, (len(batch), paths)) for tensor in walked)).at(
         places
     )
@@ -214,18 +231,31 @@ def _backward(
 
 
 @torch.inference_mode()
-def fill(network: TwoWayNetwork, careers: Histories, noise: PathNoise) -> tuple[Floats, Ints]:
-    """[persons, paths, ages] real earnings and drawn features. Careers all start at one age."""
+def fill(
+    network: TwoWayNetwork,
+    careers: Histories,
+    noise: PathNoise,
+    shifts: Sequence[Shifts | None] = (None, None),
+    within: Bools | None = None,
+) -> tuple[Floats, Ints]:
+    """[persons, paths, ages] real earnings and drawn features. Careers all start at one age.
+
+    `shifts` are for the forward and the backward reading. A rehearsal draws only `within`.
+    """
     device, scaling = network.device, network.encoder.scaling
     batch, positions = network.encoder.encode(careers).to(device), np.arange(careers.width)
     first = careers.observed.argmax(axis=1)[:, None]  # 0 for a person who was never seen
     is_skipped = scaling.is_skipped(careers.years) & ~careers.observed
     wanted = ~careers.observed & ~is_skipped
+    if within is not None:  # as beyond the data, the network is not told which years they are
+        wanted &= within
+        is_unknown = torch.from_numpy(within | np.roll(within, -1, axis=1)).to(device)
+        batch = replace(batch, year_row=batch.year_row.masked_fill(is_unknown, UNKNOWN_YEAR))
 
     def tensor(array: np.ndarray) -> Tensor:
         return torch.from_numpy(array).to(device)
 
-    lives = _forward(network, batch, first, tensor(wanted & (positions > first)), noise)
+    lives = _forward(network, batch, first, tensor(wanted & (positions > first)), noise, shifts[0])
     values, positive, features = lives
     values.masked_fill_(tensor(positions < first)[:, None], torch.nan)
     wanted &= (positions < first) & (careers.ages >= AGES[0])
@@ -240,6 +270,7 @@ def fill(network: TwoWayNetwork, careers: Histories, noise: PathNoise) -> tuple[
             tensor(wanted[who]),
             noise.select(who, slice(None)),
             _Lives(*(each[late] for each in lives)),
+            shifts[1],
         )
 
     # -inf stands for a year without earnings.

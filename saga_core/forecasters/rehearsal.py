@@ -1,0 +1,97 @@
+"""Drawing years of the register's own persons, to set them beside the years that it has."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from saga_core.forecasters.completion import Completion
+from saga_core.sample.discrete import carried_forward, codes_of
+from saga_core.sample.histories import AGES, Histories
+from saga_core.sample.scaling import Scaling
+from saga_core.support.arrays import Bools, Floats, Ints, last_known
+from saga_core.support.randomness import PathNoise, uniform
+
+Fill = Callable[[Histories, PathNoise, Bools], Completion]  # the years to draw come last
+_LAST_YEARS = 3  # among which a long rehearsal starts
+
+
+@dataclass(frozen=True, repr=False)
+class Years:
+    """Arrays are [persons, ages, ...] in the order of reading."""
+
+    earnings: Floats  # at the last wage level
+    codes: Ints  # of the discrete features, carried over gaps
+    weights: Floats  # 0 for a year that does not count
+
+
+@dataclass(frozen=True, repr=False)
+class Rehearsal:
+    ages: Ints  # [ages]
+    years: Ints
+    horizons: Ints  # years since the last one that was shown
+    real: Years
+    drawn: Years
+
+
+def _hiding(careers: Histories, hidden: Bools) -> Histories:
+    earnings = np.where(hidden, np.nan, careers.earnings)
+    return replace(
+        careers,
+        earnings=earnings,
+        origin=last_known(~np.isnan(earnings))[:, -1],
+        continuous=np.where(hidden[..., None], np.nan, careers.continuous),
+        categorical=careers.categorical * ~hidden[..., None],
+    )
+
+
+def rehearse(
+    fill: Fill, careers: Histories, scaling: Scaling, backward: bool, is_long: bool, seed: int
+) -> Rehearsal:
+    """Each person is shown up to a random year. Half of the newcomers show only their first.
+
+    A short rehearsal draws the years that were hidden, and only those count on both sides. A long
+    one starts near the last row and draws the rest of the life, beside all the observed years.
+    """
+    reading = slice(None, None, -1 if backward else 1)
+    observed, positions = careers.observed[:, reading], np.arange(careers.width)
+    first, last = observed.argmax(axis=1), last_known(observed)[:, -1]
+    lots = uniform(seed, "rehearsal", careers.person_key[:, None], np.arange(2))
+    years_hidden = lots[:, 0] * _LAST_YEARS if is_long else 1 + lots[:, 0] * (last - first)
+    origin = (last - years_hidden.astype(int)).clip(min=first)
+    is_newcomer = (careers.first_year + first >= scaling.years[0]) & (not backward)
+    origin = np.where(is_newcomer & (lots[:, 1] < 0.5), first, origin)
+    origin = last_known(observed)[np.arange(len(careers)), origin]
+    is_hidden = (positions > origin[:, None]) & (is_long | (positions <= last[:, None]))
+
+    hidden, ages = is_hidden[:, reading], careers.ages[0, reading]
+    noise = PathNoise(seed, careers.person_key, careers.first_year, np.zeros(1, int))
+    drawn = fill(_hiding(careers, hidden), noise, hidden)
+    real_codes = codes_of(scaling.discrete, careers)
+    drawn_codes, changes = real_codes.copy(), [not each.is_constant for each in scaling.discrete]
+    drawn_codes[..., changes] = np.where(
+        hidden[..., None], drawn.features[:, 0], real_codes[..., changes]
+    )
+    wages, weights = (
+        np.exp(scaling.wage_level.at(careers.years)),
+        careers.weight[:, None] / careers.weight.mean(),
+    )
+    is_drawn = is_hidden & ~np.isnan(drawn.earnings[:, 0, reading]) & (ages >= AGES[0] * backward)
+    counts = (observed, is_drawn) if is_long else (observed & is_drawn,) * 2
+    real, ours = (
+        Years((earnings / wages)[:, reading], carried_forward(codes[:, reading]), weights * counted)
+        for earnings, codes, counted in zip(
+            (careers.earnings, drawn.earnings[:, 0]), (real_codes, drawn_codes), counts, strict=True
+        )
+    )
+    return Rehearsal(ages, careers.years[:, reading], positions - origin[:, None], real, ours)
+
+
+def by_nearness(rehearsal: Rehearsal, half_life: float) -> Floats:
+    """The real years' weights, tilted within each age towards the years that are drawn next."""
+    years, weights = (
+        np.sign(rehearsal.ages[-1] - rehearsal.ages[0]) * rehearsal.years,
+        rehearsal.real.weights,
+    )
+    tilted = weights * 2.0 ** ((years - years.max()) / half_life)
+    return tilted * weights.sum(axis=0) / tilted.sum(axis=0).clip(min=1e-300)
