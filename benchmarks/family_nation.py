@@ -2,7 +2,8 @@
 
 Its register is 15 years long and holds two recessions. Cohorts differ in size, schooling rises up
 to those born in 1992, and people leave for good with no record of why. Permanent shocks add up over
-a life, and rare promotions make a heavy top. Each `future` has the same past.
+a life, and rare promotions make a heavy top. Talent is unrelated to schooling, or else the
+pay of a like worker would not grow by GROWTH. Each `future` has the same past.
 """
 
 from dataclasses import dataclass
@@ -60,7 +61,7 @@ def draw(seed: int, future: int = 0, cohort_size: int = 300) -> Nation:
         return np.where(born + age <= LAST_YEAR, *both)
 
     woman, talent = lot(20) < 0.5, ndtri(lot(20))
-    ambition = 0.6 * talent + 0.8 * ndtri(lot(20)) + np.interp(born, [1945, 1992], [-0.6, 0.3])
+    ambition = ndtri(lot(20)) + np.interp(born, [1945, 1992], [-0.6, 0.3])
     final_school = _SCHOOL_YEARS[np.digitize(ambition, [-1.1, 0.3, 1.4])]
     permanent, passing = 0.17 * talent, np.zeros(len(born))
     city, works = lot(20) < 0.4, lot(20) < 0.75

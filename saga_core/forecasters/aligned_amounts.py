@@ -30,7 +30,7 @@ class _Rows(NamedTuple):
     earnings: Floats
     weights: Floats
     horizons: Ints
-    cells: Ints  # [margins, rows]: the age, and each feature's code within a band of ages
+    cells: Ints  # [margins, rows]: age, tenure, and each feature's code within a band of ages
 
     @classmethod
     def of(cls, rehearsals: list[Rehearsal], sides: list[Years], weights: list[Floats]) -> Self:
@@ -38,7 +38,13 @@ class _Rows(NamedTuple):
         for rehearsal, side, weight in zip(rehearsals, sides, weights, strict=True):
             counts = (side.earnings > 0) & (weight > 0)
             ages = np.broadcast_to(rehearsal.ages, counts.shape)[counts]
-            cells = np.vstack([ages, ages // _AGE_BAND * 100 + side.codes[counts].T])
+            cells = np.vstack(
+                [
+                    ages,
+                    rehearsal.tenure[counts] // 3,
+                    ages // _AGE_BAND * 100 + side.codes[counts].T,
+                ]
+            )
             parts.append((side.earnings[counts], weight[counts], rehearsal.horizons[counts], cells))
         columns = [np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)]
         order = np.argsort(columns[0])

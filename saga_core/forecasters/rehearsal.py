@@ -14,6 +14,7 @@ from saga_core.support.randomness import PathNoise, uniform
 
 Fill = Callable[[Histories, PathNoise, Bools], Completion]  # the years to draw come last
 _LAST_YEARS = 3  # among which a long rehearsal starts
+_SETTLED = 12  # years after an arrival
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,6 +31,7 @@ class Rehearsal:
     ages: Ints  # [ages]
     years: Ints
     horizons: Ints  # years since the last one that was shown
+    tenure: Ints  # years since a late arrival. Everyone else counts as settled.
     real: Years
     drawn: Years
 
@@ -84,7 +86,11 @@ def rehearse(
             (careers.earnings, drawn.earnings[:, 0]), (real_codes, drawn_codes), counts, strict=True
         )
     )
-    return Rehearsal(ages, careers.years[:, reading], positions - origin[:, None], real, ours)
+    came_late = is_newcomer & (ages[first] > max(scaling.ages[0], AGES[0]))
+    tenure = np.where(came_late[:, None], positions - first[:, None], _SETTLED).clip(0, _SETTLED)
+    return Rehearsal(
+        ages, careers.years[:, reading], positions - origin[:, None], tenure, real, ours
+    )
 
 
 def by_nearness(rehearsal: Rehearsal, half_life: float) -> Floats:

@@ -86,7 +86,7 @@ class TwoWayCompleter(NeuralForecaster, Completer):
         network = self.placed(member)
         assert isinstance(network, TwoWayNetwork)
         tensor = partial(torch.tensor, device=network.device)
-        shifts = [Shifts(tensor(way.zero_logits), tensor(way.change_logits)) for way in alignments]
+        shifts = [Shifts(*map(tensor, way.logits)) for way in alignments]
         # A block takes as many steps as its longest need, so persons with like needs share one.
         begun = careers.observed.cumsum(axis=1) > 0
         first_unknown = np.where(begun & ~careers.observed, careers.ages, 999).min(axis=1)

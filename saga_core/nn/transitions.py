@@ -144,15 +144,13 @@ class Transitions(nn.Module):
         age_row: Tensor,
         before: Tensor,
         uniforms: Uniforms,
-        shifts: Tensor | None = None,
+        shifts: Tensor | float = 0,
     ) -> Tensor:
         """This year's codes, from last year's state and this year's earnings `summaries`."""
         way = backward.long().view(1, 1)
         seen, logits = self._logits(hidden, summaries, way, age_row, before)
-        if shifts is not None:
-            logits += shifts[age_row[..., None], before + self.starts]
         lots = torch.stack([uniforms(f"feature {feature.name}") for feature in self.features], -1)
-        moves = (lots < (chances := logits.sigmoid())) & (before > 0)
+        moves = (lots < (chances := (logits + shifts).sigmoid())) & (before > 0)
         # Given a change, where the lot fell below its chance is a new uniform number.
         arrivals = self._destinations(seen, way, before, moves)
         return before.masked_scatter(moves, choose(arrivals.T, lots[moves] / chances[moves]))

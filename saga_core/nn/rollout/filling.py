@@ -23,8 +23,16 @@ from saga_core.support.randomness import PathNoise
 class Shifts(NamedTuple):
     """What is added to the logits of a reading in one direction."""
 
-    zero: Tensor  # [age rows]
-    change: Tensor  # [age rows, states]
+    zero: Tensor  # [age rows, 1 + states]: for everyone, and for each state of a drawn feature
+    change_by_age: Tensor  # [age rows, states]
+    change_by_state: Tensor  # [states, states]: what the first adds to leaving the second
+
+    def of_zero(self, age_row: Tensor, states: Tensor) -> Tensor:
+        return self.zero[age_row, 0] + self.zero[age_row[..., None], 1 + states].sum(dim=-1)
+
+    def of_changes(self, age_row: Tensor, states: Tensor) -> Tensor:
+        others = row_sums(states.flatten(0, 1), self.change_by_state).unflatten(0, states.shape[:2])
+        return self.change_by_age[age_row[..., None], states] + others.gather(-1, states)
 
 
 class _Lives(NamedTuple):
@@ -126,8 +134,10 @@ def _walk(
             network.predicted(hidden, summaries, backward),
             route.age_row[rows, place - 1, None],
         )
+        now = codes + network.transitions.starts if network.transitions else codes
         if shifts:
-            outputs[..., 0] += shifts.zero[age_row] * are_beyond[step - 1, ..., 0]
+            outputs = outputs.expand(-1, paths, -1).clone()
+            outputs[..., 0] += shifts.of_zero(age_row, now) * are_beyond[step - 1, ..., 0]
         if step < steps_in_gaps:
             outputs = outputs + network.correction(
                 hidden, summaries, to_come[rows, place - 1, None]
@@ -140,7 +150,9 @@ def _walk(
         token = earnings_tokens(to_token, summaries).add_(route.context[rows, place, None])
         if network.transitions and feature_tokens:
             year = (hidden.expand(-1, paths, -1), summaries, backward, age_row, codes)
-            changed = network.transitions.draw(*year, lots, shifts.change if shifts else None)
+            changed = network.transitions.draw(
+                *year, lots, shifts.of_changes(age_row, now) if shifts else 0
+            )
             codes = torch.where(are_beyond[step - 1], changed, codes)
             drawn = torch.where(are_beyond[step - 1], codes, features[rows, :, place])
             features[rows, :, place] = drawn
