@@ -140,6 +140,7 @@ exchange_rate = 1
 reforms = ["top_tax"]
 [population]
 paths = 2
+hidden_years = 0
 [compute]
 workers = 1
 [lifetime]

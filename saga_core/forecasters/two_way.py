@@ -27,6 +27,7 @@ from saga_core.support.storage import read_json, write_json
 from saga_core.support.workers import run_all
 
 _ALIGNMENT = "register_alignment.json"
+_FEWEST_PERSONS = 1_000  # with fewer, a network's error cannot be told from chance
 
 
 class TwoWayCompleter(NeuralForecaster, Completer):
@@ -38,6 +39,8 @@ class TwoWayCompleter(NeuralForecaster, Completer):
         cls, name: str, study: Study, sample: Sample, start: Start = AFRESH
     ) -> tuple[Self, dict[str, pd.DataFrame]]:
         completer, tables = super().fit(name, study, sample, start)
+        if sample.persons("train") < _FEWEST_PERSONS:
+            return completer, tables
         align = partial(completer._align, sample, study.seed)
         members = range(completer.members)
         completer.alignments = tuple(run_all(align, members, study.compute, completer.needs))

@@ -49,7 +49,7 @@ COSTLY = {
     step.key
     for step in STEPS
     if step.stage in ("register", "sample", "training", "calibration", "lifetime", "population")
-    and not step.key.endswith(("statistics", "backtest"))
+    and not step.key.endswith(("statistics", "backtest", "drift"))
 }
 
 

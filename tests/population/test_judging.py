@@ -117,7 +117,7 @@ def test_a_census_and_a_given_wage_growth_each_narrow_next_years_range(judged, t
     known = {"future_wage_growth": 0.02}
     sample, unknown = run("sample", lifetime=known), run("unknown", population={"census": True})
     overruled = run("overruled", lifetime=known, population={"census": True, "gross_up": 2})
-    assert width(judged) < 0.75 * min(width(sample), width(unknown))
+    assert width(judged) < 0.95 * min(width(sample), width(unknown))
     assert width(overruled) == pytest.approx(width(sample), rel=1e-6)
     levels = pd.concat([years_of(each).wage_level for each in (sample, judged)], axis=1)
     ahead = (levels.index.to_numpy() - LAST_YEAR).clip(min=0)

@@ -85,6 +85,6 @@ def test_a_donor_and_the_newcomers_made_from_them_are_one_person_for_the_gate():
 def test_moves_follow_their_rates():
     lots = np.random.default_rng(0).random((20_000, 1, 45))
     start = (np.full(20_000, 30), np.zeros(20_000, int))
-    away = away_later(np.full((20_000, 45), 0.1), [0.5], *start, lots).mean(axis=(0, 1))
+    away = away_later(np.full(45, 0.1), [0.5], *start, lots).mean(axis=(0, 1))
     assert not away[:11].any()
     assert away[11:14] == pytest.approx([0.1, 0.14, 0.181], abs=0.007)

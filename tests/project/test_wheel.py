@@ -98,6 +98,7 @@ def test_the_wheel_runs_the_demo_and_the_ui_with_no_network(tmp_path, clone):
     assert said.split()[-1] == "200"
     assert '"calibration"' in said
     tables = tmp_path / "out/export/tables"
+    assert "Backtest: total tax in 2018" in (tmp_path / "out/export/report.html").read_text()
     crps = pd.read_csv(tables / "accuracy.csv").groupby("model").crps.mean()
     assert max(crps["saga"], crps["gkos"]) < crps["ar1"]
     assert pd.read_csv(tables / "population_reform_value.csv").present_value[0] > 0

@@ -48,7 +48,9 @@ def test_ar1_draws_from_the_exact_conditional_distribution(small_sample):
         level_sd=0.35,
     )
     fit = Member(process=process, profile=truth.mean.tolist(), estimated=0)
-    model = Ar1Forecaster([fit], small_sample.scaling.model_copy(update={"wage_level": FLAT}))
+    model = Ar1Forecaster(
+        [fit], small_sample.scaling.model_copy(update={"wage_level": FLAT, "discrete": []})
+    )
     logs = np.full(45, np.nan)
     logs[seen] = truth.mean[seen] + [0.9, 0.6, 0.7, -0.2, 0.1]
     history = histories_of([np.exp(logs[12:21])], first_age=32, origin=8)
@@ -109,7 +111,7 @@ def test_the_command_and_python_give_the_same_lives_from_any_kind_of_table(finis
         pd.read_parquet(tmp_path / "lives.parquet"),
         pd.read_csv(file, dtype={"sector": str}),
     )
-    assert list(lives) == ["person_id", "path", "year", "earnings", "observed"]
+    assert list(lives) == ["person_id", "path", "year", "earnings", "observed", "feature_sector"]
     assert len(lives) == 8 * 3 * 45
     seen = lives[lives.observed & (lives.path == 2)].sort_values(["person_id", "year"])
     assert seen.earnings.tolist() == given.earnings.tolist()
