@@ -43,8 +43,9 @@ def test_rising_schooling_is_no_wage_growth(layout):
     like, plain = (
         WageRegression(persons, f).level().values for f in (everyone.scaling.discrete, [])
     )
-    assert like == pytest.approx(truth, abs=0.015)
-    assert np.polyfit(range(15), plain, 1)[0] > np.polyfit(range(15), like, 1)[0] + 0.001
+    assert np.std(like - truth) < 0.007  # the recessions too
+    drift, drift_of_plain = (np.polyfit(range(15), level - truth, 1)[0] for level in (like, plain))
+    assert abs(drift) < 0.001 < drift_of_plain
 
 
 def test_observed_features_are_kept(lives):
