@@ -6,12 +6,12 @@ The population's assets are built in a process of their own, so that only they a
 import argparse
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
-from benchmarks.building import build_only
 from benchmarks.measure import Cost, cost_of
+from benchmarks.releases import unpack
 from benchmarks.worlds import World
-from saga_core.study.file import load_study
 
 _STUDY = """
 [data]
@@ -49,30 +49,33 @@ _STAGES = {
 }
 
 
-def measure(persons: int) -> dict[str, Cost]:
+def measure(persons: int, source: Path, label: str) -> dict[str, Cost]:
+    """With the code in the folder `source`, which also fits the model."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         World.draw("rough", 20, persons, seed=0).panel().to_parquet(folder / "panel.parquet")
         (folder / "study.toml").write_text(_STUDY)
-        inputs = ("training/completion_saga", "sample/outlook", "register/events")
-        build_only(load_study(folder / "study.toml"), folder, *inputs)
-        costs = {
-            stage: cost_of(sys.executable, "-c", BUILD, folder, *keys)
-            for stage, keys in _STAGES.items()
-        }
-    print(
-        f"{persons:,} persons:", "; ".join(f"{n} {cost}" for n, cost in costs.items()), flush=True
-    )
+        build = partial(cost_of, sys.executable, "-c", BUILD, folder, folder=source)
+        build("training/completion_saga", "sample/outlook", "register/events")
+        costs = {stage: build(*keys) for stage, keys in _STAGES.items()}
+    found = "; ".join(f"{stage} {cost}" for stage, cost in costs.items())
+    print(f"{persons:,} persons, {label}: {found}", flush=True)
     return costs
+
+
+def compare(costs: dict[str, Cost], others: dict[str, Cost], label: str) -> None:
+    for stage in _STAGES:
+        seconds, memory = (a / b for a, b in zip(costs[stage], others[stage], strict=True))
+        print(f"{stage}, beside {label}: {seconds:.2f} x the time, {memory:.2f} x the memory")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--persons", type=int, default=1_000_000)
-    persons = parser.parse_args().persons
-    small, large = measure(persons // 10), measure(persons)
-    for stage in _STAGES:
-        seconds, memory = (a / b for a, b in zip(large[stage], small[stage], strict=True))
-        print(
-            f"{stage}, ten times the persons: {seconds:.1f} x the time, {memory:.2f} x the memory"
-        )
+    parser.add_argument("--against", metavar="COMMIT", help="time that commit too. It needs git")
+    options, today = parser.parse_args(), Path(__file__).parents[1]
+    small, large = (measure(options.persons // part, today, "today") for part in (10, 1))
+    compare(large, small, "a tenth of the persons")
+    if commit := options.against:
+        with tempfile.TemporaryDirectory() as scratch:
+            compare(large, measure(options.persons, unpack(commit, Path(scratch)), commit), commit)

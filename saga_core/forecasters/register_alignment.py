@@ -1,112 +1,182 @@
 """Taking out a network's small yearly errors, which add up over a life.
 
 The network draws years that the register has. Its chances of work and of a change in a feature are
-moved until the drawn years agree with what the same persons really did. Then its amounts are.
+moved until the drawn years agree with what the same persons really did. It then draws whole lives,
+and its chances far ahead are moved to those of the register's like persons. Last come its amounts.
 """
 
 from collections.abc import Callable
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from pydantic import BaseModel
 from scipy.ndimage import gaussian_filter1d
 
+from saga_core.forecasters import raking
 from saga_core.forecasters.aligned_amounts import AlignedAmounts
-from saga_core.forecasters.rehearsal import Rehearsal, by_nearness
+from saga_core.forecasters.rehearsal import Rehearsal, Years, by_nearness
+from saga_core.nn.rollout.shifts import YEARS_TO_FAR
 from saga_core.sample.scaling import Scaling
 from saga_core.support.arrays import Bools, Floats, Ints
 
-_STEPS = (1.0, 1.0, 1.0, 0.6)  # each takes so much of the error that is left
+# Each rehearsal takes out so much of the error that is left.
+_SHORT_STEPS, _LONG_STEPS = (1.0, 1.0, 1.0, 0.6), (1.0, 0.8, 0.5)
+_MOST_GAIN = 4
 _HALF_LIFE = 6  # in years: the nearest cohorts say most about those that are drawn
 _PRIOR_CHANGES, _PRIOR_ZEROS = 10, 30  # that show no error
 
 
-class _Errors:
-    """Of a short rehearsal, as logits. A state is one code of one drawn feature."""
+class _Steps(NamedTuple):
+    """From one year to the next, on one side of a rehearsal. A state is a drawn feature's code."""
 
-    def __init__(self, rehearsal: Rehearsal, scaling: Scaling) -> None:
-        sizes = [len(feature.labels) + 1 for feature in scaling.drawn_features]
-        self.shape, starts = (len(scaling.ages), sum(sizes)), np.cumsum([0, *sizes])[:-1]
-        weights = by_nearness(rehearsal, _HALF_LIFE)[:, 1:]
-        counts = weights > 0
-        # The age row of the token that predicts each year.
-        rows = np.interp(rehearsal.ages[:-1] + 1, scaling.ages, np.arange(len(scaling.ages)))
-        self.rows = np.broadcast_to(np.rint(rows).astype(int), counts.shape)[counts][:, None]
-        self.weights, self.sides = weights[counts][:, None], []
-        for side in (rehearsal.real, rehearsal.drawn):
-            codes = side.codes[..., [not feature.is_constant for feature in scaling.discrete]]
-            before, after = codes[:, :-1][counts], codes[:, 1:][counts]
-            is_zero = (side.earnings[:, 1:][counts] == 0)[:, None]
-            self.sides.append((before + starts, before != after, is_zero))
+    weights: Floats
+    age_rows: Ints  # [steps, 1], of the token that predicts the year
+    states: Ints  # [steps, drawn features]
+    changes: Bools
+    is_zero: Bools  # [steps, 1]
+    margins: Ints
 
-    def _gap(self, tables: list[list[Floats]]) -> tuple[Floats, Floats, Floats]:
-        """From each side's years at risk and cases: those years, real cases, and expected ones."""
-        (at_risk, real), (drawn_at_risk, drawn) = tables
-        return at_risk, real, at_risk * drawn / drawn_at_risk.clip(min=1e-9)
-
-    def _table(
-        self, rows: Ints, columns: Ints, cases: Bools, shape: tuple[int, int]
-    ) -> list[Floats]:
-        cells, weights, cases = np.broadcast_arrays(rows * shape[1] + columns, self.weights, cases)
-        sums = (
-            np.bincount(cells.ravel(), w.ravel(), shape[0] * shape[1])
-            for w in (weights, weights * cases)
+    @classmethod
+    def of(cls, rehearsal: Rehearsal, side: Years, weights: Floats, scaling: Scaling) -> Self:
+        persons, places = np.nonzero(weights[:, 1:] > 0)
+        before, after = (persons, places), (persons, places + 1)
+        rows = np.interp(rehearsal.ages + 1, scaling.ages, np.arange(len(scaling.ages)))
+        is_drawn = [not feature.is_constant for feature in scaling.discrete]
+        starts = np.cumsum([0, *(len(feature.labels) + 1 for feature in scaling.drawn_features)])
+        codes = side.codes[before]
+        return cls(
+            weights[after],
+            np.rint(rows).astype(int)[places, None],
+            codes[:, is_drawn] + starts[:-1],
+            (codes != side.codes[after])[:, is_drawn],
+            (side.earnings[after] == 0)[:, None],
+            raking.margins(rehearsal.ages[places + 1], rehearsal.tenure[after], codes),
         )
-        return [each.reshape(shape).astype(float) for each in sums]
+
+    def table(self, rows: Ints, columns: Ints, cases: Bools, shape: tuple[int, int]) -> Floats:
+        """[2, rows, columns] the years at risk, and the cases."""
+        cells, weights, cases = np.broadcast_arrays(
+            rows * shape[1] + columns, self.weights[:, None], cases
+        )
+        size = shape[0] * shape[1]
+        sums = [np.bincount(cells.ravel(), w.ravel(), size) for w in (weights, weights * cases)]
+        return np.array(sums, float).reshape(2, *shape)
+
+
+def _states(scaling: Scaling) -> int:
+    return sum(len(feature.labels) + 1 for feature in scaling.drawn_features)
+
+
+class _Errors:
+    """Of a rehearsal, as logits."""
+
+    def __init__(self, rehearsal: Rehearsal, scaling: Scaling, is_long: bool) -> None:
+        self.ages, self.states = len(scaling.ages), _states(scaling)
+        weights = by_nearness(rehearsal, _HALF_LIFE)
+        real = _Steps.of(rehearsal, rehearsal.real, weights, scaling)
+        if is_long:
+            weights = rehearsal.drawn.weights * (rehearsal.horizons / YEARS_TO_FAR).clip(0, 1)
+        drawn = _Steps.of(rehearsal, rehearsal.drawn, weights, scaling)
+        if is_long:
+            wanted = drawn.weights * raking.is_covered(real.margins, drawn.margins)
+            raked = raking.raked(real.margins, real.weights, drawn.margins, wanted)
+            real = real._replace(weights=raked)
+        self.sides = (real, drawn)
+
+    def _gap(self, table: Callable[[_Steps], Floats]) -> Floats:
+        """The real years at risk, the real cases, and those that the drawn rates would give."""
+        (at_risk, real), (drawn_at_risk, drawn) = map(table, self.sides)
+        return np.array([at_risk, real, at_risk * drawn / drawn_at_risk.clip(min=1e-9)])
 
     def zeros(self) -> Floats:
         """[age rows, 1 + states]: for everyone, and what each state adds. Spells count it twice."""
-        shape, tables = (self.shape[0], 1 + self.shape[1]), []
-        for states, _, is_zero in self.sides:
-            columns = np.c_[np.zeros(len(states), int), 1 + states]
-            tables.append(self._table(self.rows, columns, is_zero, shape))
-        years, real, expected = 10 * gaussian_filter1d(np.array(self._gap(tables)), 4, axis=1)
+
+        def table(steps: _Steps) -> Floats:
+            columns = np.c_[np.zeros(len(steps.states), int), 1 + steps.states]
+            return steps.table(steps.age_rows, columns, steps.is_zero, (self.ages, 1 + self.states))
+
+        years, real, expected = 10 * gaussian_filter1d(self._gap(table), 4, axis=1)
         share = (real + expected + 1) / (2 * years + 2)
         information = years * share * (1 - share)
         errors = (real - expected) / (information + _PRIOR_ZEROS)
         errors[:, 1:] -= errors[:, :1] * (information / (information + _PRIOR_ZEROS))[:, 1:]
         return errors / 2
 
-    def changes_by_age(self) -> Floats:
-        """[age rows, states]."""
-        tables = [
-            self._table(self.rows, states, moves, self.shape) for states, moves, _ in self.sides
-        ]
-        _, real, expected = 5 * gaussian_filter1d(np.array(self._gap(tables)), 2, axis=1)
+    def changes_by_age(self) -> tuple[Floats, Floats]:
+        """[age rows, states], and their standard errors."""
+        shape = (self.ages, self.states)
+        gap = self._gap(lambda s: s.table(s.age_rows, s.states, s.changes, shape))
+        real, expected = 5 * gaussian_filter1d(gap, 2, axis=1)[1:] + _PRIOR_CHANGES
+        return np.log(real / expected), real**-0.5
+
+    def _changes_given(self, feature: int) -> Floats:
+        shape = (self.states, self.states)
+        _, real, expected = self._gap(
+            lambda s: s.table(s.states[:, [feature]], s.states, s.changes, shape)
+        )
+        expected *= (real.sum(axis=0) + 1) / (expected.sum(axis=0) + 1)
         return np.log((real + _PRIOR_CHANGES) / (expected + _PRIOR_CHANGES))
 
     def changes_by_state(self) -> Floats:
         """[states, states] what the first adds to the chance of leaving the second."""
-        size, errors = self.shape[1], np.zeros((self.shape[1], self.shape[1]))
-        for feature in range(self.sides[0][0].shape[1]):
-            tables = [
-                self._table(states[:, [feature]], states, moves, (size, size))
-                for states, moves, _ in self.sides
-            ]
-            _, real, expected = self._gap(tables)
-            expected *= (real.sum(axis=0) + 1) / (expected.sum(axis=0) + 1)
-            errors += np.log((real + _PRIOR_CHANGES) / (expected + _PRIOR_CHANGES))
-        return errors * (1 - np.eye(size))
+        features = range(self.sides[0].states.shape[1])
+        return sum(map(self._changes_given, features)) * (1 - np.eye(self.states))
+
+
+class _Hastening:
+    """A change that the history all but settles, such as a degree, hardly responds to its logit.
+
+    So the step doubles wherever an error beyond chance has kept its sign.
+    """
+
+    def __init__(self) -> None:
+        self.last: Floats | float = 0.0
+        self.gain: Floats | float = 1.0
+
+    def __call__(self, errors: Floats, standard_errors: Floats) -> Floats:
+        persists = (errors * self.last > 0) & (abs(errors) > standard_errors)
+        self.last, self.gain = errors, np.where(persists, np.minimum(2 * self.gain, _MOST_GAIN), 1)
+        return self.gain * errors
 
 
 class Alignment(BaseModel):
     """Of one network, in one direction."""
 
-    logits: list[list[list[float]]]  # the three tables of `Shifts`
+    logits: dict[str, list[list[float]]]  # the tables of `Shifts`
     amounts: AlignedAmounts = AlignedAmounts()
+
+    def _moved(self, step: float, **errors: Floats) -> Self:
+        moved = {
+            name: (self.logits[name] + step * error).round(4).tolist()
+            if error.size
+            else self.logits[name]
+            for name, error in errors.items()
+        }
+        return type(self)(logits=self.logits | moved)
 
     @classmethod
     def fit(cls, rehearse: Callable[[Self, bool, int], Rehearsal], scaling: Scaling) -> Self:
         """`rehearse` draws under an alignment, short or long, with a round's random numbers."""
-        ages, states = len(scaling.ages), sum(len(f.labels) + 1 for f in scaling.drawn_features)
-        logits = [
-            np.zeros(shape) for shape in ((ages, 1 + states), (ages, states), (states, states))
-        ]
-        fitted = cls(logits=[table.tolist() for table in logits])
-        for number, step in enumerate(_STEPS):
-            errors = _Errors(rehearse(fitted, False, number), scaling)
-            found = (errors.zeros(), errors.changes_by_age(), errors.changes_by_state())
-            logits = [table + step * error for table, error in zip(logits, found, strict=True)]
-            fitted = cls(logits=[table.round(4).tolist() for table in logits])
-        rehearsals = [rehearse(fitted, True, len(_STEPS) + number) for number in range(2)]
-        return fitted.model_copy(update={"amounts": AlignedAmounts.fit(rehearsals)})
+        ages, states = len(scaling.ages), _states(scaling)
+        shapes = {"zero": (ages, 1 + states), "change_by_age": (ages, states)}
+        shapes |= {f"far_{name}": shape for name, shape in shapes.items()}
+        shapes["change_by_state"] = (states, states)
+        fitted = cls(logits={name: np.zeros(shape).tolist() for name, shape in shapes.items()})
+        short, long = list[Rehearsal](), list[Rehearsal]()
+        near, far = _Hastening(), _Hastening()
+        for number, step in enumerate(_SHORT_STEPS):
+            short = [*short[-2:], rehearse(fitted, False, number)]
+            errors = _Errors(short[-1], scaling, is_long=False)
+            fitted = fitted._moved(
+                step,
+                zero=errors.zeros(),
+                change_by_age=near(*errors.changes_by_age()),
+                change_by_state=errors.changes_by_state(),
+            )
+        for number, step in enumerate(_LONG_STEPS, len(_SHORT_STEPS)):
+            long.append(rehearse(fitted, True, number))
+            errors = _Errors(long[-1], scaling, is_long=True)
+            fitted = fitted._moved(
+                step, far_zero=errors.zeros(), far_change_by_age=far(*errors.changes_by_age())
+            )
+        return cls(logits=fitted.logits, amounts=AlignedAmounts.fit(short, long))

@@ -14,7 +14,8 @@ from saga_core.forecasters.completion import Completer, Completion
 from saga_core.forecasters.neural import NeuralForecaster, paths_at_a_time
 from saga_core.forecasters.register_alignment import Alignment
 from saga_core.forecasters.rehearsal import Rehearsal, rehearse
-from saga_core.nn.rollout.filling import Shifts, fill
+from saga_core.nn.rollout.filling import fill
+from saga_core.nn.rollout.shifts import Shifts
 from saga_core.nn.runtime.device import tuned_for
 from saga_core.nn.two_way import TwoWayNetwork
 from saga_core.sample.histories import Histories
@@ -89,7 +90,9 @@ class TwoWayCompleter(NeuralForecaster, Completer):
         network = self.placed(member)
         assert isinstance(network, TwoWayNetwork)
         tensor = partial(torch.tensor, device=network.device)
-        shifts = [Shifts(*map(tensor, way.logits)) for way in alignments]
+        shifts = [
+            Shifts(**{n: tensor(table) for n, table in way.logits.items()}) for way in alignments
+        ]
         # A block takes as many steps as its longest need, so persons with like needs share one.
         begun = careers.observed.cumsum(axis=1) > 0
         first_unknown = np.where(begun & ~careers.observed, careers.ages, 999).min(axis=1)

@@ -14,6 +14,7 @@ from saga_core.population.ranges import REPLICATES
 from saga_core.population.roster import PopulationSummary
 from saga_core.sample.histories import AGES
 from saga_core.support.arrays import Bools, Floats
+from saga_core.support.storage import read_table
 from saga_core.support.weighted import Concentration
 
 _BAND, _NEARBY_YEARS, _STANDARD_ERRORS = 15, 10, 2.5
@@ -27,7 +28,9 @@ _WHAT = {
     "first_year": "The first drawn year jumps",
     "later_cohorts": "Years drawn after the data differ from observed ones at ages {}",
     "earlier_cohorts": "Years drawn before the data differ from observed ones at ages {}",
+    "alignment": "The model needs a large alignment to the register, which moves the drawn years",
 }
+_MOST_MOVED = {"mean_earnings": 0.08, "employment": 0.04}
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,23 @@ _COMPARISONS = [_Comparison("first_year", int(AGES[0]), int(AGES[-1]))] + [
 ]
 
 
+def _alignment_rows(folder: Path) -> list[dict[str, object]]:
+    """Aligned years pass the other checks by design, so the correction itself is checked too."""
+    if not (file := folder / "register_alignment.parquet").exists():
+        return []
+    years = read_table(file).dropna()
+    if years.empty:
+        return []
+    shared = {"check": "alignment", "ages": f"{AGES[0]}-{AGES[-1]}", "persons": years.persons.min()}
+    shared |= dict.fromkeys(Concentration.COLUMNS, 0.0)  # it compares drawn years with drawn ones
+    moves = years[["earnings_moved", "employment_moved"]].mean()
+    return [
+        shared
+        | {"measure": measure, "difference": move, "limit": limit, "passed": abs(move) <= limit}
+        for (measure, limit), move in zip(_MOST_MOVED.items(), moves, strict=True)
+    ]
+
+
 def drift_table(roster: Path, folder: Path) -> pl.DataFrame:
     """A row for each comparison and measure, with the most that chance and real change explain."""
     population, size = PopulationSummary.load(roster), 2 * len(_COMPARISONS)
@@ -101,7 +121,7 @@ def drift_table(roster: Path, folder: Path) -> pl.DataFrame:
             found = {"measure": measure, "persons": persons, "difference": gap}
             verdict = {"limit": round(limit, 3), "passed": not abs(gap) > limit}
             rows.append(labels | found | verdict | parts)
-    return pl.DataFrame(rows).fill_nan(None)
+    return pl.DataFrame(rows + _alignment_rows(folder)).fill_nan(None)
 
 
 def drift_warnings(rows: pd.DataFrame) -> list[str]:

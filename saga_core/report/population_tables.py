@@ -30,7 +30,8 @@ _MOVED = (
 _DRIFT = (
     "The first drawn year is set against the last year of data, and drawn years against the "
     "nearest ten observed ones at the same ages, all at one wage level. The limit allows for "
-    "chance, and for some real change between cohorts."
+    "chance, and for some real change between cohorts. The alignment's rows are its mean "
+    "effect on the years after the data."
 )
 _PARTS = list(Concentration.COLUMNS)
 
@@ -156,6 +157,7 @@ def _backtest(results: Results) -> Table:
     )
     if not results.study.split.is_backtest:
         note += " The model was fitted again for this, with one seed and at most 50,000 persons."
+        note += " A network was also aligned to the shown years alone."
     table = replace(table, note=note)
     rows, sources = table.rows.with_columns(reform=pl.lit("")), table.sources
     if results.study.tax.schedule:

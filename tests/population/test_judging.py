@@ -10,6 +10,7 @@ from benchmarks.worlds import LAST_YEAR, World
 from saga_core.lives.lives import stored_lives
 from saga_core.population import hindcast
 from saga_core.population.drift import drift_table, drift_warnings
+from saga_core.support.storage import write_table
 from saga_core.vintages.judging import _projection_check
 from tests.helpers import hashes, study_of
 from tests.population.test_population import TAX, WORLD, populated, table, years_of
@@ -97,6 +98,18 @@ def test_a_sound_model_gets_no_warning_and_each_kind_of_drift_gets_one(judged, t
     idle = scaled(lambda years, born: (years >= WORLD.first_year) | (years % 5 > 0))
     assert "employment by -" in warnings_after(judged, tmp_path, idle)[0]
     assert "the Gini by +" in warnings_after(judged, tmp_path, idle)[0]
+
+
+def test_a_large_alignment_gets_a_warning(judged, tmp_path):
+    def warnings(earnings_moved):
+        years = {"year": [2023, 2024], "persons": 900, "employment_moved": 0.01}
+        moved = pd.DataFrame(years | {"earnings_moved": earnings_moved})
+        write_table(tmp_path / "register_alignment.parquet", moved)
+        return warnings_after(judged, tmp_path, lambda lives: lives.simulated)
+
+    assert warnings([0.01, 0.03]) == []
+    (warning,) = warnings([0.1, 0.2])
+    assert warning.endswith("which moves the drawn years: mean earnings by +15%.")
 
 
 def test_a_model_that_never_draws_a_zero_is_named_in_the_run(tmp_path, caplog):

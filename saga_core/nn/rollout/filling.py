@@ -13,26 +13,12 @@ from saga_core.nn.heads import Uniforms
 from saga_core.nn.inputs import UNKNOWN_YEAR, Batch
 from saga_core.nn.rollout.noise import DeviceNoise
 from saga_core.nn.rollout.paths import earnings_tokens
+from saga_core.nn.rollout.shifts import Shifts
 from saga_core.nn.runtime.row_sums import row_sums
 from saga_core.nn.two_way import TwoWayNetwork
 from saga_core.sample.histories import AGES, Histories
 from saga_core.support.arrays import Bools, Floats, Ints, last_known
 from saga_core.support.randomness import PathNoise
-
-
-class Shifts(NamedTuple):
-    """What is added to the logits of a reading in one direction."""
-
-    zero: Tensor  # [age rows, 1 + states]: for everyone, and for each state of a drawn feature
-    change_by_age: Tensor  # [age rows, states]
-    change_by_state: Tensor  # [states, states]: what the first adds to leaving the second
-
-    def of_zero(self, age_row: Tensor, states: Tensor) -> Tensor:
-        return self.zero[age_row, 0] + self.zero[age_row[..., None], 1 + states].sum(dim=-1)
-
-    def of_changes(self, age_row: Tensor, states: Tensor) -> Tensor:
-        others = row_sums(states.flatten(0, 1), self.change_by_state).unflatten(0, states.shape[:2])
-        return self.change_by_age[age_row[..., None], states] + others.gather(-1, states)
 
 
 class _Lives(NamedTuple):
@@ -135,9 +121,10 @@ def _walk(
             route.age_row[rows, place - 1, None],
         )
         now = codes + network.transitions.starts if network.transitions else codes
+        horizon = (place - last_observed)[:, None]
         if shifts:
             outputs = outputs.expand(-1, paths, -1).clone()
-            outputs[..., 0] += shifts.of_zero(age_row, now) * are_beyond[step - 1, ..., 0]
+            outputs[..., 0] += shifts.of_zero(age_row, horizon, now) * are_beyond[step - 1, ..., 0]
         if step < steps_in_gaps:
             outputs = outputs + network.correction(
                 hidden, summaries, to_come[rows, place - 1, None]
@@ -151,7 +138,7 @@ def _walk(
         if network.transitions and feature_tokens:
             year = (hidden.expand(-1, paths, -1), summaries, backward, age_row, codes)
             changed = network.transitions.draw(
-                *year, lots, shifts.of_changes(age_row, now) if shifts else 0
+                *year, lots, shifts.of_changes(age_row, horizon, now) if shifts else 0
             )
             codes = torch.where(are_beyond[step - 1], changed, codes)
             drawn = torch.where(are_beyond[step - 1], codes, features[rows, :, place])

@@ -1,0 +1,34 @@
+"""Weights under which the register's years have the ages and features of some drawn years."""
+
+import numpy as np
+
+from saga_core.support.arrays import Floats, Ints
+
+_AGE_BAND, _YEARS_IN_A_TENURE_BAND, _CELLS = 9, 3, 2_000
+_ROUNDS, _MOST_WEIGHT, _FEWEST_ROWS = 8, 10, 10
+
+
+def margins(ages: Ints, tenure: Ints, codes: Ints) -> Ints:
+    """[margins, rows]: age, tenure, and each of [rows, features] codes within a band of ages."""
+    return np.vstack([ages, tenure // _YEARS_IN_A_TENURE_BAND, ages // _AGE_BAND * 100 + codes.T])
+
+
+def is_covered(real: Ints, drawn: Ints) -> Floats:
+    """From both sides' margins: 1 for the drawn rows at an age that the register has."""
+    return 1.0 * (np.bincount(real[0], minlength=_CELLS)[drawn[0]] >= _FEWEST_ROWS)
+
+
+def raked(real: Ints, real_weights: Floats, drawn: Ints, drawn_weights: Floats) -> Floats:
+    """Iterative proportional fitting. The weights keep the drawn rows' sum."""
+
+    def factors(weights: Floats, cells: Ints, target: Floats) -> Floats:
+        return (target / np.bincount(cells, weights, _CELLS).clip(min=1e-12))[cells]
+
+    targets = [np.bincount(cells, drawn_weights, _CELLS) for cells in drawn]
+    weights = real_weights * factors(real_weights, real[0], targets[0])
+    most = _MOST_WEIGHT * weights  # so that a rare kind of person does not stand for a whole age
+    for _ in range(_ROUNDS):
+        for cells, target in zip(real[::-1], targets[::-1], strict=True):
+            weights = weights * factors(weights, cells, target)
+        weights = np.minimum(weights, most)
+    return weights
