@@ -2,11 +2,10 @@
 
 Each year's draw pulls the top a little towards the middle, or pushes it out, and over a life that
 adds up. The correction is a function of the amount, the age and the years since a person was last
-observed, so it keeps the ranks among like persons. A few years on, draws are held against what the
-same persons really earned. Further on, they are held against the register's like persons.
+observed, so it keeps the ranks among like persons. Draws are held against what the same persons
+really earned, and with each year further on, more against the register's like persons.
 """
 
-from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,12 +13,14 @@ from pydantic import BaseModel
 
 from saga_core.forecasters import raking
 from saga_core.forecasters.rehearsal import Rehearsal, Years, by_nearness
+from saga_core.nn.rollout.shifts import YEARS_TO_FAR
 from saga_core.support.arrays import Floats, Ints
 
 _HORIZONS, _AGES = np.array([1, 3, 7, 15, 30]), np.array([22, 30, 40, 52, 62])
-_LONGEST_PAIRED, _FEWEST_PAIRS = 7, 2_000
+_FEWEST_PAIRS = 2_000
 _RANKS = np.array([0, 0.05, 0.15, 0.35, 0.65, 0.85, 0.95, 0.985, 0.997, 1])
 _HALF_LIFE = 10  # in years
+_HALF_LIFE_OF_PAIRS = 5  # late years have long histories, as those beyond the data will
 _FEWEST_ROWS, _PRIOR_ROWS = 50, 10  # the prior rows show no error
 
 
@@ -48,10 +49,6 @@ class _Rows(NamedTuple):
         columns = [np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)]
         order = np.argsort(columns[0])
         return cls(*(column[..., order] for column in columns))
-
-    @classmethod
-    def of_sides(cls, rehearsals: list[Rehearsal], sides: list[Years]) -> Self:
-        return cls.of(rehearsals, sides, [side.weights for side in sides])
 
     def near(self, knot: int) -> Self:
         """Weighted by their nearness to one of the horizons."""
@@ -93,43 +90,51 @@ class _Curve(BaseModel):
         shifts = _steadied(real.log_means_by_rank() - logs, rows)
         return cls(logs=logs.tolist(), shifts=shifts.tolist())
 
+    def at(self, logs: Floats) -> Floats:
+        return np.interp(logs, self.logs, self.shifts)
+
+    def mixed_with(self, other: Self, share: float) -> Self:
+        logs = np.union1d(self.logs, other.logs)
+        shifts = (1 - share) * self.at(logs) + share * other.at(logs)
+        return type(self)(logs=logs.tolist(), shifts=shifts.tolist())
+
+
+def _by_age(real: _Rows, drawn: _Rows) -> list[_Curve]:
+    return list(map(_Curve.fit, real.by_age(), drawn.by_age()))
+
+
+def _against_like_persons(register: _Rows, drawn: _Rows) -> list[_Curve]:
+    wanted = drawn.weights * raking.is_covered(register.margins, drawn.margins)
+    raked = raking.raked(register.margins, register.weights, drawn.margins, wanted)
+    return _by_age(register._replace(weights=raked), drawn._replace(weights=wanted))
+
 
 class AlignedAmounts(BaseModel):
     curves: list[list[_Curve]] = []  # by horizon and age
 
     @classmethod
     def fit(cls, short: list[Rehearsal], long: list[Rehearsal]) -> Self:
-        real_of_pairs = _Rows.of_sides(short, [rehearsal.real for rehearsal in short])
-        drawn_of_pairs = _Rows.of_sides(short, [rehearsal.drawn for rehearsal in short])
+        of_pairs = [by_nearness(rehearsal, _HALF_LIFE_OF_PAIRS) for rehearsal in short]
+        real = _Rows.of(short, [rehearsal.real for rehearsal in short], of_pairs)
+        drawn = _Rows.of(short, [rehearsal.drawn for rehearsal in short], of_pairs)
         register = _Rows.of(long[:1], [long[0].real], [by_nearness(long[0], _HALF_LIFE)])
-        lives, curves = _Rows.of_sides(long, [rehearsal.drawn for rehearsal in long]), []
-        lives = lives._replace(
-            weights=lives.weights * raking.is_covered(register.margins, lives.margins)
-        )
+        sides, curves = [rehearsal.drawn for rehearsal in long], []
+        lives = _Rows.of(long, sides, [side.weights for side in sides])
         for knot, horizon in enumerate(_HORIZONS):
-            real, drawn = real_of_pairs.near(knot), drawn_of_pairs.near(knot)
-            if horizon > _LONGEST_PAIRED or real.weights.sum() < _FEWEST_PAIRS:
-                if (drawn := lives.near(knot)).weights.sum() < _FEWEST_ROWS:
-                    break
-                weights = raking.raked(
-                    register.margins, register.weights, drawn.margins, drawn.weights
-                )
-                real = register._replace(weights=weights)
-            curves.append(list(map(_Curve.fit, real.by_age(), drawn.by_age())))
+            by_age = _against_like_persons(register, lives.near(knot))
+            share, pairs = 1 - horizon / YEARS_TO_FAR, (real.near(knot), drawn.near(knot))
+            if share > 0 and pairs[0].weights.sum() >= _FEWEST_PAIRS:
+                paired = zip(by_age, _by_age(*pairs), strict=True)
+                by_age = [curve.mixed_with(other, share) for curve, other in paired]
+            curves.append(by_age)
         return cls(curves=curves)
 
     def factors(self, amounts: Floats, horizons: Ints, ages: Ints) -> Floats:
         """For [years, paths] amounts at the last wage level, with each year's horizon and age."""
         shifts, logs = np.zeros(amounts.shape), np.log(np.fmax(amounts, 1e-9))
-        if self.curves:
-            by_horizon, by_age = (
-                _tents(horizons, _HORIZONS[: len(self.curves)]),
-                _tents(ages, _AGES),
-            )
-            for horizon, age in product(range(len(by_horizon)), range(len(by_age))):
-                near = np.flatnonzero(nearness := by_horizon[horizon] * by_age[age])
-                curve = self.curves[horizon][age]
-                shifts[near] += nearness[near, None] * np.interp(
-                    logs[near], curve.logs, curve.shifts
-                )
+        by_horizon, by_age = _tents(horizons, _HORIZONS), _tents(ages, _AGES)
+        for of_horizon, curves in zip(by_horizon, self.curves, strict=False):
+            for of_age, curve in zip(by_age, curves, strict=True):
+                near = np.flatnonzero(nearness := of_horizon * of_age)
+                shifts[near] += nearness[near, None] * curve.at(logs[near])
         return np.exp(shifts)

@@ -24,7 +24,7 @@ def raked(real: Ints, real_weights: Floats, drawn: Ints, drawn_weights: Floats) 
     def factors(weights: Floats, cells: Ints, target: Floats) -> Floats:
         return (target / np.bincount(cells, weights, _CELLS).clip(min=1e-12))[cells]
 
-    targets = [np.bincount(cells, drawn_weights, _CELLS) for cells in drawn]
+    targets = [np.bincount(cells, drawn_weights, _CELLS).astype(float) for cells in drawn]
     weights = real_weights * factors(real_weights, real[0], targets[0])
     most = _MOST_WEIGHT * weights  # so that a rare kind of person does not stand for a whole age
     for _ in range(_ROUNDS):
