@@ -33,7 +33,7 @@ from saga_core.support.progress import log
 _ABLATED = ("head", "age_embedding", "year_embedding", "missingness", "earnings")
 
 
-class Plan(BaseModel, frozen=True):
+class TrainingPlan(BaseModel, frozen=True):
     name: str
     recipe: Recipe
     size: Architecture
@@ -56,7 +56,7 @@ def _schedule(study: Study, persons: int, is_warm: bool, two_way: bool) -> Sched
 
 def plan_for(
     name: str, study: Study, sample: Sample, earlier_fit: Path | None = None, two_way: bool = False
-) -> Plan:
+) -> TrainingPlan:
     persons, is_paper = sample.persons("train"), study.models.size == "paper"
     size = PAPER_ARCHITECTURE if is_paper else default_architecture(persons)
     design = study.network.model_dump(exclude_none=True) | {
@@ -76,7 +76,7 @@ def plan_for(
     if earlier_fit and not warm_start.is_possible(earlier_fit, sample.scaling, recipe, size):
         log.warning("  The features or the network have changed, so %s starts afresh.", name)
         earlier_fit = None
-    return Plan(
+    return TrainingPlan(
         name=f"completion by {name}" if two_way else name,
         recipe=recipe,
         size=size,
@@ -95,7 +95,7 @@ def new_network(scaling: Scaling, recipe: Recipe, size: Architecture) -> Network
 
 
 def fit_network(
-    plan: Plan, sample: Sample, seed: int, checkpoints: Path | None = None
+    plan: TrainingPlan, sample: Sample, seed: int, checkpoints: Path | None = None
 ) -> tuple[Network, pd.DataFrame]:
     """The trained network and its loss curve. It comes back on the CPU, which any process has."""
     with torch.random.fork_rng(), tuned_for(plan.size, plan.device):

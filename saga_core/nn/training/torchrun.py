@@ -12,7 +12,7 @@ from pathlib import Path
 
 import torch
 
-from saga_core.nn.training.plan import Plan, fit_network
+from saga_core.nn.training.plan import TrainingPlan, fit_network
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import Sample
 from saga_core.support.compute import Compute
@@ -39,7 +39,7 @@ def _command(compute: Compute, meeting: Path) -> list[str]:
 
 
 def train_on_ranks(
-    plan: Plan, sample: Sample, seeds: list[int], compute: Compute, work: Path
+    plan: TrainingPlan, sample: Sample, seeds: list[int], compute: Compute, work: Path
 ) -> None:
     """Leave a finished checkpoint for each seed in `work`."""
     is_here = not compute.launcher  # or else the nodes may have other GPUs than this machine
@@ -75,7 +75,7 @@ def _run_rank(meeting: Path) -> None:
     job = read_json(meeting / "job.json")
     if job["parent"]:
         end_with(job["parent"])
-    plan, rank = Plan.model_validate(job["plan"]), int(os.environ["RANK"])
+    plan, rank = TrainingPlan.model_validate(job["plan"]), int(os.environ["RANK"])
     if rank == 0:
         console = StreamHandler(sys.stdout)
         console.setFormatter(Formatter(_SPOKEN + "%(message)s"))
