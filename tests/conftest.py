@@ -24,6 +24,11 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: not item.get_closest_marker("longest"))
 
 
+def pytest_runtest_setup(item):
+    if "page" in item.fixturenames:  # before its other fixtures, which may take a minute
+        needs(shutil.which("chromium"), "Chromium")
+
+
 @pytest.fixture(scope="session")
 def small_study(tmp_path_factory):
     return study_of(tmp_path_factory.mktemp("small"), small_panel(), features=FEATURES)
@@ -77,7 +82,6 @@ def postgres():
 @pytest.fixture
 def page():
     """A page in the system's Chromium, which asks for nothing by itself."""
-    needs(shutil.which("chromium"), "Chromium")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:

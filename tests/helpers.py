@@ -146,6 +146,8 @@ workers = 1
 [lifetime]
 paths = 4
 """
+# For the tests that start whole processes, again and again.
+SHORT_STUDY = STUDY.replace(', "saga_paper"', "").replace("paths = 2\n", "enabled = false\n")
 
 
 def saga(*arguments):

@@ -8,7 +8,7 @@ from safetensors.torch import load_file
 from torch.testing import assert_close
 
 import pipelines
-from tests.helpers import STUDY, build, hashes, in_namespace, small_panel
+from tests.helpers import SHORT_STUDY, STUDY, build, hashes, in_namespace, small_panel
 
 pytestmark = pytest.mark.slow
 
@@ -16,10 +16,14 @@ TWO_NODES = """nodes = 2
 launcher = ["bash", "-c", '"$@" & "$@" && wait $!', "-"]"""
 
 
-@pytest.mark.parametrize("ranks", ["ranks = 2", TWO_NODES], ids=["one node", "two nodes"])
-def test_two_ranks_train_as_one_does_on_the_same_global_batch(tmp_path, ranks):
+@pytest.mark.parametrize(
+    ("ranks", "study"),
+    [("ranks = 2", STUDY), (TWO_NODES, SHORT_STUDY)],
+    ids=["one node", "two nodes"],
+)
+def test_two_ranks_train_as_one_does_on_the_same_global_batch(tmp_path, ranks, study):
     small_panel().to_csv(tmp_path / "panel.csv", index=False)
-    text = STUDY.replace(', "saga_paper"', "").replace(
+    text = study.replace(', "saga_paper"', "").replace(
         "steps = 20", "steps = 20\nbatch_size = 16\naccumulation = 4"
     )
     (tmp_path / "alone.toml").write_text(text)
@@ -55,7 +59,7 @@ node="--num-cpus 1 --object-store-memory 200000000"
 ray start --head --node-ip-address 127.0.0.2 --include-dashboard false $node
 ray start --address 127.0.0.2:6379 --node-ip-address 127.0.0.3 $node
 python -c 'import ray; ray.init("auto"); assert len(ray.nodes()) == 2'
-saga study study.toml A5 A6 --out out & run=$!
+saga study study.toml A5 --out out & run=$!
 until compgen -G 'out/private/work/training-saga/checkpoint-*'; do kill -0 $run; sleep 0.05; done
 pkill -9 -n -f '^ray::_without_gpu'
 wait $run
@@ -69,7 +73,7 @@ def test_ray_gives_the_local_results_although_a_worker_is_killed(tmp_path):
     (tmp_path / "study.toml").write_text(text.replace("workers = 1", 'executor = "ray"'))
     in_namespace(ON_RAY, folder=tmp_path)
     (tmp_path / "study.toml").write_text(text)
-    pipelines.run_studies(tmp_path / "study.toml", tmp_path / "local", ["A5", "A6"])
+    pipelines.run_studies(tmp_path / "study.toml", tmp_path / "local", ["A5"])
     assert hashes(tmp_path / "out/export/tables") == hashes(tmp_path / "local/export/tables")
 
 

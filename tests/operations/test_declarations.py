@@ -148,7 +148,7 @@ def test_all_that_a_build_runs_counts_in_its_version(tmp_path):
     """The versions come from reading the source. Here a profiler says what really runs."""
     study = study_of(
         tmp_path,
-        small_panel(),
+        small_panel(250),
         features=FEATURES,
         models={"use": ["saga", "gkos", "ar1", "gbt", "lstm"], "seeds": 1},
         training={"steps": 3},

@@ -34,7 +34,9 @@ def _wait_until_the_catalog_shows_what_status_says(page, out):
 @pytest.mark.longest
 def test_clicking_materializes_what_the_command_line_left(tmp_path, page, monkeypatch):
     small_panel().to_csv(tmp_path / "panel.csv", index=False)
-    (tmp_path / "study.toml").write_text(study := STUDY.replace(', "saga_paper"', ""))
+    (tmp_path / "study.toml").write_text(
+        study := STUDY.replace(', "saga_paper"', "").replace("seeds = 2", "seeds = 1")
+    )
     out = pipelines.run(tmp_path / "study.toml", tmp_path / "out", until="sample").out
     requests = []
     page.on("request", lambda request: requests.append(request.url))

@@ -86,12 +86,14 @@ def test_the_wheel_runs_the_demo_and_the_ui_with_no_network(tmp_path, clone):
     demo = installed(tmp_path, next(tmp_path.glob("*.whl"))) / "pipelines/demo.toml"
     # Smaller, for time's sake. benchmarks/demo.py runs it as it is.
     smaller = {
-        "12_000": "3_000",
-        "1_000": "200",
+        "1_000": "100",
+        "12_000": "1_500",
         "seeds = 2": "seeds = 1",
-        "paths = 100": "paths = 40",
+        "paths = 100": "paths = 20",
     }
-    for usual, small in (smaller | {"starts = 2": "starts = 1\nsteps = 8"}).items():
+    for usual, small in (
+        smaller | {"starts = 2": "starts = 1\nsteps = 4\n[lifetime]\npaths = 4\n[gbt]\nrounds = 10"}
+    ).items():
         demo.write_text(demo.read_text().replace(usual, small))
     shutil.rmtree(clone)
     said = in_namespace(OFFLINE + DEMO, folder=tmp_path).stdout

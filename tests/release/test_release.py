@@ -24,6 +24,7 @@ from tests.helpers import hashes, saga, served
 from tests.release import freeze, names
 
 RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/names.json"))
+LATEST = "3e46d9b"
 with_a_population = pytest.mark.parametrize(
     "release",
     [folder for folder in RELEASES if folder.name != "809f999"],
@@ -233,7 +234,7 @@ def test_a_stored_folder_opens_in_the_ui(work, page):
 
 @pytest.mark.slow
 @pytest.mark.longest
-def test_a_stored_folder_takes_another_refit_and_exports_every_table(released, work):
+def test_a_stored_folder_takes_another_refit_and_exports_every_table(release, work):
     study, out = work / "study.toml", work / "out"
     accept_if_held(out)
     kept = {folder: hashes(folder) for folder in out.glob("private/vintages/*")}
@@ -243,6 +244,8 @@ def test_a_stored_folder_takes_another_refit_and_exports_every_table(released, w
     assert pd.read_csv(result.report.parent / "tables/monitoring.csv").vintage.tolist() == [2017]
     assert pipelines.audit(out / "private/vintages/2018").passed
     assert {folder: hashes(folder) for folder in kept} == kept
+    if release.name != LATEST:
+        return  # its tables are checked in the latest release's folder
 
     for year in (2017, 2018):  # which studies can run depends on the years
         (work / f"panel_{year}.csv").unlink()
@@ -251,4 +254,6 @@ def test_a_stored_folder_takes_another_refit_and_exports_every_table(released, w
     freeze.run_tasks(work)
     for folder in kept:  # their tables are those of the release
         shutil.rmtree(folder)
-    assert names.broken(released["tables"], names.tables(work)) == []
+    today = names.tables(work)
+    for each in RELEASES:
+        assert names.broken(json.loads((each / "names.json").read_text())["tables"], today) == []

@@ -11,7 +11,7 @@ from saga_core.sample.shards import open_everyone
 from saga_core.sample.wage_level import WageRegression
 from tests.helpers import study_of
 
-pytestmark = pytest.mark.xdist_group("family")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("family")]
 NATION = family_nation.draw(seed=0, cohort_size=80)
 
 
