@@ -38,4 +38,5 @@ def load_reform(name: object, from_year: int | None = None, folder: Path = Path(
     if not name:
         return None
     path = file_of("reforms", name, folder)
-    return validated(Reform, {"title": path.stem, "from_year": from_year, **read_toml(path)}, path)
+    content = {"title": path.stem, "from_year": from_year, **read_toml(path)}
+    return validated(Reform, content, path).read_from(path)

@@ -1,10 +1,11 @@
 """What tax schedules and pension schemes share: dated parameters, a currency, and reforms."""
 
 from collections.abc import Collection, Iterable
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from saga_core.policy.parameters import Changes, Economy, Parameter, Parameters, Values
 from saga_core.support.errors import InputError, hint, refuse
@@ -24,6 +25,16 @@ class Reform(Section):
     parameters: Changes = {}
     components: dict[str, dict[str, Any]] = {}
     remove: list[str] = []
+    _file: Path | None = PrivateAttr(default=None)
+
+    @property
+    def source(self) -> str:
+        """What an error calls it."""
+        return str(self._file or self.title or "The reform")
+
+    def read_from(self, file: Path) -> Self:
+        self._file = file
+        return self
 
     def brought_forward(self, year: int) -> Self:
         """So that a backtest can try a reform that only starts after the data."""
@@ -55,17 +66,17 @@ class Law(Section):
     def over_the_years(self, economy: Economy = STANDSTILL, reform: Reform | None = None) -> Values:
         """A `wage_index` follows the economy, and what else follows wages follows that index."""
         reform, values = reform or Reform(title=self.title), {}
-        self.require_known(reform.title, "parameter", reform.parameters, self.all_parameters)
+        self.require_known(reform.source, "parameter", reform.parameters, self.all_parameters)
         if not hasattr(self, "components"):
-            self.require_known(reform.title, "component", [*reform.components, *reform.remove], [])
+            self.require_known(reform.source, "component", [*reform.components, *reform.remove], [])
         for name, parameter in self.all_parameters.items():
             series = parameter.over_the_years(economy)
             if change := reform.parameters.get(name):
                 series = change.applied(parameter, series, reform.from_year or 1900, economy)
             if parameter.must_be == "share" and not np.all((series >= 0) & (series <= 1)):
-                raise InputError(f"{reform.title}: {name} is a share, so write 0.2 for 20%.")
+                raise InputError(f"{reform.source}: {name} is a share, so write 0.2 for 20%.")
             if parameter.must_be == "positive" and not np.all(series > 0):
-                raise InputError(f"{reform.title}: {name} must be above 0.")
+                raise InputError(f"{reform.source}: {name} must be above 0.")
             if name == "wage_index":
                 economy = Economy(series, economy.prices)
             values[name] = series

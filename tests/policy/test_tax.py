@@ -191,3 +191,13 @@ def test_the_command_sets_a_reform_beside_the_baseline(capsys):
     )
     assert lines["Tax without the reform"] == f"{before:,.0f}"
     assert lines["Change in tax"] == f"{after - before:,.0f}" != "0"
+
+
+@pytest.mark.parametrize(
+    "fault",
+    ['[components.top]\nkind = "Tax"\nrate = 0.1', "[parameters]\nstate = 0.1", 'remove = ["x"]'],
+)
+def test_a_fault_in_a_titled_reform_names_its_file(tmp_path, fault):
+    (tmp_path / "mine.toml").write_text(f'title = "A reform"\n{fault}')
+    with pytest.raises(InputError, match=r"mine\.toml: "):
+        pipelines.tax([300_000], reform=tmp_path / "mine.toml")

@@ -127,7 +127,7 @@ class Schedule(Law):
 
     def amended(self, values: Mapping[str, float], reform: Reform) -> Self:
         """With those values for all years, and with the reform's components."""
-        source, content = reform.title or "The reform", self.model_dump(exclude_defaults=True)
+        source, content = reform.source, self.model_dump(exclude_defaults=True)
         new = [name for name, changes in reform.components.items() if "kind" in changes]
         self.require_known(source, "parameter", values, self.parameters)
         named = [*reform.remove, *reform.components]
