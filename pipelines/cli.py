@@ -14,6 +14,7 @@ from pathlib import Path
 import pipelines
 from pipelines.stages import STAGES, TASKS
 from saga_core.support.errors import InputError, refuse, without_data
+from saga_core.support.garbage import collect_less_often
 from saga_core.support.progress import log
 
 Command = Callable[[argparse.Namespace], None]
@@ -338,6 +339,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows console may lack a path's letters
             stream.reconfigure(errors="backslashreplace")
+    if arguments is None:  # and not called from another program
+        collect_less_often()
     options = parser().parse_args(arguments)
     console = logging.StreamHandler(sys.stderr)
     log.addHandler(console)

@@ -22,6 +22,7 @@ import psutil
 
 from saga_core.support.cluster import on_ray
 from saga_core.support.compute import Compute, within_limits
+from saga_core.support.garbage import collect_less_often
 from saga_core.support.progress import log
 
 Task = TypeVar("Task")
@@ -66,6 +67,7 @@ def end_with(process_id: int) -> None:
 
 
 def _start_worker(queue: Any, parent: int) -> None:
+    collect_less_often()
     end_with(parent)
     log.addHandler(QueueHandler(queue))
     log.setLevel(logging.INFO)

@@ -17,6 +17,7 @@ from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import Sample
 from saga_core.support.compute import Compute
 from saga_core.support.errors import SetupError, without_data
+from saga_core.support.garbage import collect_less_often
 from saga_core.support.progress import log
 from saga_core.support.storage import read_json, write_json
 from saga_core.support.workers import end_with
@@ -98,6 +99,7 @@ def _run_rank(meeting: Path) -> None:
 
 
 if __name__ == "__main__":
+    collect_less_often()
     try:
         _run_rank(Path(sys.argv[1]))
     except Exception as error:
