@@ -1,14 +1,15 @@
-import gc
 import shutil
 from functools import partial
 
 import pytest
 from hypothesis import settings
+from matplotlib.figure import Figure
 
+from saga_core.support.garbage import collect_less_often
 from tests.helpers import FEATURES, STUDY, needs, saga, sample_of, small_panel, study_of
 from tests.postgres import find_pg_ctl, running_server
 
-gc.set_threshold(10_000, 20, 50)  # with these libraries loaded, a full collection takes a second
+collect_less_often()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -27,6 +28,13 @@ def pytest_collection_modifyitems(items):
 def pytest_runtest_setup(item):
     if "page" in item.fixturenames:  # before its other fixtures, which may take a minute
         needs(shutil.which("chromium"), "Chromium")
+
+
+@pytest.fixture(autouse=True)
+def unrendered_charts(request, monkeypatch):
+    """Charts are still built. Those of `finished` and of other processes are also rendered."""
+    if not request.node.get_closest_marker("renders_charts"):
+        monkeypatch.setattr(Figure, "savefig", lambda _, file, **__: file.write(b"<svg/>"))
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 """Small panels and studies, and the stages run without Dagster."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -131,7 +132,7 @@ window = 4
 use = ["saga", "saga_paper"]
 seeds = 2
 [training]
-steps = 20
+steps = 8
 [calibration]
 paths = 40
 [tax]
@@ -148,6 +149,7 @@ paths = 4
 """
 # For the tests that start whole processes, again and again.
 SHORT_STUDY = STUDY.replace(', "saga_paper"', "").replace("paths = 2\n", "enabled = false\n")
+UNTAXED_STUDY = re.sub(r"\[tax\].*(?=\[population)", "", SHORT_STUDY, flags=re.DOTALL)
 
 
 def saga(*arguments):

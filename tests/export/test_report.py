@@ -44,6 +44,7 @@ def test_a_rounded_figure_is_not_padded_with_zeros():
     )
 
 
+@pytest.mark.renders_charts
 @pytest.mark.parametrize("crps", [0.5, float("nan")])
 def test_an_empty_chart_says_so(crps):
     rows = pd.DataFrame({"model": "saga", "horizon": [1, 2], "crps": crps, "mae": 1.0})

@@ -8,7 +8,7 @@ from safetensors.torch import load_file
 from torch.testing import assert_close
 
 import pipelines
-from tests.helpers import SHORT_STUDY, STUDY, build, hashes, in_namespace, small_panel
+from tests.helpers import UNTAXED_STUDY, build, hashes, in_namespace, small_panel
 
 pytestmark = pytest.mark.slow
 
@@ -16,16 +16,11 @@ TWO_NODES = """nodes = 2
 launcher = ["bash", "-c", '"$@" & "$@" && wait $!', "-"]"""
 
 
-@pytest.mark.parametrize(
-    ("ranks", "study"),
-    [("ranks = 2", STUDY), (TWO_NODES, SHORT_STUDY)],
-    ids=["one node", "two nodes"],
-)
-def test_two_ranks_train_as_one_does_on_the_same_global_batch(tmp_path, ranks, study):
+@pytest.mark.parametrize("ranks", ["ranks = 2", TWO_NODES], ids=["one node", "two nodes"])
+def test_two_ranks_train_as_one_does_on_the_same_global_batch(tmp_path, ranks):
     small_panel().to_csv(tmp_path / "panel.csv", index=False)
-    text = study.replace(', "saga_paper"', "").replace(
-        "steps = 20", "steps = 20\nbatch_size = 16\naccumulation = 4"
-    )
+    text = UNTAXED_STUDY.replace("steps = 8", "steps = 20\nbatch_size = 16\naccumulation = 4")
+    text = text.replace("seeds = 2", "seeds = 1")
     (tmp_path / "alone.toml").write_text(text)
     (tmp_path / "study.toml").write_text(text.replace("workers = 1", ranks))
     script = (
@@ -39,7 +34,7 @@ def test_two_ranks_train_as_one_does_on_the_same_global_batch(tmp_path, ranks, s
     pd.testing.assert_frame_equal(
         *(pd.read_parquet(f / "curve.parquet") for f in folders), rtol=1e-4
     )
-    ours, theirs = (load_file(folder / "weights-1.safetensors") for folder in folders)
+    ours, theirs = (load_file(folder / "weights-0.safetensors") for folder in folders)
     # A key's bias has no effect, so Adam turns the rounding noise in its gradient into steps.
     assert_close(
         *(
@@ -69,7 +64,7 @@ wait $run
 @pytest.mark.longest
 def test_ray_gives_the_local_results_although_a_worker_is_killed(tmp_path):
     small_panel().to_csv(tmp_path / "panel.csv", index=False)
-    text = STUDY.replace(', "saga_paper"', "").replace("steps = 20", "steps = 100")
+    text = UNTAXED_STUDY.replace("steps = 8", "steps = 60")
     (tmp_path / "study.toml").write_text(text.replace("workers = 1", 'executor = "ray"'))
     in_namespace(ON_RAY, folder=tmp_path)
     (tmp_path / "study.toml").write_text(text)

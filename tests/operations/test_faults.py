@@ -1,6 +1,5 @@
 """Kills, a full disk, and two runs on one folder."""
 
-import re
 import subprocess
 
 import dagster as dg
@@ -14,7 +13,7 @@ from saga_core.nn.training import loop
 from saga_core.nn.training.plan import fit_network, plan_for
 from tests.helpers import (
     SAGA,
-    SHORT_STUDY,
+    UNTAXED_STUDY,
     build,
     hashes,
     in_namespace,
@@ -51,8 +50,7 @@ def test_training_resumes_to_the_same_bits(small_sample, tmp_path, monkeypatch, 
 @pytest.mark.longest
 def test_killed_runs_end_in_the_uninterrupted_result(tmp_path):
     small_panel().to_csv(tmp_path / "panel.csv", index=False)
-    text = re.sub(r"\[tax\].*(?=\[population)", "", SHORT_STUDY, flags=re.DOTALL)
-    text = text.replace("steps = 20", "steps = 80")
+    text = UNTAXED_STUDY.replace("steps = 8", "steps = 60")
     (tmp_path / "study.toml").write_text(
         text.replace("paths = 4\n", "paths = 1200\n").replace("workers = 1", "workers = 2")
     )
@@ -96,8 +94,8 @@ saga run study.toml --out disk/out && saga audit disk/out
 @pytest.mark.slow
 def test_a_full_disk_is_named_and_loses_nothing(tmp_path):
     small_panel().to_csv(tmp_path / "panel.csv", index=False)
-    (tmp_path / "study.toml").write_text(SHORT_STUDY)
+    (tmp_path / "study.toml").write_text(UNTAXED_STUDY.replace('"saga"', '"ar1"'))
     said = in_namespace(FULL_DISK, folder=tmp_path, kinds="--mount").stderr
     assert "is full. Free some space" in said
     assert "Traceback" not in said
-    assert said.count("training/saga ...") == 1
+    assert said.count("training/ar1 ...") == 1

@@ -52,7 +52,7 @@ def test_the_choice_lapses_with_other_code_settings_or_data(copy):
     with new_network():
         assert pipelines.keep(out, "saga_paper") == ["training/saga_paper"]
         assert "training/saga_paper" not in due_fits(out)
-        (copy / "study.toml").write_text(STUDY.replace("steps = 20", "steps = 21"))
+        (copy / "study.toml").write_text(STUDY.replace("steps = 8", "steps = 9"))
         assert "training/saga_paper" in due_fits(out)
         with pytest.raises(pipelines.InputError, match=r"training\.steps has changed"):
             pipelines.keep(out)

@@ -97,7 +97,7 @@ def test_mlflow_and_dagster_point_at_each_other(finished):
         for e in events.values()
     )
     assert training.data.tags["dagster.run_id"] == events["training"].run_id
-    assert training.data.params["training.steps"] == "20"
+    assert training.data.params["training.steps"] == "8"
     assert len(client.get_metric_history(training.info.run_id, "validation_loss/seed_20260602")) > 5
     assert "weights-1.safetensors" in [
         file.path for file in client.list_artifacts(training.info.run_id)
@@ -232,7 +232,7 @@ def test_forecast_refuses_what_would_do_harm(finished, monkeypatch, capsys, opti
 
 def test_intervals_are_never_taken_from_an_earlier_fit(copy):
     (copy / "study.toml").write_text(
-        STUDY.replace("steps = 20", "steps = 2").replace(', "saga_paper"', "")
+        STUDY.replace("steps = 8", "steps = 2").replace(', "saga_paper"', "")
     )
     assert (
         "training/saga"
@@ -287,7 +287,7 @@ def test_a_models_scores_stand_beside_the_settings_of_its_fit(finished):
     client = Tracking(out=str(layout.root), experiment="").client()
     run = client.get_run(read_json(layout.asset("evaluation/saga") / "asset.json")["mlflow_run_id"])
     assert "coverage_90" in run.data.metrics
-    shown = {"training.steps": "20", "training.learning_rate": "0.003", "network.width": "32"}
+    shown = {"training.steps": "8", "training.learning_rate": "0.003", "network.width": "32"}
     assert shown.items() <= run.data.params.items()
     assert "null" not in run.data.params.values()
 

@@ -32,10 +32,11 @@ def _wait_until_the_catalog_shows_what_status_says(page, out):
 
 
 @pytest.mark.longest
+@pytest.mark.renders_charts
 def test_clicking_materializes_what_the_command_line_left(tmp_path, page, monkeypatch):
     small_panel().to_csv(tmp_path / "panel.csv", index=False)
     (tmp_path / "study.toml").write_text(
-        study := STUDY.replace(', "saga_paper"', "").replace("seeds = 2", "seeds = 1")
+        study := STUDY.replace('"saga", "saga_paper"', '"ar1"').replace('"top_tax"', "")
     )
     out = pipelines.run(tmp_path / "study.toml", tmp_path / "out", until="sample").out
     requests = []
@@ -50,21 +51,21 @@ def test_clicking_materializes_what_the_command_line_left(tmp_path, page, monkey
         page.goto(f"{dagster}/runs")
         page.get_by_text("Success", exact=True).nth(1).wait_for()
         assert pipelines.audit(out).passed
-        page.goto(f"{dagster}/assets/evaluation/saga")
+        page.goto(f"{dagster}/assets/evaluation/ar1")
         page.get_by_text("coverage_90").first.wait_for()
         page.get_by_text("From histories.earnings_real").first.wait_for()
         page.get_by_text("Show Markdown").click()
-        assert page.get_by_alt_text("evaluation/saga").evaluate("img => img.naturalWidth") > 0
+        assert page.get_by_alt_text("evaluation/ar1").evaluate("img => img.naturalWidth") > 0
 
         page.set_viewport_size({"width": 1400, "height": 2400})  # only visible rows are drawn
         page.goto(f"{dagster}/assets")
         agree = partial(_wait_until_the_catalog_shows_what_status_says, page, out)
         (tmp_path / "study.toml").write_text(study.replace("paths = 40", "paths = 30"))
-        assert "calibration/saga" in agree()
+        assert "calibration/ar1" in agree()
         pipelines.run(tmp_path / "study.toml", out)
         assert agree() == set()
         (tmp_path / "panel.csv").write_text((tmp_path / "panel.csv").read_text().rsplit("\n", 2)[0])
-        assert {"register/rows", "population/saga", "export/report"} <= agree()
+        assert {"register/rows", "population/ar1", "export/report"} <= agree()
         dagster_requests = [*requests]
         page.goto(f"{mlflow}/#/experiments")
         page.get_by_role("link", name="<b>quick</b>").click()

@@ -49,9 +49,10 @@ def test_the_commands_on_a_page_work(name, tmp_path, monkeypatch):
     """A TOML block that starts with a file's name is saved under it."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(
-        plan, "default_schedule", lambda *arguments: default_schedule(*arguments).lasting(20)
+        plan, "default_schedule", lambda *arguments: default_schedule(*arguments).lasting(4)
     )
-    small_panel(400, years=14).to_csv("panel.csv", index=False)
+    monkeypatch.setattr("loky.cpu_count", lambda: 1)  # no workers to start
+    small_panel(250, years=10).to_csv("panel.csv", index=False)
     blocks, commands = (
         re.findall(r"```(\w+)\n(.*?)```", (ROOT / name).read_text("utf-8"), re.DOTALL),
         0,

@@ -87,9 +87,9 @@ def test_the_wheel_runs_the_demo_and_the_ui_with_no_network(tmp_path, clone):
     # Smaller, for time's sake. benchmarks/demo.py runs it as it is.
     smaller = {
         "1_000": "100",
-        "12_000": "1_500",
+        "12_000": "1_000",
         "seeds = 2": "seeds = 1",
-        "paths = 100": "paths = 20",
+        "paths = 100": "paths = 20\n[compute]\nworkers = 1",
     }
     for usual, small in (
         smaller | {"starts = 2": "starts = 1\nsteps = 4\n[lifetime]\npaths = 4\n[gbt]\nrounds = 10"}

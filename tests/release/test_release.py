@@ -24,7 +24,8 @@ from tests.helpers import hashes, saga, served
 from tests.release import freeze, names
 
 RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/names.json"))
-LATEST = "3e46d9b"
+LATEST = Path(__file__).with_name("3e46d9b")
+EARLIER = [folder for folder in RELEASES if folder != LATEST]
 with_a_population = pytest.mark.parametrize(
     "release",
     [folder for folder in RELEASES if folder.name != "809f999"],
@@ -232,9 +233,7 @@ def test_a_stored_folder_opens_in_the_ui(work, page):
         page.get_by_text("vintage-2016").first.wait_for()
 
 
-@pytest.mark.slow
-@pytest.mark.longest
-def test_a_stored_folder_takes_another_refit_and_exports_every_table(release, work):
+def assert_it_takes_another_refit(work):
     study, out = work / "study.toml", work / "out"
     accept_if_held(out)
     kept = {folder: hashes(folder) for folder in out.glob("private/vintages/*")}
@@ -244,15 +243,28 @@ def test_a_stored_folder_takes_another_refit_and_exports_every_table(release, wo
     assert pd.read_csv(result.report.parent / "tables/monitoring.csv").vintage.tolist() == [2017]
     assert pipelines.audit(out / "private/vintages/2018").passed
     assert {folder: hashes(folder) for folder in kept} == kept
-    if release.name != LATEST:
-        return  # its tables are checked in the latest release's folder
 
+
+@pytest.mark.slow
+@pytest.mark.longest
+@pytest.mark.parametrize("release", EARLIER, ids=lambda folder: folder.name)
+def test_an_earlier_folder_takes_another_refit(work):
+    assert_it_takes_another_refit(work)
+
+
+@pytest.mark.slow
+@pytest.mark.longest
+@pytest.mark.parametrize("release", [LATEST], ids=lambda folder: folder.name)
+def test_the_latest_folder_takes_another_refit_and_exports_every_released_table(work):
+    study, out = work / "study.toml", work / "out"
+    released_vintages = list(out.glob("private/vintages/*"))
+    assert_it_takes_another_refit(work)
     for year in (2017, 2018):  # which studies can run depends on the years
         (work / f"panel_{year}.csv").unlink()
     study.write_text(study.read_text().replace(json.dumps(freeze.MODELS), '["saga", "gkos"]'))
     pipelines.run_studies(study, out, freeze.EXPERIMENTS)
     freeze.run_tasks(work)
-    for folder in kept:  # their tables are those of the release
+    for folder in released_vintages:
         shutil.rmtree(folder)
     today = names.tables(work)
     for each in RELEASES:
