@@ -4,6 +4,7 @@ Each year's draw pulls the top a little towards the middle, or pushes it out, an
 adds up. The correction is a function of the amount, the age and the years since a person was last
 observed, so it keeps the ranks among like persons. Draws are held against what the same persons
 really earned, and with each year further on, more against the register's like persons.
+Where either comparison has too few rows the other decides, and with neither the last one holds.
 """
 
 from typing import NamedTuple, Self
@@ -52,7 +53,8 @@ class _Rows(NamedTuple):
 
     def near(self, knot: int) -> Self:
         """Weighted by their nearness to one of the horizons."""
-        return self._replace(weights=self.weights * _tents(self.horizons, _HORIZONS)[knot])
+        nearness = np.interp(self.horizons, _HORIZONS, np.eye(len(_HORIZONS))[knot])
+        return self._replace(weights=self.weights * nearness)
 
     def by_age(self) -> list[Self]:
         return [self._replace(weights=self.weights * t) for t in _tents(self.margins[0], _AGES)]
@@ -82,9 +84,9 @@ class _Curve(BaseModel):
     shifts: list[float] = [0.0]
 
     @classmethod
-    def fit(cls, real: _Rows, drawn: _Rows) -> Self:
+    def fit(cls, real: _Rows, drawn: _Rows) -> Self | None:
         if min(real.weights.sum(), drawn.weights.sum()) < _FEWEST_ROWS:
-            return cls()
+            return None
         rows = min(drawn.weights.sum(), real.weights.sum() ** 2 / (real.weights**2).sum())
         logs = drawn.log_means_by_rank()
         shifts = _steadied(real.log_means_by_rank() - logs, rows)
@@ -99,13 +101,16 @@ class _Curve(BaseModel):
         return type(self)(logs=logs.tolist(), shifts=shifts.tolist())
 
 
-def _by_age(real: _Rows, drawn: _Rows) -> list[_Curve]:
+def _by_age(real: _Rows, drawn: _Rows) -> list[_Curve | None]:
     return list(map(_Curve.fit, real.by_age(), drawn.by_age()))
 
 
-def _against_like_persons(register: _Rows, drawn: _Rows) -> list[_Curve]:
-    wanted = drawn.weights * raking.is_covered(register.margins, drawn.margins)
-    raked = raking.raked(register.margins, register.weights, drawn.margins, wanted)
+def _against_same_persons(real: _Rows, drawn: _Rows) -> list[_Curve | None]:
+    return _by_age(real, drawn) if real.weights.sum() >= _FEWEST_PAIRS else [None] * len(_AGES)
+
+
+def _against_like_persons(register: _Rows, drawn: _Rows) -> list[_Curve | None]:
+    raked, wanted = raking.raked(register.margins, register.weights, drawn.margins, drawn.weights)
     return _by_age(register._replace(weights=raked), drawn._replace(weights=wanted))
 
 
@@ -118,16 +123,19 @@ class AlignedAmounts(BaseModel):
         real = _Rows.of(short, [rehearsal.real for rehearsal in short], of_pairs)
         drawn = _Rows.of(short, [rehearsal.drawn for rehearsal in short], of_pairs)
         register = _Rows.of(long[:1], [long[0].real], [by_nearness(long[0], _HALF_LIFE)])
-        sides, curves = [rehearsal.drawn for rehearsal in long], []
+        sides, curves = [rehearsal.drawn for rehearsal in long], [[_Curve()] * len(_AGES)]
         lives = _Rows.of(long, sides, [side.weights for side in sides])
         for knot, horizon in enumerate(_HORIZONS):
-            by_age = _against_like_persons(register, lives.near(knot))
-            share, pairs = 1 - horizon / YEARS_TO_FAR, (real.near(knot), drawn.near(knot))
-            if share > 0 and pairs[0].weights.sum() >= _FEWEST_PAIRS:
-                paired = zip(by_age, _by_age(*pairs), strict=True)
-                by_age = [curve.mixed_with(other, share) for curve, other in paired]
-            curves.append(by_age)
-        return cls(curves=curves)
+            of_same = _against_same_persons(real.near(knot), drawn.near(knot))
+            of_like = _against_like_persons(register, lives.near(knot))
+            share = min(horizon / YEARS_TO_FAR, 1)
+            curves.append(
+                [
+                    same.mixed_with(like, share) if same and like else same or like or nearer
+                    for same, like, nearer in zip(of_same, of_like, curves[-1], strict=True)
+                ]
+            )
+        return cls(curves=curves[1:])
 
     def factors(self, amounts: Floats, horizons: Ints, ages: Ints) -> Floats:
         """For [years, paths] amounts at the last wage level, with each year's horizon and age."""

@@ -13,13 +13,15 @@ def margins(ages: Ints, tenure: Ints, codes: Ints) -> Ints:
     return np.vstack([ages, tenure // _YEARS_IN_A_TENURE_BAND, ages // _AGE_BAND * 100 + codes.T])
 
 
-def is_covered(real: Ints, drawn: Ints) -> Floats:
-    """From both sides' margins: 1 for the drawn rows at an age that the register has."""
-    return 1.0 * (np.bincount(real[0], minlength=_CELLS)[drawn[0]] >= _FEWEST_ROWS)
+def raked(
+    real: Ints, real_weights: Floats, drawn: Ints, drawn_weights: Floats
+) -> tuple[Floats, Floats]:
+    """Both sides' weights, by iterative proportional fitting of the real side's margins.
 
-
-def raked(real: Ints, real_weights: Floats, drawn: Ints, drawn_weights: Floats) -> Floats:
-    """Iterative proportional fitting. The weights keep the drawn rows' sum."""
+    Drawn rows at an age that the register lacks get none.
+    """
+    is_covered = np.bincount(real[0], minlength=_CELLS)[drawn[0]] >= _FEWEST_ROWS
+    drawn_weights = drawn_weights * is_covered
 
     def factors(weights: Floats, cells: Ints, target: Floats) -> Floats:
         return (target / np.bincount(cells, weights, _CELLS).clip(min=1e-12))[cells]
@@ -31,4 +33,4 @@ def raked(real: Ints, real_weights: Floats, drawn: Ints, drawn_weights: Floats) 
         for cells, target in zip(real[::-1], targets[::-1], strict=True):
             weights = weights * factors(weights, cells, target)
         weights = np.minimum(weights, most)
-    return weights
+    return weights, drawn_weights

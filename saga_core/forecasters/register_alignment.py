@@ -41,13 +41,12 @@ class _Steps(NamedTuple):
         persons, places = np.nonzero(weights[:, 1:] > 0)
         before, after = (persons, places), (persons, places + 1)
         rows = np.interp(rehearsal.ages + 1, scaling.ages, np.arange(len(scaling.ages)))
-        is_drawn = [not feature.is_constant for feature in scaling.discrete]
-        starts = np.cumsum([0, *(len(feature.labels) + 1 for feature in scaling.drawn_features)])
+        is_drawn = scaling.is_drawn
         codes = side.codes[before]
         return cls(
             weights[after],
             np.rint(rows).astype(int)[places, None],
-            codes[:, is_drawn] + starts[:-1],
+            codes[:, is_drawn] + np.array(scaling.state_starts[:-1], int),
             (codes != side.codes[after])[:, is_drawn],
             (side.earnings[after] == 0)[:, None],
             raking.margins(rehearsal.ages[places + 1], rehearsal.tenure[after], codes),
@@ -63,25 +62,29 @@ class _Steps(NamedTuple):
         return np.array(sums, float).reshape(2, *shape)
 
 
-def _states(scaling: Scaling) -> int:
-    return sum(len(feature.labels) + 1 for feature in scaling.drawn_features)
+def _same_persons(rehearsal: Rehearsal, scaling: Scaling) -> tuple[_Steps, _Steps]:
+    """The real and the drawn side of a short rehearsal."""
+    weights = by_nearness(rehearsal, _HALF_LIFE)
+    real, drawn = (
+        _Steps.of(rehearsal, side, weights, scaling) for side in (rehearsal.real, rehearsal.drawn)
+    )
+    return real, drawn
+
+
+def _like_persons(rehearsal: Rehearsal, scaling: Scaling) -> tuple[_Steps, _Steps]:
+    """The same for a long one, whose far years count most."""
+    real = _Steps.of(rehearsal, rehearsal.real, by_nearness(rehearsal, _HALF_LIFE), scaling)
+    far = rehearsal.drawn.weights * (rehearsal.horizons / YEARS_TO_FAR).clip(0, 1)
+    drawn = _Steps.of(rehearsal, rehearsal.drawn, far, scaling)
+    weights, _ = raking.raked(real.margins, real.weights, drawn.margins, drawn.weights)
+    return real._replace(weights=weights), drawn
 
 
 class _Errors:
     """Of a rehearsal, as logits."""
 
-    def __init__(self, rehearsal: Rehearsal, scaling: Scaling, is_long: bool) -> None:
-        self.ages, self.states = len(scaling.ages), _states(scaling)
-        weights = by_nearness(rehearsal, _HALF_LIFE)
-        real = _Steps.of(rehearsal, rehearsal.real, weights, scaling)
-        if is_long:
-            weights = rehearsal.drawn.weights * (rehearsal.horizons / YEARS_TO_FAR).clip(0, 1)
-        drawn = _Steps.of(rehearsal, rehearsal.drawn, weights, scaling)
-        if is_long:
-            wanted = drawn.weights * raking.is_covered(real.margins, drawn.margins)
-            raked = raking.raked(real.margins, real.weights, drawn.margins, wanted)
-            real = real._replace(weights=raked)
-        self.sides = (real, drawn)
+    def __init__(self, sides: tuple[_Steps, _Steps], scaling: Scaling) -> None:
+        self.sides, self.ages, self.states = sides, len(scaling.ages), scaling.state_starts[-1]
 
     def _gap(self, table: Callable[[_Steps], Floats]) -> Floats:
         """The real years at risk, the real cases, and those that the drawn rates would give."""
@@ -157,7 +160,7 @@ class Alignment(BaseModel):
     @classmethod
     def fit(cls, rehearse: Callable[[Self, bool, int], Rehearsal], scaling: Scaling) -> Self:
         """`rehearse` draws under an alignment, short or long, with a round's random numbers."""
-        ages, states = len(scaling.ages), _states(scaling)
+        ages, states = len(scaling.ages), scaling.state_starts[-1]
         shapes = {"zero": (ages, 1 + states), "change_by_age": (ages, states)}
         shapes |= {f"far_{name}": shape for name, shape in shapes.items()}
         shapes["change_by_state"] = (states, states)
@@ -166,7 +169,7 @@ class Alignment(BaseModel):
         near, far = _Hastening(), _Hastening()
         for number, step in enumerate(_SHORT_STEPS):
             short = [*short[-2:], rehearse(fitted, False, number)]
-            errors = _Errors(short[-1], scaling, is_long=False)
+            errors = _Errors(_same_persons(short[-1], scaling), scaling)
             fitted = fitted._moved(
                 step,
                 zero=errors.zeros(),
@@ -175,7 +178,7 @@ class Alignment(BaseModel):
             )
         for number, step in enumerate(_LONG_STEPS, len(_SHORT_STEPS)):
             long.append(rehearse(fitted, True, number))
-            errors = _Errors(long[-1], scaling, is_long=True)
+            errors = _Errors(_like_persons(long[-1], scaling), scaling)
             fitted = fitted._moved(
                 step, far_zero=errors.zeros(), far_change_by_age=far(*errors.changes_by_age())
             )

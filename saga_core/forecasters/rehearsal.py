@@ -53,7 +53,8 @@ def rehearse(
     """Each person is shown up to a random year. Half of the newcomers show only their first.
 
     A short rehearsal draws the years that were hidden, and only those count on both sides. A long
-    one starts near the last row and draws the rest of the life, beside all the observed years.
+    one starts near the last row and draws the rest of the life, beside all the observed years. It
+    is of those who are there when the data end: those who left are unlike those who stayed.
     """
     reading = slice(None, None, -1 if backward else 1)
     observed, positions = careers.observed[:, reading], np.arange(careers.width)
@@ -65,12 +66,16 @@ def rehearse(
     origin = np.where(is_newcomer & (lots[:, 1] < 0.5), first, origin)
     origin = last_known(observed)[np.arange(len(careers)), origin]
     is_hidden = (positions > origin[:, None]) & (is_long | (positions <= last[:, None]))
+    if is_long:
+        last_year = careers.years[:, reading][np.arange(len(careers)), last]
+        stayed = last_year < scaling.years[0] if backward else last_year >= scaling.years[-1]
+        is_hidden &= stayed[:, None]
 
     hidden, ages = is_hidden[:, reading], careers.ages[0, reading]
     noise = PathNoise(seed, careers.person_key, careers.first_year, np.zeros(1, int))
     drawn = fill(_hiding(careers, hidden), noise, hidden)
     real_codes = codes_of(scaling.discrete, careers)
-    drawn_codes, changes = real_codes.copy(), [not each.is_constant for each in scaling.discrete]
+    drawn_codes, changes = real_codes.copy(), scaling.is_drawn
     drawn_codes[..., changes] = np.where(
         hidden[..., None], drawn.features[:, 0], real_codes[..., changes]
     )

@@ -65,8 +65,10 @@ def ending_at(lives: Lives, last_age: Ints) -> Lives:
 
 
 def with_deaths(lives: Lives, risks: Floats, last_seen: Ints, seed: int) -> Lives:
-    """Nobody dies before the age `last_seen`. A death at an age leaves that year's earnings."""
-    risks = risks[:, None] if risks.ndim == 2 else risks  # they may differ between paths
+    """Nobody dies before the age `last_seen`. A death at an age leaves that year's earnings.
+
+    `risks` is [persons, paths or 1, ages].
+    """
     survival = np.cumprod(1 - risks * (last_seen[:, None, None] <= AGES), axis=2)[..., :-1]
     paths = np.arange(lives.simulated.shape[1])
     lots = uniform(seed, "death", lives.persons.person_key.to_numpy()[:, None], paths)

@@ -36,7 +36,7 @@ class Transitions(nn.Module):
         for feature, size in zip(self.features, sizes, strict=True):
             scale = scaling.feature_scores[feature.column].score if feature.numbers else None
             scores += [0.0, *scale(np.array(feature.numbers))] if scale else [0.0] * size
-        self.register_buffer("starts", torch.tensor([0, *sizes[:-1]]).cumsum(0), persistent=False)
+        self.register_buffer("starts", torch.tensor(scaling.state_starts[:-1]), persistent=False)
         self.register_buffer("scores", torch.tensor(scores, dtype=torch.float32), persistent=False)
         self.register_buffer("change_logits", torch.zeros(2, len(scaling.ages), self.states))
         self.register_buffer("destination_logits", torch.zeros(2, self.states, self.most_codes))

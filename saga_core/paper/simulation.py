@@ -103,7 +103,7 @@ def with_known_fates(
     last_seen = np.maximum(last_known(has_row)[:, -1], persons.origin_age.to_numpy())
     if whereabouts.knows_deaths:
         last_seen = np.maximum(last_seen, whereabouts.years[-1] - born)
-    return with_deaths(lives, table.risks_of(persons), last_seen, seed)
+    return with_deaths(lives, table.risks_of(persons)[:, None], last_seen, seed)
 
 
 def _years_to_go(histories: Histories) -> Ints:

@@ -1,5 +1,6 @@
 """Everything that is learned from the training persons before any model is."""
 
+from itertools import accumulate
 from pathlib import Path
 from typing import Self
 
@@ -163,6 +164,16 @@ class Scaling(BaseModel):
     @property
     def drawn_features(self) -> list[DiscreteFeature]:
         return [feature for feature in self.discrete if not feature.is_constant]
+
+    @property
+    def is_drawn(self) -> list[bool]:
+        """For each of the discrete features."""
+        return [not feature.is_constant for feature in self.discrete]
+
+    @property
+    def state_starts(self) -> list[int]:
+        """A state is one code of one drawn feature. Each feature's first, and then their number."""
+        return [0, *accumulate(len(feature.labels) + 1 for feature in self.drawn_features)]
 
     def ceiling(self, years: Ints) -> Floats:
         """The most that a model may draw: three times the ten largest training earnings."""

@@ -144,7 +144,7 @@ def test_deaths_follow_the_life_table_of_each_group(tmp_path):
     study = study_of(tmp_path, features=FEATURES, lifetime={"life_table": "table.csv"})
     table, lives = LifeTable(study, AGES.tolist(), tmp_path), random_lives(400, 50)
     risks = table.risks_of(pd.DataFrame({"group_sex": ["man", "woman"] * 200}))
-    mortal = with_deaths(lives, risks, np.full(400, 30), seed=1)
+    mortal = with_deaths(lives, risks[:, None], np.full(400, 30), seed=1)
     assert mortal.last_age.min() == 30
     assert mortal.alive[1::2].all()
     assert mortal.alive[::2, :, -1].mean() == pytest.approx(0.98**34, abs=0.015)

@@ -11,8 +11,7 @@ from saga_core.forecasters.rehearsal import Rehearsal, Years
 from saga_core.nn.rollout.shifts import YEARS_TO_FAR
 
 AGES, PERSONS = np.arange(20, 65), 3_000
-SCHOOLING = SimpleNamespace(labels=["less", "more"], is_constant=False)
-SCALING = SimpleNamespace(ages=AGES[1:].tolist(), discrete=[SCHOOLING], drawn_features=[SCHOOLING])
+SCALING = SimpleNamespace(ages=AGES[1:].tolist(), is_drawn=[True], state_starts=[0, 3])  # schooling
 ZERO_SHARE, SD, PREMIUM = 0.1, 0.5, 0.4
 
 
