@@ -51,6 +51,11 @@ class _Rows(NamedTuple):
         order = np.argsort(columns[0])
         return cls(*(column[..., order] for column in columns))
 
+    def times(self, factors: Floats) -> Self:
+        order = np.argsort(earnings := self.earnings * factors)
+        weights, horizons = self.weights[order], self.horizons[order]
+        return type(self)(earnings[order], weights, horizons, self.margins[:, order])
+
     def near(self, knot: int) -> Self:
         """Weighted by their nearness to one of the horizons."""
         nearness = np.interp(self.horizons, _HORIZONS, np.eye(len(_HORIZONS))[knot])
@@ -100,6 +105,11 @@ class _Curve(BaseModel):
         shifts = (1 - share) * self.at(logs) + share * other.at(logs)
         return type(self)(logs=logs.tolist(), shifts=shifts.tolist())
 
+    def followed_by(self, other: Self) -> Self:
+        logs = np.union1d(self.logs, other.logs)
+        first = self.at(logs)
+        return type(self)(logs=logs.tolist(), shifts=(first + other.at(logs + first)).tolist())
+
 
 def _by_age(real: _Rows, drawn: _Rows) -> list[_Curve | None]:
     return list(map(_Curve.fit, real.by_age(), drawn.by_age()))
@@ -123,8 +133,21 @@ class AlignedAmounts(BaseModel):
         real = _Rows.of(short, [rehearsal.real for rehearsal in short], of_pairs)
         drawn = _Rows.of(short, [rehearsal.drawn for rehearsal in short], of_pairs)
         register = _Rows.of(long[:1], [long[0].real], [by_nearness(long[0], _HALF_LIFE)])
-        sides, curves = [rehearsal.drawn for rehearsal in long], [[_Curve()] * len(_AGES)]
+        sides = [rehearsal.drawn for rehearsal in long]
         lives = _Rows.of(long, sides, [side.weights for side in sides])
+        first = cls._of_errors(real, drawn, register, lives)
+        # Each curve is a local mean of errors, so a second round finds what that smoothed away.
+        rest = cls._of_errors(real, first._applied_to(drawn), register, first._applied_to(lives))
+        both = zip(first.curves, rest.curves, strict=True)
+        return cls(curves=[list(map(_Curve.followed_by, *by_age)) for by_age in both])
+
+    def _applied_to(self, rows: _Rows) -> _Rows:
+        factors = self.factors(rows.earnings[:, None], rows.horizons, rows.margins[0])
+        return rows.times(factors[:, 0])
+
+    @classmethod
+    def _of_errors(cls, real: _Rows, drawn: _Rows, register: _Rows, lives: _Rows) -> Self:
+        curves = [[_Curve()] * len(_AGES)]
         for knot, horizon in enumerate(_HORIZONS):
             of_same = _against_same_persons(real.near(knot), drawn.near(knot))
             of_like = _against_like_persons(register, lives.near(knot))

@@ -20,6 +20,8 @@ from saga_core.study.settings import Study
 from saga_core.support.errors import InputError
 
 _RECENT = 5  # cohorts, or years of arrival, that the later ones resemble
+# In a small register, chance in five years' newcomers would outweigh any trend, so more are taken.
+_MOST_RECENT, _ENOUGH_DONORS = 10, 5_000
 _COMPLETE = (
     0.8  # a young cohort in the register has all its members at this share of the usual size
 )
@@ -72,8 +74,12 @@ def plan_newcomers(
     """`given` holds the user's sizes. They are interpolated, and the last one goes on."""
     last_year, last_cohort = wage_path.last_year, until - int(AGES[0])
     usable = cohorts[cohorts.donor_weight > 0]
-    donors = usable[usable.donors >= min(MIN_SUPPORT, usable.donors.max())].tail(_RECENT)
-    years = range(max(last_year - _RECENT, wage_path.first_year) + 1, last_year + 1)
+    usable = usable[usable.donors >= min(MIN_SUPPORT, usable.donors.max())]
+    recent = _RECENT
+    if usable.sampled.tail(_RECENT).sum() < _ENOUGH_DONORS:
+        recent = int(np.clip(last_year - wage_path.first_year, _RECENT, _MOST_RECENT))
+    donors = usable.tail(recent)
+    years = range(max(last_year - recent, wage_path.first_year) + 1, last_year + 1)
     plan = Newcomers(entrants=[], arrival_years=list(years), until=until, resized={})
     if donors.empty:
         return plan
@@ -84,7 +90,7 @@ def plan_newcomers(
         raise InputError(
             f"[population] cohort_sizes ends before the first new cohort, which is born in {first}."
         )
-    usual = donors["size"].mean()
+    usual = donors["size"].tail(_RECENT).mean()
     for born in range(first, last_cohort + 1):
         is_given = len(given) and born >= given.index[0] and born + AGES[0] > last_year
         wanted = np.interp(born, given.index, given) if is_given else usual

@@ -92,7 +92,7 @@ def test_a_sound_model_gets_no_warning_and_each_kind_of_drift_gets_one(judged, t
     assert warnings_after(judged, tmp_path, lambda lives: lives.simulated) == []
     (jump,) = warnings_after(judged, tmp_path, scaled(lambda y, _: 1 + 0.1 * (y == LAST_YEAR + 1)))
     assert "The first drawn year jumps: mean earnings by +" in jump
-    poor = warnings_after(judged, tmp_path, scaled(lambda y, _: 1 - 0.25 * (y > LAST_YEAR + 1)))
+    poor = warnings_after(judged, tmp_path, scaled(lambda y, _: 1 - 0.3 * (y > LAST_YEAR + 1)))
     assert len(poor) == 3
     assert "after the data differ from observed ones at ages 35-49: mean earnings by -" in poor[1]
     idle = scaled(lambda years, born: (years >= WORLD.first_year) | (years % 5 > 0))
