@@ -68,7 +68,7 @@ def _result(table: Contract) -> str:
 
     rows, beside = [], {"low", "high", "error", "monte_carlo_error"}
     for name, column in table.columns.items():
-        if column.role not in beside and column.role != "key":
+        if column.role not in beside and column.role not in ("key", "contributors"):
             names = [name, *(n for n in table.with_role(*beside) if table.columns[n].of == name)]
             rows.append(row(column, ", ".join(f"`{each}`" for each in names)))
     rows += [row(column, f"the row `{name}`") for name, column in table.statistics.items()]

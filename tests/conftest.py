@@ -1,3 +1,4 @@
+import os
 import shutil
 from functools import partial
 
@@ -6,10 +7,11 @@ from hypothesis import settings
 from matplotlib.figure import Figure
 
 from saga_core.support.garbage import collect_less_often
-from tests.helpers import FEATURES, STUDY, needs, saga, sample_of, small_panel, study_of
+from tests.helpers import FEATURES, ROOT, STUDY, needs, saga, sample_of, small_panel, study_of
 from tests.postgres import find_pg_ctl, running_server
 
 collect_less_often()
+os.environ["SAGA_HOME"] = str(ROOT / "tests/home")  # with a secret that seeds the export's noise
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

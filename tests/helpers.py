@@ -184,7 +184,7 @@ def in_namespace(script, *arguments, folder, kinds="--net", seconds=900):
     needs(works and not subprocess.run(["unshare", "-r", kinds, "true"]).returncode, "unshare")
     environment = {
         k: v for k, v in os.environ.items() if not k.startswith(("CI", "PYTEST", "SAGA"))
-    }
+    } | {"SAGA_HOME": os.environ["SAGA_HOME"]}
     environment["PATH"] = f"{Path(sys.executable).parent}:{environment['PATH']}"
     # A process namespace ends every server with the script.
     command = ["unshare", "-r", "--net", kinds, "--pid", "--kill-child", "--mount-proc"]

@@ -7,17 +7,26 @@ from pathlib import Path
 
 import polars as pl
 
-from pipelines.assets.stored import ENCODINGS, OUTCOMES, ROSTER, open_wage_path, side_files
+from pipelines.assets.stored import (
+    ENCODINGS,
+    NOISE,
+    OUTCOMES,
+    ROSTER,
+    open_noise,
+    open_wage_path,
+    side_files,
+)
 from pipelines.building.step import Step, Summary, declared
 from saga_core.forecasters.catalog import CATALOG, completers
 from saga_core.population.backtest import backtest_table, write_outcomes
 from saga_core.population.hindcast import Register, write_hindcast
-from saga_core.population.sets import by_model, has_backtest, populations_of
+from saga_core.population.sets import has_backtest, populations_of, write_by_model
 from saga_core.population.years import EARNINGS
+from saga_core.register.noise import NO_NOISE, Noise, write_exact_and_for_export
 from saga_core.sample.shards import EVERYONE, open_everyone
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
-from saga_core.support.storage import read_json, write_tables
+from saga_core.support.storage import read_json, read_polars
 
 HINDCAST = "population/hindcast"
 
@@ -51,8 +60,13 @@ class Projections:
 
 def no_rows(folder: Path) -> Summary:
     """For a register that is too short."""
-    write_tables(folder, {"backtest": pl.DataFrame(schema={"model": pl.String})})
+    empty = {"backtest": pl.DataFrame(schema={"model": pl.String})}
+    write_exact_and_for_export(folder, NO_NOISE, lambda _: empty)
     return {"years": 0}
+
+
+def years_judged(folder: Path) -> Summary:
+    return {"years": read_polars(folder / "backtest.parquet")["year"].n_unique()}
 
 
 def _hindcast(model: str, layout: Layout, study: Study, folder: Path) -> Summary:
@@ -75,11 +89,12 @@ def _backtest(judged: Projections, layout: Layout, study: Study, folder: Path) -
     panel, scaling = layout.asset("register/panel"), open_everyone(layout).scaling
     write_outcomes(panel, scaling, study.population.gross_up, folder, until, share)
 
-    def tables_of(model: str) -> dict[str, pl.DataFrame]:
-        return {"backtest": backtest_table(roster, judged.lives(layout, model), folder, EARNINGS)}
+    def tables_of(model: str, noise: Noise) -> dict[str, pl.DataFrame]:
+        lives = judged.lives(layout, model)
+        return {"backtest": backtest_table(roster, lives, folder, EARNINGS, noise)}
 
-    write_tables(folder, tables := by_model(judged.models, tables_of))
-    return {"years": tables["backtest"]["year"].n_unique()}
+    write_by_model(folder, judged.models, open_noise(layout), tables_of)
+    return years_judged(folder)
 
 
 def steps(study: Study, layout: Layout) -> Iterator[Step]:
@@ -111,7 +126,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         "Projected employment, earnings and top shares beside what happened, and static ageing.",
         partial(_backtest, judged, layout),
         declared(study, "population.gross_up", "split.as_of"),
-        upstream=("register/panel", *judged.assets),
+        upstream=("register/panel", *judged.assets, NOISE),
         facts={"order": list(judged.models)},
         contracts=("population_backtest",),
     )

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from pipelines.assets import previews
+from pipelines.assets.stored import NOISE, open_noise
 from pipelines.building.step import Step, Summary, declared
 from saga_core.conformal.calibrate import calibration_of
 from saga_core.disclosure.privacy import assess_privacy
@@ -25,7 +26,7 @@ def _evaluate(name: str, layout: Layout, study: Study, folder: Path) -> Summary:
     model = load_model(layout.asset(f"training/{name}"))
     calibration = calibration_of(model, layout.asset(f"calibration/{name}"))
     sample = open_sample(layout, model.forecaster.scaling)
-    return evaluate(model, calibration, study, sample, folder)
+    return evaluate(model, calibration, study, sample, folder, open_noise(layout))
 
 
 def _compare(layout: Layout, study: Study, folder: Path) -> Summary:
@@ -40,7 +41,8 @@ def _compare(layout: Layout, study: Study, folder: Path) -> Summary:
 def _attack(name: str, layout: Layout, study: Study, folder: Path) -> Summary:
     forecaster = load_model(layout.asset(f"training/{name}")).forecaster
     assert isinstance(forecaster, PathForecaster)
-    return assess_privacy(forecaster, study, open_sample(layout, forecaster.scaling), folder)
+    sample = open_sample(layout, forecaster.scaling)
+    return assess_privacy(forecaster, study, sample, folder, open_noise(layout))
 
 
 def steps(study: Study, layout: Layout) -> Iterator[Step]:
@@ -51,7 +53,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             "Accuracy, coverage and realism on the test persons, by horizon.",
             partial(_evaluate, name, layout),
             declared(study, "seed", "data.preset", "export.min_persons", *scoring),
-            upstream=(f"calibration/{name}",),
+            upstream=(f"calibration/{name}", NOISE),
             contracts=("accuracy",),
             preview=partial(previews.accuracy, study, name),
         )
@@ -63,7 +65,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             "A synthetic panel from the first model, its moments, and attacks on both.",
             partial(_attack, first, layout),
             declared(study, "seed", "split.by", *rules),
-            upstream=(f"training/{first}",),
+            upstream=(f"training/{first}", NOISE),
         )
     if len(study.models.use) > 1:
         yield Step(

@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from pipelines.assets.headlines import RULES
-from pipelines.assets.stored import DATA
+from pipelines.assets.stored import DATA, open_noise
 from pipelines.assets.variants import build_variant
 from pipelines.building.records import read_record
 from pipelines.building.step import Step, Summary, declared
@@ -43,6 +43,7 @@ STUDIES = {name: variation.about for name, variation in VARIATIONS.items()} | AN
 _SETTINGS = (
     *DATA,
     *RULES,
+    "export.secret_file",
     *(
         key
         for key in Study.model_fields
@@ -116,7 +117,7 @@ def _table(name: str, study: Study, layout: Layout) -> Table:
     built = partial(build_variant, study, layout)
     if name in VARIATIONS:
         persons = read_table(layout.asset("sample/persons") / "persons.parquet")
-        return outcomes.variation_table(name, Setting(study, persons), built)
+        return outcomes.variation_table(name, Setting(study, persons), built, open_noise(layout))
     if name == "paths":
         return outcomes.paths_table(study, built)
     if name == "cost":

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import pandas as pd
-import polars as pl
 
 from saga_core.disclosure.gate import protect
 from saga_core.disclosure.tables import Table
@@ -14,10 +13,10 @@ from saga_core.support.storage import read_polars
 RULES = ("export.min_persons", "export.dominance", "export.p_percent", "export.noise")
 
 
-def safe_rows(study: Study, name: str, folder: Path, **marks: pl.Expr) -> pd.DataFrame:
+def safe_rows(study: Study, name: str, folder: Path) -> pd.DataFrame:
     """Of the declared table that lies in an asset's `folder`."""
     declared = contract(name)
-    rows = read_polars(folder / Path(declared.stored_in).name).with_columns(**marks)
+    rows = read_polars(declared.file_for_export(folder))
     return protect(Table(declared, rows), study.export).rows
 
 

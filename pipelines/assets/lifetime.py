@@ -5,10 +5,14 @@ from datetime import MAXYEAR
 from functools import partial
 from pathlib import Path
 
+import pandas as pd
+
 from pipelines.assets import previews
 from pipelines.assets.headlines import RULES, headlines
 from pipelines.assets.stored import (
     ENCODINGS,
+    NOISE,
+    open_noise,
     open_wage_path,
     open_whereabouts,
     side_files,
@@ -22,10 +26,11 @@ from saga_core.paper.distributions import fan_table, person_distributions
 from saga_core.paper.lifetimes import lifetime_tables
 from saga_core.paper.sets import lives_folders, lives_of
 from saga_core.paper.simulation import Assembly, simulate_lives
+from saga_core.register.noise import Noise, write_exact_and_for_export
 from saga_core.sample.shards import open_sample
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
-from saga_core.support.storage import appending, write_tables
+from saga_core.support.storage import appending
 
 
 def _simulate(name: str, layout: Layout, study: Study, folder: Path) -> Summary:
@@ -46,8 +51,11 @@ def _align(source: Path, layout: Layout, study: Study, folder: Path) -> Summary:
 
 def _statistics(layout: Layout, study: Study, folder: Path) -> Summary:
     lives, rate = lives_folders(study, layout), study.lifetime.discount_rate
-    tables = lifetime_tables(lives, rate) | {"fans": fan_table(lives)}
-    write_tables(folder, tables)
+
+    def tables_under(noise: Noise) -> dict[str, pd.DataFrame]:
+        return lifetime_tables(lives, rate, noise) | {"fans": fan_table(lives, noise)}
+
+    write_exact_and_for_export(folder, open_noise(layout), tables_under)
     with appending(folder / "persons.parquet") as append:
         for part in person_distributions(lives, rate):
             append(part)
@@ -90,7 +98,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         "Discounted lifetime earnings: Table III, fans by age, and each person's distribution.",
         partial(_statistics, layout),
         declared(study, "lifetime.discount_rate", "lifetime.projections", "models.use", *RULES),
-        upstream=tuple(f"lifetime/{name}" for name in lives_of(study)),
+        upstream=(*(f"lifetime/{name}" for name in lives_of(study)), NOISE),
         contracts=("lifetime", "lorenz", "fans", "distributions"),
         preview=partial(previews.lifetimes, study),
     )

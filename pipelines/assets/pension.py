@@ -9,7 +9,14 @@ import numpy as np
 import polars as pl
 
 from pipelines.assets.headlines import RULES, safe_rows
-from pipelines.assets.stored import ENCODINGS, ROSTER, prices_and_wages, side_files
+from pipelines.assets.stored import (
+    ENCODINGS,
+    NOISE,
+    ROSTER,
+    open_noise,
+    prices_and_wages,
+    side_files,
+)
 from pipelines.building.step import Step, Summary, declared
 from saga_core.lives.mortality import OldAge
 from saga_core.policy.in_force import pension_in_force, tax_in_force
@@ -19,14 +26,16 @@ from saga_core.policy.pension.tables import pension_tables
 from saga_core.policy.pension.valuation import Valuation
 from saga_core.policy.study import law_files, reforms_of
 from saga_core.policy.system import RuleInForce
-from saga_core.population.sets import by_model, populations_of
+from saga_core.population.groupings import Groups
+from saga_core.population.sets import populations_of, write_by_model
+from saga_core.register.noise import Noise
 from saga_core.sample.groups import policy_group_codes
 from saga_core.sample.shards import open_everyone
 from saga_core.study.lives import Pension, Tax
 from saga_core.study.settings import Study
 from saga_core.support.arrays import Floats
 from saga_core.support.layout import Layout
-from saga_core.support.storage import read_polars, write_json, write_tables
+from saga_core.support.storage import read_polars, write_json
 
 _SETTINGS = (
     *Pension.keys_but("pension", "reforms"),
@@ -68,9 +77,10 @@ def _pensions(
     prices, wage_path = prices_and_wages(layout)
     old_age, rate = OldAge.of_study(study, folder), study.lifetime.discount_rate
     tax = (tax_in_force(study, prices, wage_path),) if not reform and study.tax.schedule else ()
-    groups = policy_group_codes(study, open_everyone(layout).scaling)
+    codes = policy_group_codes(study, open_everyone(layout).scaling)
+    groups = Groups(codes, study.export.min_persons)
 
-    def tables_of(name: str) -> dict[str, pl.DataFrame]:
+    def tables_of(name: str, noise: Noise) -> dict[str, pl.DataFrame]:
         lives = layout.asset(f"population/{name}")
 
         def values(reform: str | None) -> Valuation:
@@ -78,9 +88,9 @@ def _pensions(
             return Valuation(pension, tax, old_age, rate)
 
         reformed = values(reform) if reform else None
-        return pension_tables(layout.asset(ROSTER), lives, values(None), reformed, groups)
+        return pension_tables(layout.asset(ROSTER), lives, values(None), reformed, groups, noise)
 
-    write_tables(folder, by_model(names, tables_of))
+    write_by_model(folder, names, open_noise(layout), tables_of)
     pension = pension_in_force(study, prices, wage_path, reform)
     pension.rule.scheme.warn_if_implausible(pension.reform)
     base_year = prices.base_year or wage_path.last_year
@@ -111,7 +121,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             else "Benefits, returns, the cost of new pensions, and lifetime inequality.",
             partial(_pensions, given, names, layout),
             declared(study, *_SETTINGS, *([] if given else Tax.keys_but("tax", "reforms"))),
-            upstream=(ROSTER, *(f"population/{name}" for name in names)),
+            upstream=(ROSTER, *(f"population/{name}" for name in names), NOISE),
             facts={"order": names},
             inputs=partial(_files, study, given),
             contracts=_REFORM_TABLES if given else _BASELINE_TABLES,

@@ -9,7 +9,9 @@ import polars as pl
 from pipelines.assets.headlines import RULES, safe_rows
 from pipelines.assets.stored import (
     ENCODINGS,
+    NOISE,
     ROSTER,
+    open_noise,
     open_wage_path,
     open_whereabouts,
     side_files,
@@ -18,19 +20,19 @@ from pipelines.building.step import Step, Summary, declared
 from saga_core.forecasters.catalog import completers
 from saga_core.forecasters.store import load_completer
 from saga_core.lives.alignment import align, read_projections
-from saga_core.lives.totals import stacked
 from saga_core.population.drift import drift_table, drift_warnings
 from saga_core.population.lifetimes import cohort_tables
 from saga_core.population.roster import PopulationSummary, write_roster
-from saga_core.population.sets import by_model, populations_of
-from saga_core.population.simulation import draw_population
+from saga_core.population.sets import populations_of, write_by_model
+from saga_core.population.simulation import draw_population, write_alignment_effect
 from saga_core.population.years import yearly_tables
+from saga_core.register.noise import Noise
 from saga_core.sample.shards import open_everyone
 from saga_core.study.lives import Population
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
 from saga_core.support.progress import log
-from saga_core.support.storage import read_json, write_json, write_tables
+from saga_core.support.storage import read_json, read_polars, write_json
 
 _CONTRACTS = ("population_lives", "population_persons")
 
@@ -45,7 +47,9 @@ def _roster(layout: Layout, study: Study, folder: Path) -> Summary:
 def _draw(name: str, layout: Layout, study: Study, folder: Path) -> Summary:
     completer = load_completer(layout, name)
     everyone, work = open_everyone(layout, completer.scaling), layout.work(f"population/{name}")
-    return draw_population(completer, study, everyone, layout.asset(ROSTER), folder, work)
+    given = (completer, study, everyone, layout.asset(ROSTER), folder)
+    write_alignment_effect(*given)
+    return draw_population(*given, work)
 
 
 def _align(source: Path, layout: Layout, study: Study, folder: Path) -> Summary:
@@ -56,21 +60,25 @@ def _align(source: Path, layout: Layout, study: Study, folder: Path) -> Summary:
 
 
 def _statistics(names: list[str], layout: Layout, study: Study, folder: Path) -> Summary:
-    def tables_of(name: str) -> dict[str, pl.DataFrame]:
+    def tables_of(name: str, noise: Noise) -> dict[str, pl.DataFrame]:
         stored = (layout.asset(ROSTER), layout.asset(f"population/{name}"))
-        return yearly_tables(*stored) | cohort_tables(*stored, study.lifetime.discount_rate)
+        rate = study.lifetime.discount_rate
+        return yearly_tables(*stored, noise) | cohort_tables(*stored, rate, noise)
 
-    tables = by_model(names, tables_of)
-    write_tables(folder, tables)
+    write_by_model(folder, names, open_noise(layout), tables_of)
     rows = safe_rows(study, "population_lifetimes", folder)
     rows = rows[(rows.cohort == "all") & rows.statistic.isin(["mean", "gini"])]
     return {f"{row.statistic}_{row.model}": row.value for row in rows.itertuples()}
 
 
 def _drift(names: list[str], layout: Layout, study: Study, folder: Path) -> Summary:
-    tables = {n: drift_table(layout.asset(ROSTER), layout.asset(f"population/{n}")) for n in names}
-    write_tables(folder, {"drift": stacked("model", tables)})
-    has_rows = any(map(len, tables.values()))
+    def tables_of(name: str, noise: Noise) -> dict[str, pl.DataFrame]:
+        return {
+            "drift": drift_table(layout.asset(ROSTER), layout.asset(f"population/{name}"), noise)
+        }
+
+    write_by_model(folder, names, open_noise(layout), tables_of)
+    has_rows = "difference" in read_polars(folder / "drift.parquet")
     warnings = drift_warnings(safe_rows(study, "population_drift", folder)) if has_rows else []
     for warning in warnings:
         log.warning("Warning: %s", warning)
@@ -123,7 +131,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         "Totals by year and lifetime earnings by cohort, with their ranges.",
         partial(_statistics, names, layout),
         declared(study, "lifetime.discount_rate", *RULES),
-        upstream=(ROSTER, *lives),
+        upstream=(ROSTER, *lives, NOISE),
         facts={"order": names},
         contracts=tuple(
             f"population_{name}" for name in ("years", "lifetimes", "inequality", "coverage")
@@ -134,7 +142,7 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         "Whether the first drawn year jumps, or drawn cohorts differ from observed ones.",
         partial(_drift, names, layout),
         declared(study, *RULES),
-        upstream=(ROSTER, *lives),
+        upstream=(ROSTER, *lives, NOISE),
         facts={"order": names},
         contracts=("population_drift",),
         warns=True,

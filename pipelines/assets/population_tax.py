@@ -6,26 +6,33 @@ from pathlib import Path
 
 import polars as pl
 
-from pipelines.assets.backtest import Projections, no_rows
+from pipelines.assets.backtest import Projections, no_rows, years_judged
 from pipelines.assets.headlines import RULES, safe_rows
-from pipelines.assets.stored import OUTCOMES, ROSTER, prices_and_wages, value_year
+from pipelines.assets.stored import (
+    NOISE,
+    OUTCOMES,
+    ROSTER,
+    open_noise,
+    prices_and_wages,
+    value_year,
+)
 from pipelines.building.step import Step, Summary, declared
-from saga_core.disclosure.tables import DRAWN
 from saga_core.lives.totals import stacked
 from saga_core.policy.in_force import tax_in_force
 from saga_core.policy.study import law_files, reforms_of
 from saga_core.policy.tax.tables import Revenue, incidence_table, revenue_tables
 from saga_core.population.backtest import backtest_table
+from saga_core.population.groupings import Groups
 from saga_core.population.roster import PopulationSummary
-from saga_core.population.sets import by_model, has_backtest, populations_of
+from saga_core.population.sets import has_backtest, populations_of, write_by_model
+from saga_core.register.noise import Noise
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.groups import policy_group_codes
-from saga_core.sample.shards import last_observed_year, open_everyone
+from saga_core.sample.shards import open_everyone
 from saga_core.sample.wage_path import WagePath
 from saga_core.study.lives import Tax
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
-from saga_core.support.storage import write_tables
 
 _BASELINE_TABLES = ("population_tax_years", "population_tax_value", "population_tax_incidence")
 _REFORM_TABLES = ("population_reforms", "population_reform_value", "population_reform_incidence")
@@ -46,17 +53,17 @@ def _tax(
 ) -> Summary:
     roster, scaling = layout.asset(ROSTER), open_everyone(layout).scaling
     revenue, rate = _revenue(study, *prices_and_wages(layout), reform), study.lifetime.discount_rate
-    groups = policy_group_codes(study, scaling)
+    groups = Groups(policy_group_codes(study, scaling), study.export.min_persons)
     year = value_year(study, layout)
 
-    def tables_of(name: str) -> dict[str, pl.DataFrame]:
+    def tables_of(name: str, noise: Noise) -> dict[str, pl.DataFrame]:
         stored = (roster, layout.asset(f"population/{name}"), revenue, rate)
-        return revenue_tables(*stored, year) | {"incidence": incidence_table(*stored, groups)}
+        incidence = incidence_table(*stored, groups, noise)
+        return revenue_tables(*stored, year, noise) | {"incidence": incidence}
 
-    write_tables(folder, by_model(names, tables_of))
-    is_drawn = pl.col("first_year") > last_observed_year(study, layout)
+    write_by_model(folder, names, open_noise(layout), tables_of)
     name = "population_reform_value" if reform else "population_tax_value"
-    headline = safe_rows(study, name, folder, **{DRAWN: is_drawn}).iloc[0]
+    headline = safe_rows(study, name, folder).iloc[0]
     return headline.filter(like="present_value").to_dict()
 
 
@@ -67,22 +74,22 @@ def _backtest(judged: Projections, layout: Layout, study: Study, folder: Path) -
     reforms = {"": None, **reforms_of(study, "tax")}
     revenues = {name: _revenue(study, *economy, reforms[name], at_once=True) for name in reforms}
 
-    def tables_of(model: str) -> dict[str, pl.DataFrame]:
+    def tables_of(model: str, noise: Noise) -> dict[str, pl.DataFrame]:
         lives, outcomes = judged.lives(layout, model), layout.asset(OUTCOMES)
         tables = {
-            reform: backtest_table(roster, lives, outcomes, {revenue.name: revenue.yearly})
+            reform: backtest_table(roster, lives, outcomes, {revenue.name: revenue.yearly}, noise)
             for reform, revenue in revenues.items()
         }
         return {"backtest": stacked("reform", tables)}
 
-    write_tables(folder, tables := by_model(judged.models, tables_of))
-    return {"years": tables["backtest"]["year"].n_unique()}
+    write_by_model(folder, judged.models, open_noise(layout), tables_of)
+    return years_judged(folder)
 
 
 def steps(study: Study, layout: Layout) -> Iterator[Step]:
     if not ((names := populations_of(study)) and study.tax.schedule):
         return
-    upstream = (ROSTER, *(f"population/{name}" for name in names))
+    upstream = (ROSTER, *(f"population/{name}" for name in names), NOISE)
     assets = {"tax/population": None} | {
         f"tax/population_reform_{name}": given for name, given in reforms_of(study, "tax").items()
     }
@@ -106,6 +113,6 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
             "Projected tax and reform revenue beside those on the earnings that came.",
             partial(_backtest, judged, layout),
             declared(study, *_SCHEDULE, "tax.reforms"),
-            upstream=(*judged.assets, OUTCOMES),
+            upstream=(*judged.assets, OUTCOMES, NOISE),
             inputs=partial(law_files, study, "tax", *study.tax.reforms),
         )

@@ -4,19 +4,24 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from pipelines.building.records import input_hash, is_as_recorded
+from pipelines.assets.stored import NOISE
+from pipelines.building.records import input_hash, is_as_recorded, read_record
 from pipelines.building.step import Step, Summary, declared
 from saga_core.register.events import event_sources, read_events
 from saga_core.register.ingest import read_rows
+from saga_core.register.noise import write_noise
 from saga_core.register.opening import input_of, register_inputs
 from saga_core.register.panel import build_panel
 from saga_core.register.parts import Earlier
 from saga_core.register.prices import index_file
+from saga_core.register.secret import Secret, secret_file
 from saga_core.register.synthetic import delivered_in, write_synthetic_register
 from saga_core.study.data import Data, Features
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
+from saga_core.support.progress import log
 from saga_core.support.source import Definition, source_version
+from saga_core.support.storage import write_json
 
 _SYNTHETIC, _ROWS = "register/synthetic", "register/rows"
 _READING = (
@@ -55,6 +60,31 @@ def _events(layout: Layout, study: Study, folder: Path) -> Summary:
 
 def _panel(layout: Layout, study: Study, folder: Path) -> Summary:
     return build_panel(study, layout.asset(_ROWS), layout.asset("register/events"), folder)
+
+
+def _earlier_fingerprints(layout: Layout) -> set[str]:
+    """Of the secrets that this output folder and its vintages have used."""
+    home = layout.home
+    folders = [home, *map(Layout, home.private.glob("vintages/*"))]
+    records = (read_record(folder, NOISE) for folder in folders)
+    return {record["summary"]["secret_fingerprint"] for record in records if record} - {None}
+
+
+def _noise(layout: Layout, study: Study, folder: Path) -> Summary:
+    fingerprint, warnings = None, []
+    if study.export.noise:
+        secret = Secret.read(file := secret_file(study, layout))
+        write_noise(layout.asset("register/panel"), secret, folder)
+        fingerprint = secret.fingerprint
+        if _earlier_fingerprints(layout) - {fingerprint}:
+            warnings.append(
+                f"The secret of this folder's earlier exports is lost or replaced: {file} holds "
+                "another. Exports under two secrets can be averaged, which takes the noise out. "
+                "If one has left, put the earlier secret back in that file and run again."
+            )
+            log.warning("Warning: %s", warnings[0])
+    write_json(folder / "summary.json", {"secret_fingerprint": fingerprint})
+    return {"secret_fingerprint": fingerprint, "warnings": warnings}
 
 
 def steps(study: Study, layout: Layout) -> Iterator[Step]:
@@ -97,4 +127,13 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         upstream=(_ROWS, "register/events") if adds_rows else (_ROWS,),
         inputs=lambda: [file for file in [index_file(study)] if file],
         contracts=("panel",),
+    )
+    yield Step(
+        NOISE,
+        "Each person's secret factor, which protects them in every exported amount.",
+        partial(_noise, layout),
+        declared(study, "export.noise", "export.secret_file"),
+        upstream=("register/panel",),
+        inputs=lambda: [secret_file(study, layout)] if study.export.noise else [],
+        warns=True,
     )

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from saga_core.register.formats.finding import find_files
+from saga_core.register.noise import NO_NOISE, Noise, PersonNoise
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.presence import Whereabouts
 from saga_core.sample.shards import open_everyone
@@ -10,17 +11,24 @@ from saga_core.sample.wage_path import WagePath
 from saga_core.study.data import Data, Features
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
+from saga_core.support.storage import read_json
 
 # How the register is read. `synthetic` is only a label on the report.
 DATA = Data.keys_but("data", "synthetic")
 COLUMNS = Features.keys_but("features", "constant", "hidden")
 ENCODINGS = ("data.encoding", "data.encodings")  # of side files too
 
+NOISE = "register/noise"
 ROSTER, OUTCOMES = "population/persons", "population/backtest"
 
 
 def open_wage_path(layout: Layout) -> WagePath:
     return WagePath.load(layout.asset("sample/outlook"))
+
+
+def open_noise(layout: Layout) -> Noise:
+    has_noise = read_json(layout.asset(NOISE) / "summary.json")["secret_fingerprint"]
+    return PersonNoise(layout.asset(NOISE)) if has_noise else NO_NOISE
 
 
 def value_year(study: Study, layout: Layout) -> int:

@@ -1,10 +1,12 @@
 """`saga audit`: tracing outputs back to the register, and checking that nothing has changed."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from pipelines.assets.stored import NOISE
 from pipelines.building.records import (
     RECORD,
     ancestors,
@@ -30,7 +32,7 @@ Record = dict[str, Any]
 class Audit:
     faults: list[str]  # empty if the audit passed
     notes: list[str]
-    files: dict[str, dict[str, Any]]  # each audited file's hash, sources and hidden rows
+    files: dict[str, dict[str, Any]]  # each audited file's verdict, hash, sources and hidden rows
     assets: dict[str, Record]  # the record of every asset behind them
     page: Path
     vintages: dict[str, "Audit"] = field(default_factory=dict)  # their faults are in `faults` too
@@ -50,14 +52,19 @@ class _Auditor:
         self.faults: list[str] = []
         self.notes: list[str] = []
         self.assets: dict[str, Record] = {}
+        self._faulty = set[str]()
+
+    def _fault(self, key: str, text: str) -> None:
+        self.faults.append(text)
+        self._faulty.add(key)
 
     def trace(self, key: str, expected: str | None = None) -> None:
         """Check an asset and all that it was made from."""
         if (record := self.assets.get(key) or read_record(self.layout, key)) is None:
-            self.faults.append(f"{key} lacks lineage: it has no readable {RECORD}.")
+            self._fault(key, f"{key} lacks lineage: it has no readable {RECORD}.")
             return
         if expected and record["fingerprint"] != expected:
-            self.faults.append(f"{key} was rebuilt after what rests on it. Run the study again.")
+            self._fault(key, f"{key} was rebuilt after what rests on it. Run the study again.")
         if key in self.assets:
             return
         self.assets[key] = record
@@ -67,27 +74,33 @@ class _Auditor:
                 f"{fit['mlflow_run_id']}), and kept on {fit['date']}. Its sample has the same rows."
             )
         if fingerprint(record) != record["fingerprint"]:
-            self.faults.append(f"The record of {key} was altered.")
+            self._fault(key, f"The record of {key} was altered.")
         for name in damaged_outputs(self.layout.asset(key), record, thorough=True):
-            self.faults.append(f"private/{key}/{name} was altered or removed.")
+            self._fault(key, f"private/{key}/{name} was altered or removed.")
         if record["upstream_contents"] != contents_of(self.layout, record["upstream"]):
-            self.faults.append(f"What {key} was made from has changed. Run the study again.")
+            self._fault(key, f"What {key} was made from has changed. Run the study again.")
         for origin in record["inputs"]:
-            self._check_input(input_file(self.layout, origin), origin["sha256"])
+            self._check_input(key, input_file(self.layout, origin), origin["sha256"])
         for upstream, recorded in record["upstream"].items():
             self.trace(upstream, recorded)
 
-    def _check_input(self, path: Path, hashed: str) -> None:
+    def _check_input(self, key: str, path: Path, hashed: str) -> None:
         if path.name == RECORD:  # a study or task, which the export takes up if it has been run
-            path = self.layout.asset(key := "/".join(path.parts[-3:-1])) / RECORD
-            self.trace(key)
-        if not path.is_file():
+            path = self.layout.asset(taken_up := "/".join(path.parts[-3:-1])) / RECORD
+            self.trace(taken_up)
+        if not path.is_file() and key == NOISE:
+            self.notes.append(
+                f"Warning: the secret of the noise is lost, since {path} is missing. Put it back "
+                "before the next export, or that one may be averaged with this one."
+            )
+        elif not path.is_file():
             self.notes.append(f"The input {path} is no file here, so it was not read again.")
         elif input_hash(self.home, path) != hashed:
             is_shipped = path.is_relative_to(Path(str(resources.files("saga_core"))).resolve())
             # A vintage outlives its files, which grow and get corrected.
             is_expected = is_shipped or self.layout != self.home
-            (self.notes if is_expected else self.faults).append(f"The input {path} was altered.")
+            report = self.notes.append if is_expected else partial(self._fault, key)
+            report(f"The input {path} was altered.")
 
     def exported(self) -> dict[str, dict[str, Any]]:
         """export/ is held against the private record. Its own manifest could be forged."""
@@ -104,14 +117,26 @@ class _Auditor:
         ]
         for name in sorted({*made, *found}):
             hashed = sha256(found[name]) if name in found else None
+            verdict = "passed"
             if name not in made:
+                verdict = "added"
                 self.faults.append(f"export/{name} was added, and lacks lineage.")
             elif hashed != made[name]["sha256"]:
-                self.faults.append(f"export/{name} was {'altered' if hashed else 'removed'}.")
+                verdict = "altered" if hashed else "removed"
+                self.faults.append(f"export/{name} was {verdict}.")
             table = tables.get(name.removeprefix("tables/").removesuffix(".csv"), {})
             whole = [key] if name in made else []
-            files[f"export/{name}"] = {"sha256": hashed, "sources": whole, "hidden": None} | table
+            facts = {"verdict": verdict, "sha256": hashed, "sources": whole, "hidden": None}
+            files[f"export/{name}"] = facts | table
         return files
+
+    def judge_lineage(self, facts: dict[str, Any]) -> None:
+        """A file that is whole still fails if anything behind it has a fault."""
+        behind = set(facts["sources"])
+        for record in filter(None, map(self.assets.get, facts["sources"])):
+            behind |= {*record["upstream"], *ancestors(self.layout, record)}
+        if facts["verdict"] == "passed" and behind & self._faulty:
+            facts["verdict"] = "broken lineage"
 
 
 def _chosen(layout: Layout, file: str | Path) -> str:
@@ -130,7 +155,8 @@ def _private_file(auditor: _Auditor, name: str) -> dict[str, dict[str, Any]]:
     if inner not in (read_record(auditor.layout, key) or {}).get("outputs", {}):
         auditor.faults.append(f"{name} lacks lineage: no asset made it.")
         return {}
-    return {name: {"sha256": sha256(auditor.layout.root / name), "sources": [key], "hidden": None}}
+    hashed = sha256(auditor.layout.root / name)
+    return {name: {"verdict": "passed", "sha256": hashed, "sources": [key], "hidden": None}}
 
 
 def audit(out: str | Path, file: str | Path | None = None) -> Audit:
@@ -174,10 +200,15 @@ def _audit(layout: Layout, home: Layout, name: str | None, vintages: dict[str, A
     expected = _expected_by(layout, export) if export else {}
     for key in dict.fromkeys(key for facts in files.values() for key in facts["sources"]):
         auditor.trace(key, expected.get(key))
+    for facts in files.values():
+        auditor.judge_lineage(facts)
     if layout == home and not name:
-        faults, notes = differencing(home)
-        auditor.faults += faults
+        pairs, notes = differencing(home)
+        auditor.faults += [fault for found in pairs.values() for fault in found]
         auditor.notes += notes
+        for facts in filter(None, (files.get(f"export/tables/{table}.csv") for table in pairs)):
+            if facts["verdict"] == "passed":
+                facts["verdict"] = "can be differenced"
     assets = in_order_of_flow(auditor.assets)
     faults, notes = (list(dict.fromkeys(lines)) for lines in (auditor.faults, auditor.notes))
     faults += [

@@ -16,22 +16,50 @@ from saga_core.vintages.champions import Champions
 
 Record = dict[str, Any]
 _FLOW = [*STAGES[:-1], "studies", "tasks", STAGES[-1]]
+_REMEDY = (
+    "Export with [export] noise = true. An earlier export that never left can be removed from "
+    "private/releases/."
+)
 
 
-def differencing(home: Layout) -> tuple[list[str], list[str]]:
-    """Faults and notes. Exports from before there was noise cannot be mended, so they are notes."""
-    faults, notes = list[str](), list[str]()
+def differencing(home: Layout) -> tuple[dict[str, list[str]], list[str]]:
+    """Faults by table, and notes. A pair from an earlier release is a note: it cannot be mended."""
+    faults, notes = dict[str, list[str]](), list[str]()
     try:
         known = releases(home)
         least = max((release.manifest["rules"]["min_persons"] for release in known), default=0)
-        for release in known:
-            (faults if release.could_blur else notes).extend(map(str, pairs_within(release, least)))
+        found = [(pair, each.noise_was_off) for each in known for pair in pairs_within(each, least)]
         for first, second in combinations(known, 2):
-            pairs = map(str, pairs_between(first, second, least))
-            (faults if first.could_blur or second.could_blur else notes).extend(pairs)
+            can_be_mended = first.noise_was_off or second.noise_was_off
+            found += [(pair, can_be_mended) for pair in pairs_between(first, second, least)]
     except (InputError, KeyError, ValueError):
-        faults.append("An earlier export is damaged, so differencing could not be checked.")
-    return faults, [f"{pair} Do not release both." for pair in notes]
+        return {"": ["An earlier export is damaged, so differencing could not be checked."]}, []
+    for pair, can_be_mended in found:
+        if can_be_mended:
+            faults.setdefault(pair.table, []).append(f"{pair} {_REMEDY}")
+        else:
+            notes.append(f"{pair} Do not release both.")
+    return faults, notes + _other_noise(known)
+
+
+def _other_noise(known: list[Release]) -> list[str]:
+    """The noise protects only as long as every export that leaves has the same."""
+    by_secret: dict[str | None, list[str]] = {}
+    for release in known:
+        by_secret.setdefault(release.secret_fingerprint, []).append(release.name)
+    without, notes = by_secret.pop(None, []), []
+    if len(by_secret) > 1:
+        kinds = "; ".join(", ".join(names) for names in by_secret.values())
+        notes.append(
+            f"Warning: these exports have noise from different secrets: {kinds}. Averaging them "
+            "takes the noise out, so release those of one secret only."
+        )
+    if without and by_secret:
+        notes.append(
+            f"Warning: these exports have no noise on persons: {', '.join(without)}. If one has "
+            "left, the difference from a later export may show a top earner's pay."
+        )
+    return notes
 
 
 def in_order_of_flow(assets: dict[str, Record]) -> dict[str, Record]:

@@ -3,16 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from saga_core.disclosure.blurring import blurred
-from saga_core.disclosure.tables import DRAWN, EXACT, KNOWN_ELSEWHERE, Table
+from saga_core.disclosure.rounding import rounded
+from saga_core.disclosure.suppression import RULES, hidden_rows, hidden_shares
+from saga_core.disclosure.tables import Table
 from saga_core.study.operations import Export
-from saga_core.support.contracts import Contract
-from saga_core.support.weighted import Concentration
-
-RULES = ("few_persons", "dominance", "p_percent", "secondary")
+from saga_core.support.contracts import Contract, contributors_to
+from saga_core.support.weighted import CONTRIBUTORS, Concentration
 
 
 @dataclass(frozen=True)
@@ -40,111 +38,62 @@ class ProtectedTable:
 
 
 def protect(table: Table, rules: Export) -> ProtectedTable:
-    """With the figures of unsafe rows emptied, amounts blurred, and columns that mark both."""
+    """With unsafe rows and shares emptied, amounts rounded, and columns that mark both.
+
+    The noise is already in the table, which was worked out from the data with noise.
+    """
     table.require_declared()
-    rows, figures = table.rows.to_arrow().to_pandas(), table.figures
+    declared, figures, has_amounts = table.declared, table.figures, table.has_dominance_evidence
+    table = rounded(table) if has_amounts and rules.noise else table
+    rows = table.rows.to_arrow().to_pandas()
     verdicts = pd.DataFrame(False, rows.index, list(RULES))
-    if figures and table.declared.has_persons:
-        verdicts = _verdicts(table, rows, rules)
+    if figures and declared.has_persons:
+        verdicts = hidden_rows(table, rows, rules)
     hidden = verdicts.any(axis=1)
     broken = verdicts[hidden].idxmax(axis=1) if hidden.any() else pd.Series()
-    shown = [name for name in rows if name in (*table.keys, *figures)]
-    review = _review(rows, table.keys, broken)
-    if table.has_dominance_evidence:
-        rows = _with_noise(table, rows, rules, verdicts.few_persons.any())
-        shown.append("blurred")
-    whole_numbers = rows[figures].select_dtypes("integer").columns
-    rows = rows[shown].astype(dict.fromkeys(whole_numbers, "Int64"))
+    shares = hidden_shares(declared, rows, hidden, rules.min_persons)
+    review = _review(rows, table.keys, broken, shares)
+    is_yearly = any(declared.columns[key].repeats_persons for key in table.keys)
+    if has_amounts and is_yearly and verdicts.few_persons.any():
+        rows = _with_rounded_counts(rows, declared, rules.min_persons)
+    rows = rows[[name for name in rows if name in (*table.keys, *figures)]]
+    rows = rows.astype(dict.fromkeys(rows[figures].select_dtypes("integer"), "Int64"))
     rows[figures] = rows[figures].mask(hidden, axis=0)
+    for share, is_thin in shares.items():
+        columns = [name for name in figures if share in (name, declared.columns[name].of)]
+        rows[columns] = rows[columns].mask(is_thin, axis=0)
+    marks = {"blurred": rules.noise} if has_amounts else {}
     counts = {rule: int((broken == rule).sum()) for rule in RULES}
-    return ProtectedTable(
-        table.declared, rows.assign(suppressed=hidden), table.note, table.sources, counts, review
-    )
+    rows = rows.assign(**marks, suppressed=hidden)
+    return ProtectedTable(declared, rows, table.note, table.sources, counts, review)
 
 
-def primary_verdicts(rows: pd.DataFrame, rules: Export) -> pd.DataFrame:
-    """For each row, whether it breaks each of the three primary rules."""
-    largest, second = (rows.get(name, 0.0) for name in Concentration.COLUMNS)
-    both = pd.Series(largest + second, rows.index, float)
-    return pd.DataFrame(
-        {
-            # Each is written so that missing evidence breaks the rule.
-            "few_persons": ~(rows.persons >= rules.min_persons),
-            "dominance": ~(both <= rules.dominance),
-            "p_percent": 1 - both < rules.p_percent * largest,
-        }
-    )
+def _with_rounded_counts(rows: pd.DataFrame, declared: Contract, step: int) -> pd.DataFrame:
+    """The same persons stand in neighbouring years, whose counts would give away a thin one."""
+    result = rows.assign(persons=(rows.persons / step).round().astype(int) * step)
+    weighted = [name for name in declared.with_role("count") if name in rows and name != "persons"]
+    for name in weighted:
+        weighted_step = step * rows[weighted[0]].sum() / rows.persons.sum()
+        result[name] = (rows[name] / weighted_step).round() * weighted_step
+    return result
 
 
-def _marked(rows: pd.DataFrame, mark: str) -> pd.Series:
-    return rows.get(mark, pd.Series(False, rows.index))
-
-
-def _verdicts(table: Table, rows: pd.DataFrame, rules: Export) -> pd.DataFrame:
-    declared, figures = table.declared, rows[table.figures]
-    verdicts = primary_verdicts(rows, rules).assign(secondary=False)
-    if declared.parts_of_total is None:
-        return verdicts
-    verdicts[(figures.isna() | figures.eq(0)).all(axis=1)] = False  # an empty part tells nothing
-    known = _marked(rows, KNOWN_ELSEWHERE)
-    changes = [name for name in figures if declared.columns[name].zero_is_guessable]
-    guessable = rows[changes].eq(0).any(axis=1)
-    totals = [rows[key] for key in declared.parts_of_total if key in rows]
-    # Small cells get their cover first. It is then the same in every table of those persons,
-    # and no two tables can be played against each other.
-    for broken, useless in ((["few_persons"], known), (list(RULES), known | guessable)):
-        hidden = verdicts[broken].any(axis=1)
-        for _, parts in rows.persons[rows.persons > 0].groupby(totals or pd.Series(0, rows.index)):
-            more = _cover(parts, hidden[parts.index], useless[parts.index], rules.min_persons)
-            verdicts.loc[more, "secondary"] = True
-    return verdicts
-
-
-def _cover(persons: pd.Series, hidden: pd.Series, known: pd.Series, least: int) -> list[int]:
-    """The next smallest rows to hide, until subtraction from the total reveals no hidden cell."""
-    count, total, more = (hidden & ~known).sum(), persons[hidden & ~known].sum(), []
-    for row in persons.index[np.lexsort([persons, known])]:
-        if count == 0 or (count > 1 and total >= least):
-            break
-        if not hidden[row]:
-            count, total = count + 1, total + persons[row]
-            more.append(row)
-    return more
-
-
-def _with_noise(
-    table: Table, rows: pd.DataFrame, rules: Export, has_thin_rows: bool
-) -> pd.DataFrame:
-    columns = table.declared.columns
-    counts = [name for name in table.figures if columns[name].role == "count"]
-    noisy = [name for name in table.figures if name not in counts and not columns[name].exact]
-    rows = rows.astype(dict.fromkeys(noisy, float))  # or whole amounts would keep their digits
-    # The same persons stand in neighbouring years, whose counts would give away a thin one.
-    is_yearly = any(columns[key].repeats_persons for key in table.keys)
-    hides_counts = has_thin_rows and is_yearly
-    chosen = (~_marked(rows, EXACT) | hides_counts) & (rows.persons > 0) & rules.noise
-    reach = rows[Concentration.COLUMNS[0]].fillna(0) * ~_marked(rows, DRAWN)
-    result = rows.copy()
-    result.loc[chosen, noisy] = blurred(
-        rows[chosen], table.declared, noisy, reach[chosen], is_sampled=not is_yearly
-    )
-    if hides_counts:
-        step = rules.min_persons
-        result["persons"] = (rows.persons / step).round().astype(int) * step
-        weighted = [name for name in counts if name != "persons"]
-        for name in weighted:
-            weighted_step = step * rows[weighted[0]].sum() / rows.persons.sum()
-            result[name] = (rows[name] / weighted_step).round() * weighted_step
-    return result.assign(blurred=chosen)
-
-
-def _review(rows: pd.DataFrame, keys: list[str], broken: pd.Series) -> dict[str, Any]:
-    released = rows.drop(broken.index).reindex(columns=["persons", *Concentration.COLUMNS])
-    extremes = {
-        "smallest_cell": released.persons[released.persons > 0].min(),
-        "largest_dominance": released.iloc[:, 1:].sum(axis=1, min_count=1).max(),
+def _review(
+    rows: pd.DataFrame, keys: list[str], broken: pd.Series, shares: dict[str, pd.Series]
+) -> dict[str, Any]:
+    names = pd.Series([", ".join(map(str, row)) for row in rows[keys].to_numpy().tolist()])
+    evidence = rows.reindex(columns=["persons", CONTRIBUTORS, *Concentration.COLUMNS]).astype(float)
+    sizes = [evidence.persons.where(evidence.persons > 0), evidence[CONTRIBUTORS]]
+    sizes += [rows[contributors_to(name)].astype(float).mask(shares[name]) for name in shares]
+    cells = pd.concat(sizes, axis=1).min(axis=1).drop(broken.index).dropna()
+    top_two = evidence[list(Concentration.COLUMNS)].sum(axis=1, min_count=1)
+    top_two = top_two.drop(broken.index).dropna()
+    review: dict[str, Any] = {
+        "hidden_rows": list(zip(names[broken.index], broken, strict=True)),
+        "hidden_shares": [(row, name) for name in shares for row in names[shares[name]]],
     }
-    names = [", ".join(map(str, row)) for row in rows.loc[broken.index, keys].to_numpy().tolist()]
-    return {name: None if pd.isna(value) else float(value) for name, value in extremes.items()} | {
-        "hidden_rows": list(zip(names, broken, strict=True))
-    }
+    if len(cells):
+        review |= {"smallest_cell": cells.min(), "smallest_row": names[cells.idxmin()]}
+    if len(top_two):
+        review |= {"largest_dominance": top_two.max(), "dominated_row": names[top_two.idxmax()]}
+    return review

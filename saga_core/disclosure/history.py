@@ -20,7 +20,7 @@ MANIFEST = "manifest.json"
 def _has_amounts(table: str) -> bool:
     """A table that nobody has declared is taken to have them."""
     declared = contracts().get(table)
-    return not declared or any(column.rests_on_amounts for column in declared.columns.values())
+    return not declared or declared.has_amounts
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,14 @@ class Release:
         }
 
     @property
-    def could_blur(self) -> bool:
-        return "noise" in self.manifest.get("rules", {})
+    def noise_was_off(self) -> bool:
+        """Such an export can be made again with noise. One of an earlier release cannot."""
+        return self.manifest.get("rules", {}).get("noise") is False
+
+    @property
+    def secret_fingerprint(self) -> str | None:
+        """None without noise on persons."""
+        return self.manifest.get("secret_fingerprint")
 
     def exact_rows(self, table: str) -> pd.DataFrame:
         """The amounts that went out without noise, indexed by their labels."""
@@ -60,7 +66,8 @@ class Release:
         labels = about.get("labels") or [key for key in contract(table).key if key in rows]
         is_exact = (rows.suppressed == "False") & (rows.get("blurred", "False") == "False")
         rows = rows[is_exact].fillna(dict.fromkeys(labels, "")).set_index(labels)
-        return rows.drop(columns=["suppressed", "blurred"], errors="ignore").astype(float)
+        figures = rows.drop(columns=["suppressed", "blurred"], errors="ignore")
+        return figures.replace({"True": "1", "False": "0"}).astype(float)
 
 
 def _archived(home: Layout) -> list[Path]:

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saga_core.disclosure.synthesis import as_rows, compared_moments, synthesize
+from saga_core.disclosure.moments import compared_moments, with_moved_earnings
+from saga_core.disclosure.synthesis import as_rows, synthesize
 from saga_core.forecasters.base import PathForecaster
+from saga_core.register.noise import Noise, write_exact_and_for_export
 from saga_core.sample.groups import constant_groups
 from saga_core.sample.histories import Histories
 from saga_core.sample.shards import Sample
@@ -74,7 +76,7 @@ def _strangers(sample: Sample, by_cohort: bool) -> Histories:
 
 
 def assess_privacy(
-    forecaster: PathForecaster, study: Study, sample: Sample, folder: Path
+    forecaster: PathForecaster, study: Study, sample: Sample, folder: Path, noise: Noise
 ) -> dict[str, Any]:
     """Write the synthetic panel, its moments beside the real ones, and the attacks' scores."""
     rules, scaling, real = study.export, forecaster.scaling, sample.shard("train", 0)
@@ -92,8 +94,13 @@ def assess_privacy(
     tests = tests.assign(limit=rules.max_attack_score, passed=tests.score <= rules.max_attack_score)
     groups = constant_groups(scaling)
     panel = as_rows(synthetic, scaling, groups)
-    moments = compared_moments(as_rows(real, scaling, groups), panel)
-    write_tables(folder, {"privacy": tests, "synthetic_moments": moments, "synthetic_panel": panel})
+
+    def moments_under(noise: Noise) -> dict[str, pd.DataFrame]:
+        rows = as_rows(with_moved_earnings(real, noise), scaling, groups)
+        return {"synthetic_moments": compared_moments(rows, panel, noise)}
+
+    write_tables(folder, {"privacy": tests, "synthetic_panel": panel})
+    write_exact_and_for_export(folder, noise, moments_under)
     if not tests.passed.all():
         log.warning("Warning: the privacy tests failed, so nothing in [export] release leaves.")
     return {"passed": bool(tests.passed.all()), **dict(zip(tests.test, tests.score, strict=True))}

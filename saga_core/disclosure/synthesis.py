@@ -12,7 +12,6 @@ from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
 from saga_core.support.arrays import Floats, three_digits
 from saga_core.support.randomness import uniform
-from saga_core.support.weighted import Concentration
 
 _CHUNK = 2_000  # persons drawn at a time
 _COHORT = 10_000  # a birth year and a first year are one code, since only some pairs occur
@@ -99,31 +98,3 @@ def as_rows(lives: Histories, scaling: Scaling, groups: list[str]) -> pd.DataFra
     }
     columns |= {name: values[person] for name, values in labels.items()}
     return pd.DataFrame(columns | {"earnings": lives.earnings[person, position]})
-
-
-def _second_largest(amounts: pd.Series) -> float:
-    return float(amounts.nlargest(2).sum() - amounts.max())
-
-
-def _moments(rows: pd.DataFrame) -> pd.DataFrame:
-    rows = rows.assign(age=rows.year - rows.birth_year, group_all="all", zero=rows.earnings == 0)
-    rows["log"] = np.log(rows.earnings.where(~rows.zero))
-    tables = {}
-    for name in rows.filter(like="group_"):
-        cells = rows.groupby([rows[name].rename("group"), "age"])
-        moments = cells.log.agg(
-            persons="count", mean="mean", variance="var", skewness="skew", kurtosis="kurt"
-        )
-        moments.insert(2, "mean_se", cells.log.sem())
-        top_two = cells.earnings.agg([("first", "max"), ("second", _second_largest)])
-        parts = top_two.div(cells.earnings.sum(), axis=0).set_axis(Concentration.COLUMNS, axis=1)
-        moments = moments.assign(zero_share=cells.zero.mean()).join(parts)
-        tables[name.removeprefix("group_")] = moments
-    return pd.concat(tables, names=["grouping"])
-
-
-def compared_moments(real: pd.DataFrame, synthetic: pd.DataFrame) -> pd.DataFrame:
-    """By age and group: the zero share, and four moments of log positive earnings."""
-    made_up = _moments(synthetic).drop(columns=["persons", "mean_se", *Concentration.COLUMNS])
-    made_up = made_up.add_prefix("synthetic_")
-    return _moments(real).join(made_up).query("persons > 0").reset_index()

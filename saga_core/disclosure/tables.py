@@ -10,14 +10,12 @@ import polars as pl
 from saga_core.support.contracts import Contract, contract
 from saga_core.support.errors import refuse
 from saga_core.support.storage import read_json, read_polars, write_json, write_table
-from saga_core.support.weighted import Concentration
+from saga_core.support.weighted import CONTRIBUTORS, Concentration
 
 # A row whose figures also stand elsewhere protects no other row by being hidden.
 KNOWN_ELSEWHERE = "known_elsewhere"
-DRAWN = "drawn"  # a row that holds no observed earnings needs no noise
-EXACT = "exact"  # nor does a total of the whole register, until another version of it is out
 # These are read by the rules, and never exported.
-EVIDENCE = (*Concentration.COLUMNS, KNOWN_ELSEWHERE, DRAWN, EXACT)
+EVIDENCE = (*Concentration.COLUMNS, CONTRIBUTORS, KNOWN_ELSEWHERE)
 _COMPANION_ROLES = ("low", "high", "error", "monte_carlo_error")
 
 
@@ -41,6 +39,7 @@ class Table:
     @property
     def figures(self) -> list[str]:
         left_out = {*self.declared.key, *self.declared.withheld, *EVIDENCE}
+        left_out.update(self.declared.with_role("contributors"))
         return [name for name in self.rows.columns if name not in left_out]
 
     @property

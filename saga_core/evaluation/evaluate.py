@@ -16,6 +16,7 @@ from saga_core.evaluation.scores import accuracy_table, crps, losses, seed_sums,
 from saga_core.forecasters.base import PathForecaster
 from saga_core.forecasters.path_sampler import PathSampler, observed_horizons
 from saga_core.forecasters.store import Model
+from saga_core.register.noise import NO_NOISE, Noise, write_exact_and_for_export
 from saga_core.sample.groups import reported_groups
 from saga_core.sample.histories import Histories
 from saga_core.sample.scaling import Scaling
@@ -64,7 +65,8 @@ class _Scorer:
     def __call__(
         self, histories: Histories, draws: Floats
     ) -> tuple[dict[str, pd.DataFrame], Histories, Floats]:
-        calibration = self.calibration
+        calibration, whole = self.calibration, histories
+        histories = self.scaling.capped(whole)  # or a top earner's error would tell their pay
         groups = [
             *reported_groups(self.study, self.scaling),
             *calibration.yearly.groups,
@@ -85,21 +87,23 @@ class _Scorer:
             tables["joint"] = joint.assign(
                 crps=crps(np.sort(logs, axis=1), joint.log_outcome.to_numpy())
             )
-        return tables, histories, draws[:, : realism.PATHS]
+        return tables, whole, draws[:, : realism.PATHS]
 
 
 def evaluate(
-    model: Model, calibration: Calibration, study: Study, sample: Sample, folder: Path
+    model: Model, calibration: Calibration, study: Study, sample: Sample, folder: Path, noise: Noise
 ) -> dict[str, Any]:
     forecaster, parts = model.forecaster, defaultdict(list)
     sampler = PathSampler(forecaster, calibration.paths, study.seed, study.compute)
     scorer = _Scorer(study, sample.scaling, calibration, forecaster.members)
-    lives = realism.Realism(isinstance(forecaster, PathForecaster))
+    has_paths = isinstance(forecaster, PathForecaster)
+    realisms = {each: realism.Realism(has_paths, each) for each in (NO_NOISE, noise)}
     splits = TEST if study.evaluation.persons == "test" else (study.evaluation.persons,)
     for scored, histories, draws in sampler.over(
         sample, splits, observed_horizons, scorer, scorer.select
     ):
-        lives.add(histories, draws)
+        for lives in realisms.values():
+            lives.add(histories, draws, sample.scaling)
         for name, table in scored.items():
             parts[name].append(table)
     if not any(map(len, parts["scores"])):
@@ -109,7 +113,6 @@ def evaluate(
         "scores": rows,
         "accuracy": accuracy_table(rows),
         "seeds": seeds_table(pd.concat(parts["seeds"])),
-        "realism": lives.table(),
         **coverage_tables(
             rows, calibration.yearly, study.seed, reported_groups(study, sample.scaling)
         ),
@@ -119,6 +122,7 @@ def evaluate(
             pd.concat(parts["joint"]), calibration.sums, calibration.bands, study.seed
         )
     write_tables(folder, tables)
+    write_exact_and_for_export(folder, noise, lambda each: {"realism": realisms[each].table()})
     if (persons := rows.person_key.nunique()) < study.export.min_persons:
         return {"persons": persons}
     return {

@@ -75,7 +75,7 @@ class Forecaster(ABC):
 
         Path m comes from member m modulo `members`, and does not depend on how many are drawn.
         """
-        past = histories.past()
+        past = self.scaling.capped(histories.past())
         draws = np.empty((len(past), paths, horizon))
         for member, its_paths in self.turns(paths):
             noise = PathNoise(seed, past.person_key, past.origin_year, its_paths)

@@ -49,7 +49,7 @@ class Completer(Forecaster):
             wage_path.beyond(self.scaling.wage_level, careers.years),
             careers.ages[0, 0],
         )
-        flat = replace(careers, earnings=careers.earnings / wages)
+        flat = self.scaling.capped(replace(careers, earnings=careers.earnings / wages))
         observed = codes_of(self.scaling.drawn_features, careers)[:, None]
         shape = (len(careers), paths, max(careers.width, 65 - youngest))
         earnings, features = np.full(shape, np.nan), np.zeros((*shape, observed.shape[3]), np.int8)

@@ -49,7 +49,7 @@ class TwoWayCompleter(NeuralForecaster, Completer):
 
     def _align(self, sample: Sample, seed: int, member: int) -> list[Alignment]:
         whole_shards = max(sample.shard_count("train") - 1, 1)  # the last may be a small one
-        careers = self.careers_of(sample.shard("train", member % whole_shards))
+        careers = self.careers_of(self.scaling.capped(sample.shard("train", member % whole_shards)))
 
         def rehearsal(
             backward: bool, alignment: Alignment, is_long: bool, number: int

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saga_core.lives.lives import Lives, stored_lives
+from saga_core.lives.lives import CEILINGS, Lives, stored_lives
 from saga_core.register.side_files import read_side_file
 from saga_core.sample.histories import AGES
 from saga_core.study.fields import Field
@@ -16,7 +16,7 @@ from saga_core.study.settings import Study
 from saga_core.support.arrays import Bools, last_known
 from saga_core.support.errors import InputError
 from saga_core.support.randomness import uniform
-from saga_core.support.storage import write_table
+from saga_core.support.storage import read_table, write_table
 
 
 def read_projections(study: Study, workplace: Path) -> pd.DataFrame:
@@ -119,6 +119,9 @@ def align(
     fit["scale"] = _every_year(fit.target_mean_earnings / moved.mean_earnings, 1, start)
     for number, lives in enumerate(stored_lives(source, with_features=True)):
         aligned(lives, fit, seed).save(folder, number)
+    ceilings = read_table(source / CEILINGS)
+    scales = fit.scale.reindex(ceilings.year, fill_value=1.0).to_numpy()
+    write_table(folder / CEILINGS, ceilings.assign(ceiling=ceilings.ceiling * scales))
     fit = fit.join(_yearly(stored_lives(folder)).drop(columns="persons").add_prefix("aligned_"))
     fit = fit.loc[min(years.start, targets.index.min()) : years.stop - 1]
     write_table(folder / "alignment.parquet", fit.rename_axis("year").reset_index())

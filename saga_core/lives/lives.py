@@ -1,7 +1,7 @@
 """Simulated lives from age 20 to 64, as they are stored."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count
 from pathlib import Path
@@ -11,13 +11,17 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
+from saga_core.register.noise import NO_FACTORS, NO_NOISE, Factors, Noise
 from saga_core.sample.histories import AGES
+from saga_core.sample.scaling import Scaling
+from saga_core.sample.wage_path import WagePath
 from saga_core.support.arrays import Bools, Floats, Ints
 from saga_core.support.errors import InputError
 from saga_core.support.progress import log
 from saga_core.support.storage import link_or_copy, read_polars, read_table, write_table
 
 AGE_COLUMNS = [f"earnings_real_{age}" for age in AGES]
+CEILINGS, _ALL_YEARS = "ceilings.parquet", np.arange(1800, 2300)
 
 
 def present_value(amounts: Floats, rate: float) -> Floats:
@@ -54,10 +58,16 @@ class Lives:
     observed: Floats  # [persons, ages]; NaN where unobserved
     last_age: Ints  # [persons, paths]: 64, unless the life ends earlier
     features: Mapping[str, Feature] = field(default_factory=dict)  # those that change over a life
+    factors: Factors = NO_FACTORS  # of the export's noise. Those on earnings are already applied.
 
     @property
     def weights(self) -> Floats:
         return self.persons.weight.to_numpy()
+
+    @property
+    def noisy_weights(self) -> Floats:
+        """For sums and distributions of money. Persons are counted under `weights`."""
+        return self.weights * self.factors.on_weights[:, 0, 0]
 
     @property
     def keys(self) -> Ints:
@@ -89,7 +99,16 @@ class Lives:
         persons = self.persons[chosen].reset_index(drop=True)
         arrays = (self.simulated[chosen], self.observed[chosen], self.last_age[chosen])
         features = {name: Feature(f.codes[chosen], f.labels) for name, f in self.features.items()}
-        return type(self)(persons, *arrays, features)
+        return type(self)(persons, *arrays, features, self.factors[chosen])
+
+    def with_noise(self, noise: Noise, ceilings: Floats) -> Self:
+        """`ceilings` is [persons, ages]: the most that the model could draw."""
+        factors = noise.of_lives(self.keys, self.keys == self.persons.person_key.to_numpy())
+        drawn = factors.moved_draws(self.simulated, self.observed / ceilings, ceilings)
+        is_drawn = np.isnan(self.observed[:, None])
+        simulated = np.where(is_drawn, drawn, self.simulated * factors.on_earnings)
+        observed = self.observed * factors.on_earnings[:, 0]
+        return replace(self, simulated=simulated, observed=observed, factors=factors)
 
     def save(self, folder: Path, number: int) -> None:
         persons, paths, _ = self.simulated.shape
@@ -124,9 +143,23 @@ class Lives:
         )
 
 
-def stored_lives(folder: Path, with_features: bool = False) -> Iterator[Lives]:
-    shards = range(len(list(folder.glob("persons-*.parquet"))))
-    return (Lives.load(folder, number, with_features) for number in shards)
+def write_ceilings(folder: Path, wage_path: WagePath, *scalings: Scaling) -> None:
+    """Of the models that drew the lives in `folder`."""
+    each = [s.ceiling(_ALL_YEARS) * wage_path.beyond(s.wage_level, _ALL_YEARS) for s in scalings]
+    write_table(folder / CEILINGS, pl.DataFrame({"year": _ALL_YEARS, "ceiling": np.min(each, 0)}))
+
+
+def _ceilings(folder: Path, lives: Lives) -> Floats:
+    ceilings = read_polars(folder / CEILINGS)
+    return np.interp(lives.years, ceilings["year"], ceilings["ceiling"])
+
+
+def stored_lives(
+    folder: Path, noise: Noise = NO_NOISE, with_features: bool = False
+) -> Iterator[Lives]:
+    for number in range(len(list(folder.glob("persons-*.parquet")))):
+        lives = Lives.load(folder, number, with_features)
+        yield lives if noise is NO_NOISE else lives.with_noise(noise, _ceilings(folder, lives))
 
 
 def finished_shards(work: Path) -> int:

@@ -1,6 +1,7 @@
 """How sure a figure is. It is worked out again on replicates of the lives:
 
 - without each of some random groups of persons, for the sampling of persons (the jackknife);
+- with each group's sum moved as the export's noise moves it, for that noise;
 - on batches of each person's paths, for the draws and the fits that they come from;
 - with one stratum of persons on a single batch, for the chance in the draws alone;
 - in each wage case: with the wage level outside the data at an end of its own 90% range.
@@ -34,8 +35,12 @@ class Replicates:
         return slice(1, 1 + self.groups)
 
     @property
+    def with_noise(self) -> slice:
+        return slice(1 + self.groups, 1 + 2 * self.groups)
+
+    @property
     def on_a_batch(self) -> slice:
-        return slice(1 + self.groups, 1 + self.groups + self.batches)
+        return slice(self.with_noise.stop, self.with_noise.stop + self.batches)
 
     @property
     def by_chance(self) -> slice:
@@ -51,11 +56,13 @@ class Replicates:
             return np.arange(paths).clip(max=self.batches)
         return np.arange(paths) * min(self.batches, paths) // paths
 
-    def estimates(self, by_group: Floats, by_batch: Floats, by_case: Floats, paths: int) -> Floats:
+    def estimates(
+        self, by_group: Floats, by_batch: Floats, by_case: Floats, paths: int, noise: float
+    ) -> Floats:
         """From sums along axis 0, in which each of a person's paths has its share of the weight.
 
         `by_batch` is [strata, batches, cells], and a batch without paths gives NaN. `by_case`
-        leaves out the middle path.
+        leaves out the middle path. `noise` is the spread of the factors in the sums.
         """
         sampled, certain = np.split(by_group, 2)
         uncertain, whole = sampled.sum(axis=0), sampled.sum(axis=0) + certain.sum(axis=0)
@@ -63,7 +70,13 @@ class Replicates:
         sizes = np.bincount(self.batch_of(paths), minlength=self.batches)[: self.batches, None]
         alone = ratio(by_batch[:, : self.batches] * paths, sizes)
         by_chance = whole - by_batch.sum(axis=1, keepdims=True) + alone
-        return np.vstack([whole, without, alone.sum(axis=0), *by_chance, by_case])
+        with_noise = whole + noise * (sampled + certain - whole / self.groups)
+        return np.vstack([whole, without, with_noise, alone.sum(axis=0), *by_chance, by_case])
+
+    def variance_of_noise(self, estimates: Floats) -> Floats:
+        """A random group's sum varies as its persons' squares add up, and so does their noise."""
+        squares = np.nansum((estimates[self.with_noise] - estimates[0]) ** 2, axis=0)
+        return np.asarray(squares * self.groups / (self.groups - 1))
 
     def at_full_size(self, totals: Floats, persons: Floats) -> Floats:
         """How many persons there are is no matter of sampling, so each replicate gets them all."""

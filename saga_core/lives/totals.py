@@ -7,11 +7,14 @@ from typing import Any, Protocol
 import numpy as np
 import polars as pl
 
-from saga_core.lives.evidence import Evidence
+from saga_core.lives.evidence import Evidence, merge_cells
 from saga_core.lives.replicates import WAGE_CASES, Replicates, ratio
+from saga_core.register.noise import Factors
 from saga_core.support.arrays import Bools, Floats, Ints
+from saga_core.support.contracts import contributors_to
 
 LIVES = "lives"  # the amount that is 1 for everything counted
+MERGED = " + "  # between the names of groups that share a row
 
 
 class Persons(Protocol):
@@ -26,14 +29,26 @@ class Persons(Protocol):
     def is_certain(self) -> Bools:
         """Whether no sampling of persons lies behind them."""
 
+    @property
+    def factors(self) -> Factors: ...
+
 
 class Totals:
     """Its memory does not grow with the lives. Estimates are [replicates, cells]."""
 
     def __init__(
-        self, cells: int, replicates: Replicates, evidence: Evidence | None = None
+        self,
+        cells: int,
+        replicates: Replicates,
+        evidence: Evidence | None = None,
+        counts: Mapping[str, str] | None = None,
     ) -> None:
+        """`counts` names the amounts that count persons, and for each the count that it is part of.
+
+        All other amounts are money, and get the export's noise.
+        """
         self.replicates, self.evidence, self._paths = replicates, evidence or Evidence(cells), 1
+        self._counts, self._noise = {LIVES: LIVES, **(counts or {})}, 0.0
         self._slots = (cells, 2 * replicates.groups, replicates.batches + 1)
         size = (WAGE_CASES, int(np.prod(self._slots)))
         self._sums = defaultdict[str, Floats](lambda: np.zeros(size))
@@ -52,12 +67,14 @@ class Totals:
         amount counts in. Amounts are [wage cases or 1, persons, paths, entries or 1]. The
         disclosure rules get evidence on those that are `checked`.
         """
-        evidence = {name: amounts[name][0] for name in checked}
-        self.evidence.add(persons.keys, persons.weights, cells, counted, evidence)
-        self._paths = paths = counted.shape[1]
+        self._paths, self._noise = counted.shape[1], persons.factors.spread
         amounts = {LIVES: np.ones((1, *counted.shape[:2], 1)), **amounts}
+        if self._noise:
+            money = amounts.keys() - self._counts
+            amounts |= {name: amounts[name] * persons.factors.on_weights for name in money}
+        self._gather_evidence(persons, cells, counted, amounts, list(checked))
         shape = np.broadcast_shapes(*(values.shape[1:] for values in amounts.values()))
-        shares = persons.weights[:, None, None] / paths
+        shares = persons.weights[:, None, None] / self._paths
         rows = pl.DataFrame(
             {
                 f"{case} {name}": np.broadcast_to(values * shares, shape).ravel()
@@ -66,10 +83,24 @@ class Totals:
             }
         )
         groups = self.replicates.group_of(persons.keys, persons.is_certain)[:, None, None]
-        batches = self.replicates.batch_of(paths)[:, None]
+        batches = self.replicates.batch_of(self._paths)[:, None]
         slots = np.ravel_multi_index((cells, groups, batches), self._slots, mode="clip")
         for grouping in np.split(np.where(counted, slots, -1), counted.shape[2] // shape[2], 2):
             self._accumulate(rows.with_columns(slot=grouping.ravel()), amounts)
+
+    def _gather_evidence(
+        self,
+        persons: Persons,
+        cells: Ints,
+        counted: Bools,
+        amounts: Mapping[str, Floats],
+        checked: list[str],
+    ) -> None:
+        money = {name: amounts[name][0] for name in checked if name not in self._counts}
+        self.evidence.add(persons.keys, persons.weights, cells, counted, money)
+        for name in self._counts.keys() & checked:
+            part, whole = amounts[name][0], amounts[self._counts[name]][0]
+            self.evidence.add_share(name, persons.keys, cells, counted, part, whole)
 
     def _accumulate(self, rows: pl.DataFrame, amounts: Mapping[str, Floats]) -> None:
         sums = rows.filter(pl.col("slot") >= 0).group_by("slot").sum()
@@ -83,7 +114,8 @@ class Totals:
         by_case = np.array([case.sum(axis=(1, 2)) for case in others])
         by_batch = middle.reshape(len(middle), -1, self.replicates.strata, middle.shape[2])
         by_batch = np.moveaxis(by_batch.sum(axis=1), 0, 2)
-        return self.replicates.estimates(middle.sum(axis=2).T, by_batch, by_case, self._paths)
+        by_group, noise = middle.sum(axis=2).T, self._noise * (name not in self._counts)
+        return self.replicates.estimates(by_group, by_batch, by_case, self._paths, noise)
 
     def total(self, name: str) -> Floats:
         return self.replicates.at_full_size(self.sums(name), self.sums(LIVES))
@@ -91,8 +123,35 @@ class Totals:
     def ratio(self, numerator: str, denominator: str = LIVES) -> Floats:
         return ratio(self.sums(numerator), self.sums(denominator))
 
+    def behind_shares(self, ratios: Mapping[str, tuple[str, str]]) -> dict[str, pl.Series]:
+        """The contributors to those of the figures that are shares of persons."""
+        return {
+            contributors_to(figure): self.evidence.contributors(numerator)
+            for figure, (numerator, _) in ratios.items()
+            if numerator in self._counts
+        }
 
-def table_of(columns: Mapping[str, Any], evidence: pl.DataFrame, **later: Floats) -> pl.DataFrame:
+    def merge_small_groups(
+        self, cells: list[tuple[str, str]], groupings: Iterable[str], fewest: int
+    ) -> list[tuple[str, str]]:
+        """The cells' new groupings and groups. Hiding a small group would cost a large one too."""
+        cells, persons = [*cells], self.evidence.persons
+        for grouping in groupings:
+            groups = [n for n, cell in enumerate(cells) if cell[0] == grouping and persons[n]]
+            groups.sort(key=lambda cell: persons[cell])
+            small = int((persons[groups] < fewest).sum())
+            merged = sorted(groups[: small + int(persons[groups[:small]].sum() < fewest)])
+            if small and len(merged) > 1:
+                self.evidence.merge(merged)
+                for sums in self._sums.values():
+                    merge_cells(sums.reshape(WAGE_CASES, *self._slots), merged, axis=1)
+                cells[merged[0]] = (grouping, MERGED.join(cells[cell][1] for cell in merged))
+        return cells
+
+
+def table_of(
+    columns: Mapping[str, Any], evidence: pl.DataFrame, **later: Floats | pl.Series
+) -> pl.DataFrame:
     """The cells that have anyone, as they go to the disclosure gate."""
     rows = pl.DataFrame(dict(columns))
     rows = rows.hstack(evidence.head(len(rows))).with_columns(**later)

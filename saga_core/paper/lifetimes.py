@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from saga_core.lives.lives import Lives, present_value, stored_lives
+from saga_core.register.noise import NO_NOISE, Noise
 from saga_core.support.arrays import Bools, Floats
 from saga_core.support.weighted import PERCENTILES, Concentration, Distribution
 
@@ -16,13 +17,15 @@ OBSERVED = "observed"
 Row = tuple[str, int, float, float, float]  # the last five of those columns
 
 
-def spans(folders: Mapping[str, Path]) -> Iterator[tuple[tuple[str, str], Lives, Floats, Bools]]:
+def spans(
+    folders: Mapping[str, Path], noise: Noise
+) -> Iterator[tuple[tuple[str, str], Lives, Floats, Bools]]:
     """Earnings [persons, paths, ages] by model and span, and the years that count, by shard.
 
     Observed lives are incomplete, so they are set beside the same years of the simulated ones.
     """
     for number, (model, folder) in enumerate(folders.items()):
-        for lives in stored_lives(folder):
+        for lives in stored_lives(folder, noise):
             seen = ~np.isnan(lives.observed[:, None])
             yield (model, "ages_20_64"), lives, lives.simulated, lives.alive
             yield (model, "observed_years"), lives, lives.simulated * seen, seen
@@ -40,12 +43,14 @@ class Outcome:
 
     def __init__(self) -> None:
         self.distribution, self.concentration = Distribution(), Concentration()
+        self._lives = 0.0
         self._lowest: list[Floats] = []
         self._highest: list[Floats] = []
 
     def add(self, values: Floats, lives: Lives) -> None:
         """`values` is [persons, paths], and NaN for a life that does not count."""
-        weights = lives.weights
+        weights = lives.noisy_weights
+        self._lives += float(lives.weights @ (~np.isnan(values)).sum(axis=1))
         self.distribution.add(values, weights[:, None])
         self.concentration.add(np.nan_to_num(values).mean(axis=1) * weights)
         self._lowest.append(np.fmin.reduce(values[weights > 0], axis=1))
@@ -62,6 +67,11 @@ class Outcome:
         return min(below, sum(int((values >= value).sum()) for values in self._highest))
 
     def mean(self, name: str) -> Row:
+        """Of money, as `Totals` has it: a sum with noise over an exact count."""
+        mean = self.distribution.amounts.sum() / self._lives if self._lives else np.nan
+        return name, self.persons, mean, *self.concentration.parts()
+
+    def mean_rate(self, name: str) -> Row:
         return name, self.persons, self.distribution.mean(), *self.concentration.parts()
 
     def gini(self, name: str) -> Row:
@@ -93,10 +103,12 @@ def _statistics(outcome: Outcome) -> Iterable[Row]:
     yield "top_1_share", outcome.support(0.99), top, *outcome.concentration.parts(top)
 
 
-def lifetime_tables(folders: Mapping[str, Path], discount_rate: float) -> dict[str, pd.DataFrame]:
+def lifetime_tables(
+    folders: Mapping[str, Path], discount_rate: float, noise: Noise = NO_NOISE
+) -> dict[str, pd.DataFrame]:
     """Table III, and the percentiles with the Lorenz curve. `folders` holds the stored lives."""
     totals = defaultdict[tuple[str, str], Outcome](Outcome)
-    for key, lives, earnings, _ in spans(folders):
+    for key, lives, earnings, _ in spans(folders, noise):
         totals[key].add(present_value(earnings, discount_rate), lives)
     statistics = [(*key, *row) for key in totals for row in _statistics(totals[key])]
     curve = [(*key, *row) for key in totals for row in _percentiles(totals[key])]

@@ -12,7 +12,13 @@ import pandas as pd
 from saga_core.forecasters.base import PathForecaster
 from saga_core.forecasters.completion import Completer
 from saga_core.forecasters.path_sampler import PathSampler
-from saga_core.lives.lives import Lives, collect_shards, finished_shards, present_value
+from saga_core.lives.lives import (
+    Lives,
+    collect_shards,
+    finished_shards,
+    present_value,
+    write_ceilings,
+)
 from saga_core.lives.mortality import LifeTable, ending_at, with_deaths
 from saga_core.paper import path_count
 from saga_core.sample.groups import group_columns
@@ -173,6 +179,7 @@ def simulate_lives(
 
     list(sampler.numbered(sample, ("test",), _years_to_go, store, skip=done))
     collect_shards(work, folder)
+    write_ceilings(folder, assembly.wage_path, scaling, assembly.completer.scaling)
     persons = map(read_table, folder.glob("persons-*.parquet"))
     late = sum(int(shard.first_seen_after_20.sum()) for shard in persons)
     summary = {

@@ -1,7 +1,7 @@
 """Tax on the test persons' lives, in the schedule's money. Every year is taxed, and then summed."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from saga_core.paper.standard_errors import REPLICATES, Gini, with_errors
 from saga_core.policy.rule import LifeYears
 from saga_core.policy.system import NOTICEABLE, RuleInForce, System
 from saga_core.policy.tax.rule import IncomeTax
+from saga_core.register.noise import NO_NOISE, Noise
 from saga_core.sample.groups import column
 from saga_core.support.arrays import Floats, Ints
 from saga_core.support.weighted import Distribution
@@ -33,6 +34,7 @@ _RATIOS = {
     "marginal_rate": ("marginal", "earned"),
 }
 _TOTALS = {"paid": "revenue", "change": "revenue_change"}
+_COUNTS = {"wins": LIVES, "loses": LIVES}
 
 
 def _life_years(lives: Lives, earnings: Floats) -> LifeYears:
@@ -43,10 +45,12 @@ def _paid(tax: Tax, lives: Lives, earnings: Floats) -> Floats:
     return System(tax).apply(_life_years(lives, earnings))["tax"] * tax.exchange_rate
 
 
-def tax_table(folders: Mapping[str, Path], tax: Tax, discount_rate: float) -> pl.DataFrame:
+def tax_table(
+    folders: Mapping[str, Path], tax: Tax, discount_rate: float, noise: Noise = NO_NOISE
+) -> pl.DataFrame:
     """Table IV. A life's average rate is its discounted tax over its discounted earnings."""
     taxes, rates = (defaultdict[tuple[str, str], Outcome](Outcome) for _ in range(2))
-    for key, lives, earnings, counted in spans(folders):
+    for key, lives, earnings, counted in spans(folders, noise):
         paid = present_value(_paid(tax, lives, earnings) * counted, discount_rate)
         earned = present_value(earnings, discount_rate) * tax.exchange_rate
         taxes[key].add(paid, lives)
@@ -56,7 +60,7 @@ def tax_table(folders: Mapping[str, Path], tax: Tax, discount_rate: float) -> pl
         for key in taxes
         for row in (
             taxes[key].mean("mean_tax"),
-            rates[key].mean("mean_tax_rate"),
+            rates[key].mean_rate("mean_tax_rate"),
             rates[key].percentile("p99_tax_rate", 0.99),
             taxes[key].gini("tax_gini"),
         )
@@ -70,11 +74,13 @@ class Discounting(NamedTuple):
 
 
 class _Incidence:
-    def __init__(self, folder: Path, discounting: Discounting, groupings: list[str]) -> None:
+    def __init__(
+        self, everyone: Iterable[Lives], discounting: Discounting, groupings: list[str]
+    ) -> None:
         self.rate, self.value_year = discounting
         earned, years, labels = Distribution(), set[int](), defaultdict[str, set[str]](set)
-        for lives in stored_lives(folder):
-            earned.add(present_value(lives.simulated, self.rate), lives.weights[:, None])
+        for lives in everyone:
+            earned.add(present_value(lives.simulated, self.rate), lives.noisy_weights[:, None])
             years.update(np.unique(lives.years).tolist())
             for name in (name for name in groupings if column(name) in lives.persons):
                 labels[name].update(lives.persons[column(name)])
@@ -84,7 +90,7 @@ class _Incidence:
         for name, groups in labels.items():
             self.cells += [(name, group) for group in sorted(groups, key=lambda g: g.zfill(2))]
         self.by_group, self.by_year = (
-            Totals(size, REPLICATES, Evidence(size, nets_paths=True))
+            Totals(size, REPLICATES, Evidence(size, nets_paths=True), _COUNTS)
             for size in (len(self.cells), len(self.years))
         )
         self.ginis = defaultdict[tuple[str, str], Gini](Gini)
@@ -109,15 +115,16 @@ class _Incidence:
         values["loses"] = 1.0 * (values["change"] > NOTICEABLE)
         cells, amounts = self._cells_of(lives), {n: values[n][None, ..., None] for n in values}
         counted = np.broadcast_to(counts, cells.shape)
-        self.by_group.add(lives, cells, counted, amounts, checked=["earned", *taxes])
+        self.by_group.add(lives, cells, counted, amounts, checked=["earned", *taxes, *_COUNTS])
         net = yearly["earned"] - yearly["paid"]
         incomes = {"gross": yearly["earned"], "baseline": net + yearly["change"], "net": net}
         for name, income in incomes.items():
             self.ginis[name, "lifetime"].add(lives, present_value(income, self.rate))
             self.ginis[name, "annual"].add(lives, np.where(lives.alive, income, np.nan))
 
-    def tables(self) -> dict[str, pl.DataFrame]:
+    def tables(self, fewest_persons: int) -> dict[str, pl.DataFrame]:
         groups, years, periods = self.by_group, self.by_year, ["lifetime", "annual"]
+        cells = groups.merge_small_groups(self.cells, self.groupings, fewest_persons)
         by_group = {name: groups.ratio(*parts) for name, parts in _RATIOS.items()}
         by_group |= {total: groups.total(total) for total in _TOTALS.values()}
         by_year = {"mean_tax": years.ratio("paid"), "tax_change": years.ratio("change")}
@@ -128,25 +135,32 @@ class _Incidence:
         )
         ginis = {"gini_before_tax": gross, "gini_after_tax": net}
         ginis |= {"redistribution": gross - net, "gini_change": net - baseline}
-        labels = dict(zip(("grouping", "group"), zip(*self.cells, strict=True), strict=True))
+        labels = dict(zip(("grouping", "group"), zip(*cells, strict=True), strict=True))
         evidence, yearly = groups.evidence.columns(), years.evidence.columns()
+        shares = groups.behind_shares(_RATIOS)
         return {
-            "incidence": table_of(labels, evidence, **with_errors(by_group)),
+            "incidence": table_of(labels, evidence, **with_errors(by_group), **shares),
             "revenue": table_of({"year": self.years}, yearly, **with_errors(by_year)),
             "progressivity": table_of({"period": periods}, evidence[[0, 0]], **with_errors(ginis)),
         }
 
 
 def incidence_tables(
-    folder: Path, baseline: Tax, tax: Tax, discounting: Discounting, groups: list[str]
+    folder: Path,
+    baseline: Tax,
+    tax: Tax,
+    discounting: Discounting,
+    groups: list[str],
+    fewest_persons: int = 1,
+    noise: Noise = NO_NOISE,
 ) -> dict[str, pl.DataFrame]:
     """Who pays `tax`, and its change from `baseline`: by group, by year, and in the Gini."""
-    incidence = _Incidence(folder, discounting, groups)
-    for lives in stored_lives(folder):
+    incidence = _Incidence(stored_lives(folder, noise), discounting, groups)
+    for lives in stored_lives(folder, noise):
         before = _paid(baseline, lives, lives.simulated) * lives.alive
         paid = before if tax is baseline else _paid(tax, lives, lives.simulated) * lives.alive
         earned = lives.simulated * tax.exchange_rate
         rates = tax.rule.marginal_rate(tax.view_of(_life_years(lives, lives.simulated)))
         amounts = {"earned": earned, "paid": paid, "change": paid - before}
         incidence.add(lives, amounts | {"marginal": rates * earned})
-    return incidence.tables()
+    return incidence.tables(fewest_persons)

@@ -16,15 +16,15 @@ from saga_core.population.roster import (
     PopulationSummary,
     identities,
     observed_on_life,
-    stored_roster,
 )
-from saga_core.population.years import Amount, PersonYears, YearlyTotals
+from saga_core.population.years import Amount, PersonYears, YearlyTotals, observed_years
+from saga_core.register.noise import NO_NOISE, Noise
 from saga_core.sample.histories import AGES, Codebook
 from saga_core.sample.scaling import Scaling, supported
 from saga_core.sample.shards import EVERYONE, Sample, write_everyone
 from saga_core.study.data import Features
 from saga_core.support.storage import read_json, write_json, write_table
-from saga_core.support.weighted import Concentration
+from saga_core.support.weighted import CONTRIBUTORS, Concentration
 
 _NEARLY_ALL = 0.98  # of the population must have rows, or the register's totals are not the truth
 _PER_PERSON = {"employed": "employment", "earnings": "mean_earnings"}
@@ -79,20 +79,22 @@ def _numbers_by_age(parts: Iterable[PersonYears], ages: pd.DataFrame | None = No
 
 
 def _static_ageing(
-    population: PopulationSummary, roster: Path, projected: pd.DataFrame
+    population: PopulationSummary, roster: Path, projected: pd.DataFrame, noise: Noise
 ) -> Iterator[PersonYears]:
     """The last cross-section in each later year, uprated with the wage level.
 
     It is reweighted to the `projected` numbers at each age. An age that it lacks takes the nearest.
     """
     wage_path, last_year = population.wage_path, population.wage_path.last_year
-    then = _numbers_by_age(map(PersonYears.observed, stored_roster(roster))).loc[last_year]
+    then = _numbers_by_age(observed_years(roster, NO_NOISE)).loc[last_year]
     seen = then.index[then > 0].to_numpy()
     nearest = seen[np.abs(AGES[:, None] - seen).argmin(axis=1)] if len(seen) else AGES
     factors = projected.T.groupby(nearest).sum().T / then[seen]
-    for part in map(PersonYears.observed, stored_roster(roster)):
+    for part in observed_years(roster, noise):
         is_last = (part.years == last_year)[:, None]
         last = np.fmax.reduce(np.where(is_last, part.earnings, np.nan), axis=2, keepdims=True)
+        on_weights = (part.factors.on_weights * is_last).sum(axis=2, keepdims=True)
+        part = replace(part, factors=replace(part.factors, on_weights=on_weights))
         for year in factors.index.intersection(range(last_year + 1, population.years.stop)):
             growth = np.exp(np.diff(wage_path.at(np.array([last_year, year]))))
             weights = (
@@ -121,7 +123,11 @@ def _measures(totals: YearlyTotals, with_totals: bool) -> pl.DataFrame:
 
 
 def backtest_table(
-    roster: Path, lives: Path, outcomes: Path, amounts: Mapping[str, Amount]
+    roster: Path,
+    lives: Path,
+    outcomes: Path,
+    amounts: Mapping[str, Amount],
+    noise: Noise = NO_NOISE,
 ) -> pl.DataFrame:
     """A row for each measure and each later year that the register has."""
     population, ages = PopulationSummary.load(roster), read_json(outcomes / "summary.json")["ages"]
@@ -131,20 +137,22 @@ def backtest_table(
     def totals(parts: Iterable[PersonYears]) -> YearlyTotals:
         return YearlyTotals(population, parts, amounts)
 
-    drawn = (_at_registered_ages(PersonYears.drawn(shard), ages) for shard in stored_lives(lives))
-    projected, actual = totals(drawn), totals(map(PersonYears.observed, stored_roster(outcomes)))
+    drawn = map(PersonYears.drawn, stored_lives(lives, noise))
+    projected = totals(_at_registered_ages(part, ages) for part in drawn)
+    actual = totals(observed_years(outcomes, noise))
     numbers = _numbers_by_age(map(PersonYears.drawn, stored_lives(lives)), ages)
     had_rows, had_none = (each.total()[0, each.years == origin] for each in (actual, projected))
     with_totals = bool(had_rows >= _NEARLY_ALL * (had_rows + had_none))
     rows, keys = _measures(actual, with_totals), ["measure", "year"]
     for suffix, answer in (
         ("_ours", projected),
-        ("_static", totals(_static_ageing(population, roster, numbers))),
+        ("_static", totals(_static_ageing(population, roster, numbers, noise))),
     ):
         rows = rows.join(_measures(answer, with_totals), keys, suffix=suffix, maintain_order="left")
-    truth = pl.when(pl.col("value") != 0).then("value")
-    return rows.select(
+    rows = rows.select(
         *keys,
+        pl.min_horizontal(f"^{CONTRIBUTORS}.*$").alias(CONTRIBUTORS),
+        *(pl.max_horizontal(f"^{part}.*$").alias(part) for part in Concentration.COLUMNS),
         horizon=pl.col("year") - origin,
         persons=pl.min_horizontal("^persons.*$"),
         actual="value",
@@ -152,10 +160,17 @@ def backtest_table(
         projected_low="low_ours",
         projected_high="high_ours",
         static_ageing="value_static",
-        projected_error=pl.col("value_ours") / truth - 1,
-        static_ageing_error=pl.col("value_static") / truth - 1,
-        **{part: pl.max_horizontal(f"^{part}.*$") for part in Concentration.COLUMNS},
-        held=pl.col("value").is_between("low_ours", "high_ours"),
+    )
+    return with_verdicts(rows)
+
+
+def with_verdicts(rows: pl.DataFrame) -> pl.DataFrame:
+    """Each answer's error, and whether the range held."""
+    truth = pl.when(pl.col("actual") != 0).then("actual")
+    return rows.with_columns(
+        projected_error=pl.col("projected") / truth - 1,
+        static_ageing_error=pl.col("static_ageing") / truth - 1,
+        held=pl.col("actual").is_between("projected_low", "projected_high"),
     )
 
 

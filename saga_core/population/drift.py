@@ -8,10 +8,11 @@ import pandas as pd
 import polars as pl
 
 from saga_core.lives.lives import Lives, stored_lives
-from saga_core.lives.totals import Totals
+from saga_core.lives.totals import LIVES, Totals
 from saga_core.population.histograms import Histograms
 from saga_core.population.ranges import REPLICATES
 from saga_core.population.roster import PopulationSummary
+from saga_core.register.noise import NO_NOISE, Noise
 from saga_core.sample.histories import AGES
 from saga_core.support.arrays import Bools, Floats
 from saga_core.support.storage import read_table
@@ -88,18 +89,18 @@ def _alignment_rows(folder: Path) -> list[dict[str, object]]:
     ]
 
 
-def drift_table(roster: Path, folder: Path) -> pl.DataFrame:
+def drift_table(roster: Path, folder: Path, noise: Noise = NO_NOISE) -> pl.DataFrame:
     """A row for each comparison and measure, with the most that chance and real change explain."""
     population, size = PopulationSummary.load(roster), 2 * len(_COMPARISONS)
-    totals, histograms = Totals(size, REPLICATES), Histograms(size)
-    for lives in stored_lives(folder):
+    totals, histograms = Totals(size, REPLICATES, counts={"employed": LIVES}), Histograms(size)
+    for lives in stored_lives(folder, noise):
         # One path is plenty, beside the observed years' own sampling error.
         earnings = lives.simulated[:, :1] / np.exp(population.wage_path.at(lives.years))[:, None]
         amounts = {"earnings": earnings[None], "employed": 1.0 * (earnings[None] > 0)}
         for number, comparison in enumerate(_COMPARISONS):
             observed, drawn = comparison.sides(lives, population)
             counted = (observed | drawn)[:, None] & lives.present[:, :1]
-            cells, weights = 2 * number + drawn[:, None], lives.weights[:, None, None]
+            cells, weights = 2 * number + drawn[:, None], lives.noisy_weights[:, None, None]
             totals.add(lives, cells, counted, amounts, checked=["earnings"])
             histograms.add(cells, np.where(counted, earnings, np.nan), weights, np.zeros(1))
     ginis = [histograms.distribution(cell).gini() for cell in range(size)]

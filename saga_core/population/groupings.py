@@ -1,6 +1,7 @@
 """The rows of a table over whole lives: all, cohorts, deciles within a birth year, and groups."""
 
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,11 @@ from saga_core.support.arrays import Floats, Ints
 DECILE = "decile_within_cohort"
 
 
+class Groups(NamedTuple):
+    codes: dict[str, list[str]]  # of each feature
+    fewest_persons: int  # a smaller group shares a row with others
+
+
 def _group_of(lives: Lives, name: str, labels: list[str]) -> Ints:
     """A feature that is drawn counts as it is in a life's last year, so students have graduated."""
     if name not in lives.features:
@@ -32,7 +38,7 @@ def _group_of(lives: Lives, name: str, labels: list[str]) -> Ints:
 
 
 class Groupings:
-    """Deciles and groups are of those in the register. `groups` gives each feature's codes."""
+    """Deciles and groups are of those in the register. `counts` is as for `Totals`."""
 
     def __init__(
         self,
@@ -40,14 +46,15 @@ class Groupings:
         cohorts: Cohorts,
         everyone: Iterable[Lives],
         rate: float,
-        groups: dict[str, list[str]],
+        groups: Groups,
+        counts: Mapping[str, str],
     ) -> None:
-        self.cohorts, self.groups = cohorts, groups
+        self.cohorts, self.groups, self.fewest = cohorts, groups.codes, groups.fewest_persons
         self.edges = self._decile_edges(everyone, rate)
         self.cells = [("all", "all"), *(("cohort", label) for label in cohorts.labels[1:])]
         self.cells += [(DECILE, str(number)) for number in range(1, 11)]
-        self.cells += [(name, code) for name, codes in groups.items() for code in codes]
-        self.totals = Totals(len(self.cells), REPLICATES)
+        self.cells += [(name, code) for name, codes in self.groups.items() for code in codes]
+        self.totals = Totals(len(self.cells), REPLICATES, counts=counts)
         by_cohort = population.reach_of_cohorts(cohorts)
         self.reach = np.r_[by_cohort, np.full(len(self.cells) - len(by_cohort), by_cohort[0])]
 
@@ -63,7 +70,7 @@ class Groupings:
             born = self._birth_year_rows(lives)
             totals = present_value(np.nan_to_num(lives.simulated), rate)
             totals[~self.cohorts.of(lives)[1][..., 0]] = np.nan
-            histograms.add(born[:, None], totals, lives.weights[:, None], np.zeros(1))
+            histograms.add(born[:, None], totals, lives.noisy_weights[:, None], np.zeros(1))
         shapes = map(histograms.distribution, range(size))
         return np.array([[shape.quantile(step / 10) for step in range(1, 10)] for shape in shapes])
 
@@ -81,6 +88,10 @@ class Groupings:
         amounts = {name: values[..., None] for name, values in amounts.items()}
         self.totals.add(lives, cells, counted, amounts, checked)
 
+    def merge_small_groups(self) -> None:
+        """After the last lives, and before any figure."""
+        self.cells = self.totals.merge_small_groups(self.cells, self.groups, self.fewest)
+
     def table(self, ratios: Mapping[str, tuple[str, str]], **more: Floats) -> pl.DataFrame:
         """`ratios` names each figure's numerator and denominator. `more` are further estimates."""
         estimates = {name: self.totals.ratio(*parts) for name, parts in ratios.items()} | more
@@ -88,5 +99,5 @@ class Groupings:
         for name in estimates:
             figures |= with_range(name, estimates[name], self.reach)
         groupings, groups = zip(*self.cells, strict=True)
-        labels = {"grouping": groupings, "group": groups}
-        return table_of(labels, self.totals.evidence.columns(), **figures)
+        labels, evidence = {"grouping": groupings, "group": groups}, self.totals.evidence.columns()
+        return table_of(labels, evidence, **figures, **self.totals.behind_shares(ratios))

@@ -53,11 +53,13 @@ class ReplicatedHistograms:
         self._batches = (REPLICATES.strata, REPLICATES.batches + 1)
         self._rows = np.cumsum([2 * REPLICATES.groups, np.prod(self._batches), WAGE_CASES - 1])
         self._sums, self._paths = np.zeros((2, self._rows[-1], cells, BINS)), 1
+        self._noise = 0.0
 
     def add(self, lives: Lives, cells: Ints, counted: Bools, amounts: Floats) -> None:
         """`amounts` is [wage cases, persons, paths], and the others have an axis of groupings."""
         self._paths = paths = amounts.shape[2]
-        shares = lives.weights[:, None, None] / paths * counted
+        self._noise = lives.factors.spread
+        shares = lives.noisy_weights[:, None, None] / paths * counted
         groups = REPLICATES.group_of(lives.keys, lives.is_certain)[:, None, None]
         batches = (
             groups % REPLICATES.strata * self._batches[1] + REPLICATES.batch_of(paths)[:, None]
@@ -73,8 +75,9 @@ class ReplicatedHistograms:
     def of_cell(self, cell: int) -> list[Distribution]:
         filled = self._sums[0, :, cell].any(axis=0) | (np.arange(BINS) == 0)
         estimates = []
-        for sums in self._sums[:, :, cell][..., filled]:
-            by_group, by_batch, by_case = np.split(sums, self._rows[:2])
+        for rows in self._sums[:, :, cell][..., filled]:
+            by_group, by_batch, by_case = np.split(rows, self._rows[:2])
             by_batch = by_batch.reshape(*self._batches, -1)
-            estimates.append(REPLICATES.estimates(by_group, by_batch, by_case, self._paths))
+            sums = (by_group, by_batch, by_case)
+            estimates.append(REPLICATES.estimates(*sums, self._paths, self._noise))
         return list(map(Distribution.of_bins, *np.nan_to_num(estimates)))

@@ -14,16 +14,17 @@ from saga_core.lives.totals import LIVES, Totals, table_of
 from saga_core.population import ranges
 from saga_core.population.histograms import Histograms, ReplicatedHistograms
 from saga_core.population.roster import PopulationSummary
+from saga_core.register.noise import NO_NOISE, Noise
 from saga_core.support.arrays import Bools, Floats, three_digits
 from saga_core.support.weighted import PERCENTILES, Concentration, Distribution
 
-_STATISTICS = ("mean", *PERCENTILES, "gini", "top_1_share")
+_OF_THE_DISTRIBUTION = (*PERCENTILES, "gini", "top_1_share")
 _PARTS = ("observed_share", "drawn_before_share", "drawn_gap_share", "drawn_after_share")
 
 
 def _figures(shape: Distribution) -> list[float]:
     percentiles = map(shape.quantile, PERCENTILES.values())
-    return [shape.mean(), *percentiles, shape.gini(), shape.top_share(0.01)]
+    return [*percentiles, shape.gini(), shape.top_share(0.01)]
 
 
 def _years_by_part(lives: Lives) -> list[Floats]:
@@ -38,7 +39,7 @@ class _Lifetimes:
     def __init__(self, population: PopulationSummary, rate: float) -> None:
         self.wage_path, self.rate, self.cohorts = population.wage_path, rate, population.cohorts
         size, self.reach = len(self.cohorts.labels), population.reach_of_cohorts(self.cohorts)
-        self.totals = Totals(size, ranges.REPLICATES)
+        self.totals = Totals(size, ranges.REPLICATES, counts=dict.fromkeys(_PARTS, LIVES))
         self.replicated, self.histograms = ReplicatedHistograms(size), Histograms(size)
 
     def add(self, lives: Lives) -> None:
@@ -46,16 +47,18 @@ class _Lifetimes:
         wages = ranges.drawn_wages(self.wage_path, lives)
         earned = present_value(np.nan_to_num(lives.simulated) * wages, self.rate)
         amounts = dict(zip(_PARTS, _years_by_part(lives), strict=True))
-        amounts["earnings"] = earned[:1, ..., None]
+        amounts["earnings"] = earned[..., None]
         self.totals.add(lives, cells, counted, amounts, checked=["earnings"])
         self.replicated.add(lives, cells, counted, earned)
         known = np.where(counted, earned[0, ..., None], np.nan)
         parts = parts_of_a_person(lives.keys, cells, counted, len(self.cohorts.labels))
-        self.histograms.add(cells, known, lives.weights[:, None, None], parts)
+        self.histograms.add(cells, known, lives.noisy_weights[:, None, None], parts)
 
     def _statistics(self, cell: int) -> Iterator[dict[str, Any]]:
         estimates = np.array([_figures(shape) for shape in self.replicated.of_cell(cell)])
-        for name, column in zip(_STATISTICS, estimates.T, strict=True):
+        columns = {"mean": self.totals.ratio("earnings")[:, cell]}
+        columns |= zip(_OF_THE_DISTRIBUTION, estimates.T, strict=True)
+        for name, column in columns.items():
             figures = ranges.range_of(name, column, self.reach[cell])
             share = np.nan_to_num(column[0]) if name == "top_1_share" else 1.0
             evidence = self.totals.evidence.columns(of_share=share).row(cell, named=True)
@@ -83,8 +86,10 @@ class _Lifetimes:
         return table_of({"cohort": self.cohorts.labels}, persons, **figures)
 
 
-def cohort_tables(roster: Path, folder: Path, discount_rate: float) -> dict[str, pl.DataFrame]:
+def cohort_tables(
+    roster: Path, folder: Path, discount_rate: float, noise: Noise = NO_NOISE
+) -> dict[str, pl.DataFrame]:
     lifetimes = _Lifetimes(PopulationSummary.load(roster), discount_rate)
-    for lives in stored_lives(folder):
+    for lives in stored_lives(folder, noise):
         lifetimes.add(lives)
     return {"lifetimes": lifetimes.distribution(), "drawn_shares": lifetimes.coverage()}

@@ -47,7 +47,7 @@ def range_of(figure: str, estimates: Floats, reach: Floats | float) -> dict[str,
     """`value`, `low` and `high`. A range stops at 0 or 1 only if its figure cannot pass them."""
     value, declared = estimates[0], meaning(figure)
     variance = (REPLICATES.groups - 1) * _variance(estimates[REPLICATES.without_a_group], 0)
-    variance += _variance_of_draws(estimates, reach)
+    variance += _variance_of_draws(estimates, reach) + REPLICATES.variance_of_noise(estimates)
     *future, past = np.nan_to_num(estimates[1 - WAGE_CASES :] - value)
     shared = _STUDENT**2 * variance + past**2
     below = np.sqrt(shared + np.min(future, axis=0).clip(max=0) ** 2)

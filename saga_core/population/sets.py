@@ -1,11 +1,13 @@
 """The sets of lives that the population stage stores, and tables with rows for each."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import polars as pl
 
 from saga_core.forecasters.catalog import completers
 from saga_core.lives.totals import stacked
+from saga_core.register.noise import Noise, write_exact_and_for_export
 from saga_core.study.settings import Study
 
 
@@ -21,12 +23,19 @@ def has_backtest(study: Study) -> bool:
     )
 
 
-def by_model(
-    names: Sequence[str], tables_of: Callable[[str], dict[str, pl.DataFrame]]
-) -> dict[str, pl.DataFrame]:
+def write_by_model(
+    folder: Path,
+    names: Sequence[str],
+    noise: Noise,
+    tables_of: Callable[[str, Noise], dict[str, pl.DataFrame]],
+) -> None:
     """Each table, with the rows of every set of lives under a first column `model`."""
-    found = {name: tables_of(name) for name in names}
-    return {
-        table: stacked("model", {name: found[name][table] for name in names})
-        for table in found[names[0]]
-    }
+
+    def tables_under(noise: Noise) -> dict[str, pl.DataFrame]:
+        found = {name: tables_of(name, noise) for name in names}
+        return {
+            table: stacked("model", {name: found[name][table] for name in names})
+            for table in found[names[0]]
+        }
+
+    write_exact_and_for_export(folder, noise, tables_under)

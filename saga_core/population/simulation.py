@@ -12,7 +12,14 @@ import pandas as pd
 import polars as pl
 
 from saga_core.forecasters.completion import Completer
-from saga_core.lives.lives import AGE_COLUMNS, Feature, Lives, collect_shards, finished_shards
+from saga_core.lives.lives import (
+    AGE_COLUMNS,
+    Feature,
+    Lives,
+    collect_shards,
+    finished_shards,
+    write_ceilings,
+)
 from saga_core.lives.mortality import LifeTable, with_deaths
 from saga_core.lives.replicates import ratio
 from saga_core.lives.totals import table_of
@@ -139,17 +146,28 @@ def _moved(sampler: _LifeSampler, unaligned: Completer, chunks: Iterator[Chunk])
     return rows.filter(pl.col("year") > sampler.population.wage_path.last_year)
 
 
+def _sampler(completer: Completer, study: Study, roster: Path, folder: Path) -> _LifeSampler:
+    population = PopulationSummary.load(roster)
+    paths = study.population.paths or default_paths(population.sampled, completer.members)
+    table = LifeTable(study, AGES.tolist(), folder) if study.lifetime.life_table else None
+    return _LifeSampler(completer, population, table, paths, study.seed)
+
+
+def write_alignment_effect(
+    completer: Completer, study: Study, everyone: Sample, roster: Path, folder: Path
+) -> None:
+    if unaligned := completer.unaligned():
+        sampler = _sampler(completer, study, roster, folder)
+        chunks = _chunks(everyone, roster, _LIVES_IN_A_CHUNK)
+        write_table(folder / "register_alignment.parquet", _moved(sampler, unaligned, chunks))
+
+
 def draw_population(
     completer: Completer, study: Study, everyone: Sample, roster: Path, folder: Path, work: Path
 ) -> dict[str, Any]:
     """Shards are finished in `work`, where a later attempt finds them."""
-    population = PopulationSummary.load(roster)
-    paths = study.population.paths or default_paths(population.sampled, completer.members)
-    table = LifeTable(study, AGES.tolist(), folder) if study.lifetime.life_table else None
-    sampler, done = (
-        _LifeSampler(completer, population, table, paths, study.seed),
-        finished_shards(work),
-    )
+    sampler, done = _sampler(completer, study, roster, folder), finished_shards(work)
+    population, paths = sampler.population, sampler.paths
     chunks = _chunks(everyone, roster, max(_LIVES_IN_A_CHUNK // paths, 1))
     left = population.sampled - sum(len(chunk[0]) for chunk in islice(chunks, done))
     progress = Progress("completing lives", left, "persons")
@@ -157,9 +175,7 @@ def draw_population(
     for persons in run_all(store, enumerate(chunks, done), study.compute, completer.needs):
         progress.advance(persons)
     collect_shards(work, folder)
-    if unaligned := completer.unaligned():
-        chunks = _chunks(everyone, roster, max(_LIVES_IN_A_CHUNK // paths, 1))
-        write_table(folder / "register_alignment.parquet", _moved(sampler, unaligned, chunks))
+    write_ceilings(folder, population.wage_path, completer.scaling)
     summary = {"persons": population.sampled, "paths": paths}
     write_json(folder / "summary.json", summary)
     return summary

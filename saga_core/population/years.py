@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -17,8 +18,11 @@ from saga_core.population import ranges
 from saga_core.population.histograms import TOP_SHARES, Histograms
 from saga_core.population.ranges import REPLICATES
 from saga_core.population.roster import PopulationSummary, stored_roster
+from saga_core.register.noise import NO_FACTORS, NO_NOISE, Factors, Noise
 from saga_core.sample.histories import AGES
 from saga_core.support.arrays import Bools, Floats, Ints
+from saga_core.support.contracts import contributors_to
+from saga_core.support.weighted import Distribution
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,25 +35,22 @@ class PersonYears:
     is_drawn: bool
     is_certain: Bools
     features: Mapping[str, Feature] = field(default_factory=dict)
+    factors: Factors = NO_FACTORS  # of the export's noise. Those on earnings are already applied.
 
     @classmethod
-    def observed(cls, roster: pd.DataFrame) -> Self:
-        born, earnings = roster.birth_year.to_numpy(), roster[AGE_COLUMNS].to_numpy()
-        persons = (roster.weight.to_numpy(), roster.person_key.to_numpy())
-        return cls(
-            earnings[:, None],
-            born[:, None] + AGES,
-            born,
-            *persons,
-            False,
-            np.zeros(len(born), bool),
-        )
+    def observed(cls, roster: pd.DataFrame, noise: Noise = NO_NOISE) -> Self:
+        born, keys = roster.birth_year.to_numpy(), roster.person_key.to_numpy()
+        factors = noise.of_years(keys, years := born[:, None] + AGES)
+        earnings = roster[AGE_COLUMNS].to_numpy()[:, None] * factors.on_earnings
+        persons = (born, roster.weight.to_numpy(), keys)
+        return cls(earnings, years, *persons, False, np.zeros(len(born), bool), factors=factors)
 
     @classmethod
     def _of(cls, lives: Lives, counts: Bools) -> Self:
-        earnings, persons = np.where(counts, lives.simulated, np.nan), (lives.weights, lives.keys)
+        earnings = np.where(counts, lives.simulated, np.nan)
+        persons = (lives.born, lives.weights, lives.keys)
         return cls(
-            earnings, lives.years, lives.born, *persons, True, lives.is_certain, lives.features
+            earnings, lives.years, *persons, True, lives.is_certain, lives.features, lives.factors
         )
 
     @classmethod
@@ -69,9 +70,13 @@ EARNINGS: dict[str, Amount] = {
 }
 
 
-def person_years(roster: Path, lives: Path) -> Iterator[PersonYears]:
-    yield from map(PersonYears.observed, stored_roster(roster))
-    yield from map(PersonYears.drawn, stored_lives(lives))
+def observed_years(roster: Path, noise: Noise) -> Iterator[PersonYears]:
+    return (PersonYears.observed(shard, noise) for shard in stored_roster(roster))
+
+
+def person_years(roster: Path, lives: Path, noise: Noise) -> Iterator[PersonYears]:
+    yield from observed_years(roster, noise)
+    yield from map(PersonYears.drawn, stored_lives(lives, noise))
 
 
 class YearlyTotals:
@@ -82,11 +87,16 @@ class YearlyTotals:
         population: PopulationSummary,
         parts: Iterable[PersonYears],
         amounts: Mapping[str, Amount],
+        discounts: Floats | None = None,
     ) -> None:
+        """With `discounts` for each year, evidence is also gathered on the discounted sum."""
         self.population, self.amounts, self.years = population, amounts, np.array(population.years)
         size, self.reach = len(self.years), population.reach_of_years(self.years)
         self.evidence, self._histograms = Evidence(size), Histograms(size)
-        self._observed, self._drawn = (Totals(size, REPLICATES, self.evidence) for _ in range(2))
+        self._observed, self._drawn = (
+            Totals(size, REPLICATES, self.evidence, counts={"employed": LIVES}) for _ in range(2)
+        )
+        self._discounts, self._in_the_sum = discounts, list[tuple[Ints, Floats]]()
         for part in parts:
             self._add(part)
 
@@ -104,8 +114,13 @@ class YearlyTotals:
         amounts = {name: amount(part, wages) for name, amount in self.amounts.items()}
         totals = self._drawn if part.is_drawn else self._observed
         totals.add(part, cells, counted, amounts, checked=amounts)
+        weights = part.weights[:, None, None] * part.factors.on_weights / counted.shape[1]
+        if self._discounts is not None:
+            discounts = self._discounts[cells] * counted
+            sizes = sum(abs(values[0]) for values in amounts.values()) * weights * discounts
+            has_years = discounts.any(axis=(1, 2))
+            self._in_the_sum.append((part.keys[has_years], sizes.sum(axis=(1, 2))[has_years]))
         if "earnings" in amounts:
-            weights = part.weights[:, None, None] / counted.shape[1]
             parts = parts_of_a_person(part.keys, cells, counted, len(self.years))
             self._histograms.add(cells, np.where(counted, part.earnings, np.nan), weights, parts)
 
@@ -126,18 +141,25 @@ class YearlyTotals:
     def drawn_share(self) -> Floats:
         return ratio(self._drawn.sums(LIVES)[0], self._sums(LIVES)[0])
 
-    def table(self, amount: str, **figures: Floats) -> pl.DataFrame:
+    def table(self, amount: str, **figures: Floats | pl.Series) -> pl.DataFrame:
         """A row for each year that has anyone. The figures rest on that `amount`."""
         return table_of({"year": self.years, **figures}, self.evidence.columns(amount))
 
+    def evidence_on_the_sum(self) -> pl.DataFrame:
+        keys, sizes = map(np.concatenate, zip(*self._in_the_sum, strict=True))
+        return Evidence.of_one_sum(keys, sizes).columns()
+
+    @cached_property
+    def _distributions(self) -> list[Distribution]:
+        return [self._histograms.distribution(cell) for cell in range(len(self.years))]
+
     def top_shares(self, top: float) -> Floats:
-        cells = range(len(self.years))
-        return np.array([self._histograms.distribution(cell).top_share(top) for cell in cells])
+        return np.array([shape.top_share(top) for shape in self._distributions])
 
     def inequality(self) -> pl.DataFrame:
         """Of a year's earnings, zeros included."""
-        shapes = [self._histograms.distribution(cell) for cell in range(len(self.years))]
-        tables = {"gini": self.table("earnings", value=np.array([s.gini() for s in shapes]))}
+        ginis = np.array([shape.gini() for shape in self._distributions])
+        tables = {"gini": self.table("earnings", value=ginis)}
         has_anyone = np.flatnonzero(self.evidence.persons)
         for name, top in TOP_SHARES.items():
             shares = self.top_shares(top)
@@ -148,9 +170,10 @@ class YearlyTotals:
         return stacked("statistic", tables)
 
 
-def yearly_tables(roster: Path, lives: Path) -> dict[str, pl.DataFrame]:
+def yearly_tables(roster: Path, lives: Path, noise: Noise = NO_NOISE) -> dict[str, pl.DataFrame]:
     population = PopulationSummary.load(roster)
-    totals = YearlyTotals(population, person_years(roster, lives), EARNINGS)
+    totals = YearlyTotals(population, person_years(roster, lives, noise), EARNINGS)
+    thinner_side = totals.evidence.contributors("employed")
     years = totals.table(
         "earnings",
         population=totals.total()[0],
@@ -159,6 +182,7 @@ def yearly_tables(roster: Path, lives: Path) -> dict[str, pl.DataFrame]:
         **ranges.with_range("employment", totals.per_person("employed"), totals.reach),
         **ranges.with_range("mean_earnings", totals.per_person("earnings"), totals.reach),
         drawn_share=totals.drawn_share(),
+        **{contributors_to(name): thinner_side for name in ("employed", "employment")},
         wage_level=np.exp(population.wage_path.at(totals.years)),
     )
     return {"years": years, "inequality": totals.inequality()}

@@ -89,8 +89,6 @@ class Answers:
         if rows.empty:
             return {}
         ours, static = rows.projected_error, rows.static_ageing_error
-        # An earlier release did not store the verdict.
-        held = rows.get("held", rows.actual.between(rows.projected_low, rows.projected_high))
         return {
             "measure": rows.measure.iloc[0],
             "years": rows.year.tolist(),
@@ -101,7 +99,7 @@ class Answers:
             else "too low"
             if (ours < 0).all()
             else "off",
-            "held": int(held.sum()),
+            "held": int(rows.held.sum()),
         }
 
     def drift_warnings(self) -> list[str]:

@@ -46,10 +46,9 @@ def write_export(results: Results, folder: Path) -> dict[str, Any]:
         release_weights(model, folder / "release" / "model")
     if "synthetic_panel" in released(results):
         release_panel(results.layout.asset("evaluation/privacy"), folder / "release")
-    about = {"study": study.name, "synthetic": study.data.synthetic}
-    write_manifest(
-        folder, about | {"rules": study.export.model_dump(exclude={"labels"})} | described
-    )
+    about: dict[str, Any] = {"study": study.name, "synthetic": study.data.synthetic}
+    about["rules"] = study.export.model_dump(exclude={"labels", "secret_file"})
+    write_manifest(folder, about | results.summary("register/noise") | described)
     write_review(folder, tables)
     hidden = sum(int(table.rows.suppressed.sum()) for table in tables.values())
     return {"tables": len(tables), "suppressed_rows": hidden}

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from saga_core.disclosure.gate import ProtectedTable
+from saga_core.lives.totals import MERGED
 from saga_core.report import wording
 from saga_core.support.contracts import Contract
 
@@ -90,8 +91,11 @@ def labelled(table: ProtectedTable, labels: Mapping[str, Mapping[str, str]]) -> 
         return table
 
     def label(grouping: str, group: object) -> object:
-        is_code = str(group).isdigit() and grouping not in _RANKS
-        return labels.get(grouping, {}).get(str(group), f"code {group}" if is_code else group)
+        if str(group) in (known := labels.get(grouping, {})):
+            return known[str(group)]
+        if MERGED in str(group):
+            return MERGED.join(str(label(grouping, part)) for part in str(group).split(MERGED))
+        return f"code {group}" if str(group).isdigit() and grouping not in _RANKS else group
 
     groups = list(map(label, table.rows.grouping, table.rows.group))
     return replace(table, rows=table.rows.assign(group=groups))

@@ -51,8 +51,8 @@ def _incidence(results: Results, prefix: str, reforms: Iterable[str] = ("",)) ->
     money, method = f"In {tax_money(results)},", _method(results)
     total = (
         f"Revenue is the weighted sum over the test persons. {_whose(results)} A column in _se is "
-        "the standard error from the sampling of persons and the draws, and _mc_se is the draws' "
-        "part of it."
+        "the standard error from the sampling of persons, the draws and any noise, and _mc_se is "
+        "the draws' part of it."
     )
     value_year = results.summary("tax/statistics")["value_year"]
     notes = {
@@ -63,10 +63,7 @@ def _incidence(results: Results, prefix: str, reforms: Iterable[str] = ("",)) ->
         "progressivity": "Redistribution is the Gini before tax less the Gini after. Annual "
         f"figures are over all years of the lives, and lifetime figures are {method}",
     }
-    by_group, by_year, progressivity = (
-        results.table(f"{prefix}_{name}", note, reforms) for name, note in notes.items()
-    )
-    return [by_group, results.with_drawn_years_marked(by_year), progressivity]
+    return [results.table(f"{prefix}_{name}", note, reforms) for name, note in notes.items()]
 
 
 def tax_tables(results: Results) -> list[Table]:

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-import numpy as np
 import polars as pl
 
-from saga_core.disclosure.history import releases
-from saga_core.disclosure.tables import EXACT, KNOWN_ELSEWHERE, Table
+from saga_core.disclosure.rounding import rounded
+from saga_core.disclosure.tables import KNOWN_ELSEWHERE, Table
 from saga_core.forecasters.catalog import completers
 from saga_core.policy.study import reforms_of
+from saga_core.population.backtest import with_verdicts
 from saga_core.population.cohorts import Cohorts
 from saga_core.population.roster import PopulationSummary
 from saga_core.population.sets import has_backtest, populations_of
@@ -16,11 +16,11 @@ from saga_core.report.paper_tables import tax_money
 from saga_core.report.results import Results
 from saga_core.support.contracts import contract, twin_of
 from saga_core.support.storage import read_polars
-from saga_core.support.weighted import Concentration
+from saga_core.support.weighted import CONTRIBUTORS, Concentration
 
 RANGE = (
     "Brackets, or the columns low and high, give a 90% range for chance, the fitted model, any "
-    "sampling of persons, and the wage level where it is not given."
+    "sampling of persons, the wage level where it is not given, and any noise on persons."
 )
 _MOVED = (
     "A network is corrected for the errors that it makes on years which the register has. To show "
@@ -53,26 +53,12 @@ def _with_tax(years: Table, tax: Table) -> Table:
     rows = rows.with_columns(
         pl.when(is_worse).then(theirs).otherwise(ours).alias(ours)
         for ours, theirs in zip(_PARTS, of_tax, strict=True)
-    )
+    ).with_columns(pl.min_horizontal(CONTRIBUTORS, f"{CONTRIBUTORS}_of_tax"))
     first = (
         "model year population employed earnings earnings_low earnings_high tax tax_low tax_high"
     )
     order = dict.fromkeys([*first.split(), *years.rows.columns])
     return replace(years, rows=rows.select(*order), sources=years.sources + tax.sources)
-
-
-def _with_exact_totals(years: Table, results: Results) -> Table:
-    """The register's own totals go out as they are, unless an earlier export had them otherwise."""
-    rows = years.rows
-    is_exact = (rows["drawn_share"] == 0).to_numpy(writable=True)
-    for release in releases(results.layout):
-        if len(earlier := release.exact_rows(years.name)):
-            earlier = earlier.rename(index=int).reindex(rows["year"].to_numpy())
-            for name in {"earnings", "tax"} & {*earlier} & {*rows.columns}:
-                before = earlier[name].to_numpy()
-                is_exact &= np.isnan(before) | np.isclose(rows[name], before, rtol=6e-7)
-    wages = pl.col("wage_level").round(4)
-    return years.with_columns(**{EXACT: pl.Series(is_exact)}, wage_level=wages)
 
 
 def by_cohort(table: Table, cohorts: Cohorts) -> Table:
@@ -116,9 +102,9 @@ def _earnings_tables(results: Results) -> list[Table]:
     )
     return [
         by_cohort(coverage, cohorts),
-        _with_exact_totals(results.with_drawn_years_marked(years), results),
+        years.with_columns(wage_level=pl.col("wage_level").round(3)),
         by_cohort(lifetimes, cohorts),
-        results.with_drawn_years_marked(inequality),
+        inequality,
     ]
 
 
@@ -133,13 +119,13 @@ def _tax_tables(results: Results) -> list[Table]:
         f"{RANGE}"
     )
     valued = f"{money}, summed over the years and discounted to the value year at {rate}. {RANGE}"
-    table, marked = results.table, results.with_drawn_years_marked
+    table = results.table
     return [
-        marked(table("population_reforms", f"{yearly} {RANGE}", reforms)),
+        table("population_reforms", f"{yearly} {RANGE}", reforms),
         by_cohort(table("population_tax_incidence", lifelong), cohorts),
-        marked(table("population_tax_value", valued), "first_year"),
+        table("population_tax_value", valued),
         by_cohort(table("population_reform_incidence", lifelong, reforms), cohorts),
-        marked(table("population_reform_value", valued, reforms), "first_year"),
+        table("population_reform_value", valued, reforms),
     ]
 
 
@@ -161,13 +147,16 @@ def _backtest(results: Results) -> Table:
     table = replace(table, note=note)
     rows, sources = table.rows.with_columns(reform=pl.lit("")), table.sources
     if results.study.tax.schedule:
-        of_tax = read_polars(results.layout.asset("tax/backtest") / "backtest.parquet")
+        of_tax = read_polars(table.declared.file_for_export(results.layout.asset("tax/backtest")))
         rows, sources = (
             pl.concat([rows, of_tax], how="diagonal_relaxed"),
             (*sources, "tax/backtest"),
         )
     keys = table.declared.key
-    return replace(table, rows=rows.select(*keys, pl.exclude(keys)), sources=sources)
+    table = replace(table, rows=rows.select(*keys, pl.exclude(keys)), sources=sources)
+    if results.study.export.noise:  # so that the verdicts follow from the printed figures
+        return replace(table, rows=with_verdicts(rounded(table).rows))
+    return table
 
 
 def with_twins(tables: list[Table], models: list[str]) -> list[Table]:

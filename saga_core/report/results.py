@@ -8,9 +8,8 @@ from typing import Any
 
 import polars as pl
 
-from saga_core.disclosure.tables import DRAWN, Table
+from saga_core.disclosure.tables import Table
 from saga_core.register.prices import PriceLevel
-from saga_core.sample.shards import last_observed_year
 from saga_core.study.settings import Study
 from saga_core.support.contracts import contract
 from saga_core.support.layout import Layout
@@ -31,16 +30,12 @@ class Results:
         declared, parts = contract(name), {}
         key = "reform" if "REFORM" in declared.stored_in else "model"
         for label in of:
-            asset, _, file = declared.stored_in.replace(key.upper(), label).rpartition("/")
-            if (path := self.layout.asset(asset) / file).exists():
+            asset = declared.stored_in.replace(key.upper(), label).rpartition("/")[0]
+            if (path := declared.file_for_export(self.layout.asset(asset))).exists():
                 labels = [pl.lit(label).alias(key)] if label and key in declared.key else []
                 parts[asset] = read_polars(path).select(*labels, pl.all())
         rows = pl.concat(parts.values(), how="diagonal_relaxed") if parts else pl.DataFrame()
         return Table(declared, rows, note, tuple(parts))
-
-    def with_drawn_years_marked(self, table: Table, key: str = "year") -> Table:
-        last_year = last_observed_year(self.study, self.layout)
-        return table.with_columns(**{DRAWN: pl.col(key) > last_year})
 
     @cached_property
     def prices(self) -> PriceLevel:

@@ -1,5 +1,6 @@
 """Everything that is learned from the training persons before any model is."""
 
+from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 from typing import Self
@@ -17,6 +18,7 @@ from saga_core.support.storage import read_json, write_json
 
 MIN_SUPPORT = 20  # observations behind a tail knot, an age or a year
 _PROFILE_DEGREE = 6
+_TOP_PERSONS, _CEILING = 10, 6  # the ceiling is so many times the best year of the last of them
 
 
 class NormalScores(BaseModel):
@@ -126,6 +128,7 @@ class Scaling(BaseModel):
     quintile_edges: list[float]
     age_profile: Yearly = Yearly(years=[0], values=[0.0])  # of the earnings scores, by age
     discrete: list[DiscreteFeature] = []  # none in a model that keeps its features frozen
+    caps_histories: bool = False  # a model of an earlier release reads earnings above its ceiling
 
     @classmethod
     def fit(cls, training: Histories, codebook: Codebook) -> Self:
@@ -134,11 +137,12 @@ class Scaling(BaseModel):
         discrete = discrete_features(training, codebook)
         wage_level = WageRegression(training, discrete).level()
         logs = np.log(training.earnings[positive]) - wage_level.at(years[positive])
-        relative = np.sort(logs)
+        # The ceiling rests on ten persons, so that no model shows how far one lies beyond it.
+        peaks = np.sort(pd.Series(logs).groupby(np.nonzero(positive)[0]).max())
+        highest = peaks[-_TOP_PERSONS:][0] + np.log(_CEILING)
+        relative = np.sort(logs).clip(max=highest - np.log(1.5))
         scores = NormalScores.fit(relative).with_pareto_top()
-        # Both ends of the range rest on ten observations, so that no one outlier sets them.
         lowest = min(relative[:10].mean(), scores.values[0]) - np.log(3)
-        highest = max(relative[-10:].mean(), scores.values[-1]) + np.log(3)
         features = np.moveaxis(training.continuous[observed], 1, 0)
         is_outcome = observed & (np.arange(training.width) > 0)
         ahead = np.arange(training.width) - training.origin[:, None]
@@ -159,6 +163,7 @@ class Scaling(BaseModel):
             ).tolist(),
             age_profile=_smooth_profile(scores.score(logs), ages[positive]),
             discrete=discrete,
+            caps_histories=True,
         )
 
     @property
@@ -176,8 +181,14 @@ class Scaling(BaseModel):
         return [0, *accumulate(len(feature.labels) + 1 for feature in self.drawn_features)]
 
     def ceiling(self, years: Ints) -> Floats:
-        """The most that a model may draw: three times the ten largest training earnings."""
+        """The most that a model reads, draws or is scored on."""
         return np.exp(self.earnings_scores.values[-1] + self.wage_level.at(years))
+
+    def capped(self, histories: Histories) -> Histories:
+        if not self.caps_histories:
+            return histories
+        earnings = np.minimum(histories.earnings, self.ceiling(histories.years))
+        return replace(histories, earnings=earnings)
 
     def wait_for_data(self, years: Ints) -> Ints:
         """Years until the panel next observes: 0 in an annual panel, 0 or 1 in a biennial one.

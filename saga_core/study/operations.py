@@ -9,14 +9,17 @@ from saga_core.support.settings import Count, Names, Rate, Section, Share
 
 class Export(Section):
     min_persons: Count = 10
-    """The fewest persons behind an exported figure, and on each side of a percentile."""
+    """The fewest persons who contribute to an exported figure, or lie on a side of a percentile."""
     dominance: Annotated[float, Field(gt=0, le=1)] = 0.9
     """An amount is hidden if its two largest contributors make up more than this share."""
     p_percent: Rate = 0.1
     """Or if all the others add up to less than this share of the largest."""
     noise: bool = True
-    """Amounts get noise and are rounded. Without that, the audit fails on two that differ by a few
-    persons."""
+    """Amounts come from data with noise on each person, and are rounded. Without that, the audit
+    fails on two that differ by a few persons."""
+    secret_file: str | None = None
+    """The file with that noise's secret, for a team to share. It is made if it is missing. By
+    default each user has one, of which an output folder keeps a copy."""
     release: list[Literal["weights", "calibration", "synthetic_panel"]] = []
     """What else of the first model to export. It leaves only if the privacy tests pass."""
     privacy_tests: bool = False

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 from functools import cache
 from importlib import resources
+from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel
@@ -23,7 +24,9 @@ Role = Literal[
     "high",
     "error",  # the standard error or deviation of the figure `of`
     "monte_carlo_error",  # the part of that error which more draws would remove
+    "contributors",  # the persons on the thinner side of the share `of`. It is never exported.
 ]
+FOR_EXPORT = "for_export"  # the folder, inside an asset's, of its tables with noise
 Unit = Literal["text", "name", "year", "persons", "money", "percent", "number"]
 
 # Columns that stand beside a figure, by the list in which a table names that figure.
@@ -39,6 +42,7 @@ _COMPANIONS: dict[str, dict[str, tuple[Role, str]]] = {
     },
     "with_sd": {"sd": ("error", "Its standard deviation")},
 }
+_THINNER_SIDE = "The real persons on its thinner side"
 
 
 class Column(BaseModel, extra="forbid", frozen=True):
@@ -91,6 +95,15 @@ class Contract(BaseModel, extra="forbid", frozen=True):
     def is_result(self) -> bool:
         return all(column.role for column in self.columns.values())
 
+    @property
+    def has_amounts(self) -> bool:
+        return any(column.rests_on_amounts for column in self.columns.values())
+
+    def file_for_export(self, folder: Path) -> Path:
+        """In its asset's folder."""
+        name = self.stored_in.rpartition("/")[2]
+        return folder / FOR_EXPORT / name if self.has_amounts else folder / name
+
     def with_role(self, *roles: Role) -> list[str]:
         return [name for name, column in self.columns.items() if column.role in roles]
 
@@ -133,6 +146,10 @@ def meaning(name: str, **differences: Any) -> Column:
     return Column.model_validate({"optional": entry["role"] != "key"} | bounds | entry)
 
 
+def contributors_to(figure: str) -> str:
+    return f"{figure}_contributors"
+
+
 def result_contract(name: str, **declared: Any) -> Contract:
     """From lists of the glossary's columns. `define` adds others, or changes them here."""
     defined = declared.pop("define", {})
@@ -150,6 +167,10 @@ def result_contract(name: str, **declared: Any) -> Contract:
                 columns[f"{figure}_{suffix}"] = Column(
                     role=role, of=figure, about=about, label=label, optional=True, **shared
                 )
+    for figure in declared.pop("with_contributors", []):
+        columns[contributors_to(figure)] = Column(
+            role="contributors", of=figure, about=_THINNER_SIDE, label="Contributors", optional=True
+        )
     statistics = meanings(declared.pop("statistics", []))
     return Contract(name=name, columns=columns, statistics=statistics, **declared)
 

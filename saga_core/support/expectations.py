@@ -12,7 +12,7 @@ from saga_core.support.contracts import Contract, contract
 from saga_core.support.database import Database, database
 from saga_core.support.errors import ContractError, refuse
 from saga_core.support.storage import read_table
-from saga_core.support.weighted import Concentration
+from saga_core.support.weighted import CONTRIBUTORS, Concentration
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -158,7 +158,7 @@ def breaches_in_view(db: Database, name: str, view: str) -> list[Breach]:
 def _breaches_in_results(declared: Contract, file: Path) -> list[Breach]:
     """A table of results has only the columns that its study calls for, and no undeclared one."""
     rows = read_table(file)
-    known = {*declared.columns, *declared.withheld, *Concentration.COLUMNS}
+    known = {*declared.columns, *declared.withheld, *Concentration.COLUMNS, CONTRIBUTORS}
     if unknown := [name for name in rows if name not in known]:
         return [Breach(tuple(unknown), "choice", "is not declared", len(rows))]
     key = [name for name in declared.key if name in rows]

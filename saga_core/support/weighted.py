@@ -6,6 +6,7 @@ import numpy as np
 
 from saga_core.support.arrays import Floats, Ints, three_digits
 
+CONTRIBUTORS = "contributors"  # the column of the fewest persons with a part in a row's amounts
 PERCENTILES = {"p10": 0.1, "p25": 0.25, "median": 0.5, "p75": 0.75, "p90": 0.9, "p99": 0.99}
 
 

@@ -60,6 +60,7 @@ class _Trial:
         return histories[histories.last_horizon > 0]
 
     def __call__(self, histories: Histories, draws: Floats) -> pd.DataFrame:
+        histories = self.scaling.capped(histories)  # as in the evaluation
         rows = grouped_quantiles(self.scaling, self.groups, histories, draws)
         outcomes = log_earnings(histories.outcomes(draws.shape[2]).ravel() / self.to_its_money)
         logs = log_earnings(np.moveaxis(draws, 1, 2).reshape(len(rows), -1) / self.to_its_money)

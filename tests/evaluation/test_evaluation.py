@@ -36,7 +36,9 @@ def test_losses_of_a_perfect_normal_forecast_match_their_closed_forms():
 def test_realism_compares_the_same_person_years(small_sample):
     persons, realism = small_sample.shard("train", 0), Realism(has_paths=True)
     for part in (persons[:100], persons[100:]):
-        realism.add(part, 2 * np.nan_to_num(part.outcomes(3), nan=1e9)[:, None])
+        realism.add(
+            part, 2 * np.nan_to_num(part.outcomes(3), nan=1e9)[:, None], small_sample.scaling
+        )
     table = realism.table().query("horizon == 2").set_index("statistic")
     outcome = persons.outcomes(2)[:, 1]
     seen = ~np.isnan(outcome)

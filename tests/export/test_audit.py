@@ -111,3 +111,16 @@ def test_planted_ids_and_values_get_nowhere(tmp_path, capfd, monkeypatch):
     assert sum(b"is a duplicate" in content for content in places.values()) > 1
     assert tmp_path / "out/export/release/model/scaling.json" in places
     assert [(place, p) for place, content in places.items() for p in planted if p in content] == []
+
+
+def test_each_file_gets_its_own_verdict(copy):
+    tables = copy / "out/export/tables"
+    flip_a_byte(tables / "tax.csv")
+    (tables / "mine.csv").touch()
+    (tables / "lorenz.csv").unlink()
+    flip_a_byte(copy / "out/private/evaluation/saga/accuracy.parquet")
+    audit = pipelines.audit(copy / "out")
+    expected = {"tax": "altered", "mine": "added", "lorenz": "removed"}
+    expected |= {"accuracy": "broken lineage", "population_years": "passed"}
+    assert {n: audit.files[f"export/tables/{n}.csv"]["verdict"] for n in expected} == expected
+    assert '<span class="bad">altered</span>' in audit.page.read_text("utf-8")

@@ -1,5 +1,7 @@
 """The gate goes by what a column is declared to be, and never by its name."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -37,11 +39,17 @@ def test_an_undeclared_column_is_refused_without_its_value(name):
     assert "1234567" not in str(refusal.value)
 
 
-@given(names, st.sampled_from([1234567.89, 1234567, 1]))
-def test_an_amount_gets_noise_under_any_name_and_type(name, value):
+@given(names, st.sampled_from([1234567.89, 1234567]))
+def test_an_amount_is_rounded_under_any_name_and_type(name, value):
     row = one_row(name, value, AMOUNT, **EVIDENCE).rows.iloc[0]
-    assert row.blurred
-    assert 0.01 < abs(row[name] / value - 1) < 0.07
+    assert (row.blurred, row[name]) == (True, 1_235_000)
+
+
+@given(names, st.sampled_from(["amount", "ratio", "deviation"]))
+def test_a_table_with_an_amount_is_exported_only_from_the_data_with_noise(name, role):
+    declared = {"stored_in": "a/b/c.parquet", "columns": [name], "define": {name: {"role": role}}}
+    table = contracts.result_contract("trial", title="", **declared)
+    assert table.file_for_export(Path("a/b")) == Path("a/b/for_export/c.parquet")
 
 
 @pytest.mark.parametrize("role", ["amount", "ratio", "deviation"])

@@ -2,100 +2,89 @@
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import pipelines
-from benchmarks.worlds import World
-from saga_core.disclosure.gate import protect
-from saga_core.disclosure.synthesis import compared_moments
-from saga_core.disclosure.tables import Table
-from saga_core.study.operations import Export
-from saga_core.support.contracts import contract
+from benchmarks.disclosure import Reader, cost_of_noise
+from benchmarks.planted import YEARS, Office, register
+from saga_core.disclosure.moments import compared_moments
+from saga_core.register.noise import LEAST, MOST, Noise
 from tests.export.tables import through_the_gate
 from tests.helpers import study_of
 
+EVIDENCE = {"largest_part": 0.1, "second_part": 0.1}
+
 
 def amounts_by(key, rows):
-    figures = ["persons", "value", "low", "high", "revenue", "projected_error"]
+    figures = ["persons", "value", "low", "high", "revenue"]
     return through_the_gate(
         rows, key=[key], columns=figures, define={"value": {"role": "amount"}}
     ).rows
 
 
-def published(amounts, figure=np.mean, **more):
-    largest = np.sort(amounts)[-2:][::-1] / amounts.sum()
-    row = {"cell": "a", "persons": len(amounts), "value": figure(amounts), **more}
-    rows = pd.DataFrame([row | {"largest_part": largest[0], "second_part": largest[1]}])
-    return amounts_by("cell", rows).iloc[0]
+@pytest.mark.slow
+def test_no_route_gives_a_planted_persons_pay(tmp_path):
+    reader = Reader(tmp_path, 2_000)
+    hits = reader.hits(trials=range(3))
+    assert hits["at face value"].mean(axis=None) < 0.05
+    assert hits["at face value"].drop("half a range")[["15%", "60%"]].mean(axis=None) < 0.02
+    assert hits["knowing the method"].mean(axis=1).max() < 0.6
+    exact = reader.hits(trials=[None])["at face value"]  # so the routes themselves are sound
+    assert (exact.drop(["half a range", "a sweep's spread"])[["15%", "60%"]] == 1).all(axis=None)
 
 
-def test_one_more_person_in_a_mean_comes_back_no_more_often_than_by_chance():
-    random, hits, costs = np.random.default_rng(0), [], []
-    for _ in range(150):
-        earnings = random.lognormal(12.8, 0.6, 252)
-        later, earlier = published(earnings).value, published(earnings[1:]).value
-        hits.append(abs((252 * later - 251 * earlier) / earnings[0] - 1) < 0.1)
-        costs.append((later - earnings.mean()) / (earnings.std() / np.sqrt(252)))
-    assert np.mean(hits) < 0.05
-    assert abs(np.mean(costs)) < 0.07
-    assert np.std(costs) < 0.5  # in standard errors
+def test_the_noise_is_small_unbiased_and_inside_the_ranges(tmp_path):
+    cost = cost_of_noise(tmp_path, 15_000, trials=8)
+    assert (cost["root mean square"] < [0.005, 0.005, 0.03]).all()
+    assert (cost["root mean square"] > 0.0005).all()
+    assert (cost.bias.abs() < 3 * cost["its standard error"]).all()
+    assert (cost.held >= 0.9).all()
 
 
-def test_the_person_between_two_thresholds_does_not_come_back():
-    random, hits = np.random.default_rng(0), []
-    for _ in range(100):
-        target, above = random.uniform(800e3, 810e3), 810e3 * (1 + random.pareto(3, 60))
-        low, high = (
-            published(0.05 * (np.r_[target, above] - threshold).clip(min=0), np.sum).value
-            for threshold in (800e3, 810e3)
-        )
-        hits.append(abs(800e3 + (low - high) / 0.05 - 60 * 10e3 - target) < 1_000)
-    assert np.mean(hits) < 0.03
+def test_a_factor_lasts_and_its_jitter_changes_only_with_its_years_pay(tmp_path):
+    panel = register(300, seed=0)
+    corrected = panel.assign(
+        earnings=panel.earnings + 1.0 * (panel.index == 5)
+    )  # one krona in 2008
+    found = []
+    for rows in (panel, corrected, panel.assign(earnings=1.07 * panel.earnings)):
+        office = Office(tmp_path, rows)
+        keys = pd.read_parquet(office.stored[0] / "register-00000.parquet").person_key.to_numpy()
+        noise = office.noise(0)
+        found.append((noise.lasting(keys), noise.of_years(keys, np.tile(YEARS, (len(keys), 1)))))
+    (lasting, factors), (lasting_later, later), (_, in_other_prices) = found
+    assert (lasting == lasting_later).all()
+    assert ((abs(lasting - 1) >= LEAST) & (abs(lasting - 1) <= MOST)).all()
+    assert (lasting > 1).mean() == pytest.approx(0.5, abs=0.1)
+    assert (abs(factors.on_weights * factors.on_earnings - 1) > 0.12).all()
+    assert (factors.on_weights == in_other_prices.on_weights).all()
+    assert YEARS[(factors.on_weights != later.on_weights).any(axis=(0, 1))].tolist() == [2008]
+    assert (office.noise(1).lasting(keys) != lasting).all()
 
 
-@given(st.floats(0.001, 1e12), st.floats(0.001, 0.9))
-def test_a_blurred_figure_stays_in_its_range_and_within_its_error(value, width):
-    ends = {"low": value * (1 - width), "high": value * (1 + width)}
-    row = published(np.arange(1.0, 21), lambda _: value, **ends)
-    assert row.low <= row.value <= row.high
-    assert abs(row.value / value - 1) <= 1.2 * width / 1.645
-    assert row.equals(published(np.arange(1.0, 21), lambda _: value, **ends))
+@given(st.floats(-1e13, 1e13), st.floats(0, 1e3), st.floats(0, 1e9))
+def test_rounding_keeps_every_order_and_widens_a_range(value, gap, width):
+    values = np.array([value, value + gap])
+    rows = {"cell": [0, 1], "persons": 50, "value": values, **EVIDENCE}
+    rows = amounts_by("cell", pd.DataFrame(rows | {"low": values - width, "high": values + width}))
+    assert rows.value[0] <= rows.value[1]
+    np.testing.assert_allclose(rows.value, values, rtol=5.1e-4, atol=1e-3)
+    slack = 1e-9 * (abs(values) + width) + 1e-3
+    assert ((rows.low <= values - width + slack) & (rows.high >= values + width - slack)).all()
+    assert ((rows.low <= rows.value) & (rows.value <= rows.high)).all()
 
 
-def test_other_prices_give_no_new_look_at_a_cell():
-    earnings = np.random.default_rng(0).lognormal(12.8, 0.6, 40)
-    ends = {"low": 0.0, "high": 0.0}  # so that the error is not stated, and nothing caps the noise
-    looks = [
-        published(earnings * factor, **ends).value / factor for factor in np.linspace(1, 2, 50)
-    ]
-    assert abs(np.mean(looks) - earnings.mean()) > 0.4 * earnings.max() / 40
-
-
-def test_the_moments_beside_a_synthetic_panel_give_nobody_away():
-    random, hits = np.random.default_rng(0), []
-
-    def mean_log(rows):
-        moments = compared_moments(rows, rows)
-        table = Table(contract("synthetic_moments"), pl.DataFrame(moments))
-        return protect(table, Export()).rows["mean"].item()
-
-    for _ in range(30):
-        rows = pd.DataFrame(
-            {"year": 2000, "birth_year": 1970, "earnings": random.lognormal(12, 0.6, 20)}
-        )
-        guess = np.exp(20 * mean_log(rows) - 19 * mean_log(rows[1:]))
-        hits.append(abs(guess / rows.earnings[0] - 1) < 0.1)
-    assert np.mean(hits) < 0.15
-
-
-def test_a_total_without_error_gets_noise_all_the_same():
-    ends = {"low": 1e6 - 1e-9, "high": 1e6 + 1e-9, "largest_part": 0.01, "second_part": 0.01}
-    rows = pd.DataFrame({"year": range(40), "persons": range(500, 540), "value": 1e6, **ends})
-    moved = amounts_by("year", rows).value - 1e6
-    assert moved.abs().between(3_500, 10_500).all()
+def test_the_moments_beside_a_synthetic_panel_are_those_without_the_factors():
+    random, persons = np.random.default_rng(0), 200_000
+    rows = pd.DataFrame({"year": 2000, "birth_year": 1970}, range(persons))
+    rows["earnings"] = np.exp(12 - random.gamma(4, 0.3, persons))
+    factors = 1 + random.choice([-1, 1], persons) * random.uniform(LEAST, MOST, persons)
+    found = compared_moments(rows.assign(earnings=rows.earnings * factors), rows, Noise()).iloc[0]
+    moments = found[["mean", "variance", "skewness", "kurtosis"]].tolist()
+    assert moments == pytest.approx([10.8, 0.36, -1, 1.5], rel=0.05)  # of that gamma law
+    assert moments[0] == pytest.approx(10.8, abs=0.005)
 
 
 def test_a_thin_year_does_not_follow_from_its_neighbours():
@@ -107,44 +96,6 @@ def test_a_thin_year_does_not_follow_from_its_neighbours():
 
     assert counts(6).isna()[0]
     assert counts(6).equals(counts(9))
-
-
-@pytest.mark.slow
-def test_the_audit_names_pairs_without_noise_and_finds_none_with_it(tmp_path):
-    panel = World.draw("gaussian", 8, 1_200, seed=0).panel()
-    for name, threshold in (("low", 300_000), ("high", 301_000)):
-        (tmp_path / f"{name}.toml").write_text(
-            f'from_year = 2015\n[components.top]\nkind = "tax"\nrate = 0.05\nabove = {threshold}'
-        )
-    tax = {"schedule": "se2022", "exchange_rate": 1, "reforms": ["low.toml", "high.toml"]}
-
-    def export(panel, noise):
-        settings = {"models": {"use": ["ar1"], "seeds": 1}, "export": {"noise": noise}}
-        out = pipelines.run(study_of(tmp_path, panel, tax=tax, **settings), tmp_path / "out").out
-        years = pd.read_csv(out / "export/tables/population_years.csv").set_index("year")
-        return pipelines.audit(out), years.loc[2022]
-
-    audit, first = export(panel, True)
-    assert audit.passed
-    assert first.earnings == pytest.approx(panel.earnings[panel.year == 2022].sum(), rel=1e-6)
-    fewer = panel[panel.person_id != 600]
-    audit, second = export(fewer, True)
-    hers = panel.query("person_id == 600 and year == 2022").earnings.item()
-    assert audit.passed
-    assert (first.blurred, second.blurred) == (False, True)
-    assert first.earnings - second.earnings != pytest.approx(hers, rel=0.1)
-    assert "Beside export 1" in audit.page.read_text("utf-8")
-    faults = "\n".join(export(fewer, False)[0].faults)
-    assert "population_years.csv of export 1 can be differenced against that of export 3" in faults
-    assert "population_reforms.csv of export 3 (high) can be differenced against" in faults
-
-
-def test_a_small_relative_error_is_no_way_around_the_noise():
-    errors = [
-        published(np.arange(1.0, 201) + shift, projected_error=1e-5 * shift).projected_error
-        for shift in range(1, 20)
-    ]
-    assert 0.003 < np.abs(errors).mean() < 0.015
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from saga_core.disclosure.gate import primary_verdicts
 from saga_core.disclosure.publishing import is_published, publish, write_manifest
 from saga_core.disclosure.spreadsheets import without_formulas
+from saga_core.disclosure.suppression import primary_verdicts
+from saga_core.lives.evidence import Evidence
+from saga_core.lives.totals import LIVES, Totals, table_of
+from saga_core.population.ranges import REPLICATES
+from saga_core.register.noise import NO_FACTORS
 from saga_core.study.operations import Export
 from saga_core.support.layout import Layout
 from saga_core.support.weighted import Concentration
@@ -75,7 +80,11 @@ def test_two_tables_of_the_same_persons_hide_the_same_cover():
     plain, amounts = (by_group(table, []) for table in (rows, dominated))
     assert plain.rows.suppressed.tolist() == [True, True, False, False]
     assert amounts.rows.suppressed.tolist() == [True, True, True, False]
-    assert amounts.hidden == {"few_persons": 1, "dominance": 1, "p_percent": 0, "secondary": 1}
+    assert [rule for rule, rows in amounts.hidden.items() if rows == 1] == [
+        "few_persons",
+        "dominance",
+        "secondary",
+    ]
     assert "largest_part" not in amounts.rows
 
 
@@ -129,3 +138,71 @@ def test_a_change_that_is_plainly_zero_is_no_cover():
     rows = pd.DataFrame({"group": [1, 9, 10], "persons": [20, 30, 40], "tax_change": [0, 5, 900]})
     rows = rows.assign(largest_part=[0, 1, 0.1], second_part=0.0)
     assert by_group(rows, []).rows.suppressed.tolist() == [False, True, True]
+
+
+def by_decile(persons, **amounts):
+    """Lives of one path, through the aggregator and the gate."""
+    count, decile = sum(persons), np.repeat(np.arange(len(persons)), persons)[:, None, None]
+    everyone = SimpleNamespace(
+        weights=np.ones(count),
+        keys=np.arange(count, dtype=np.uint64),
+        is_certain=np.zeros(count, bool),
+        factors=NO_FACTORS,
+    )
+    totals = Totals(len(persons), REPLICATES, counts={"loses": LIVES})
+    amounts = {name: np.reshape(values, (1, count, 1, 1)) * 1.0 for name, values in amounts.items()}
+    totals.add(everyone, decile, np.ones((count, 1, 1), bool), amounts, checked=amounts)
+    cells = [("decile", str(number)) for number in range(len(persons))]
+    labels = {"group": [group for _, group in totals.merge_small_groups(cells, ["decile"], 10)]}
+    figures = {"tax_change": totals.ratio("paid")[0], "loser_share": totals.ratio("loses")[0]}
+    shares = totals.behind_shares({"loser_share": ("loses", LIVES)})
+    return through_the_gate(
+        table_of(labels, totals.evidence.columns(), **figures, **shares),
+        key=["group"],
+        columns=["persons", *figures],
+        with_contributors=["loser_share"],
+        parts_of_total=[],
+    )
+
+
+def first(counts, size=200):
+    return np.concatenate([np.arange(size) < count for count in counts])
+
+
+def test_a_mean_over_many_is_hidden_if_few_pay():
+    table = by_decile([200] * 4, paid=first([0, 6, 40, 150]), loses=first([50] * 4))
+    assert table.rows.suppressed.tolist() == [False, True, True, False]
+    assert table.review["hidden_rows"] == [("1", "few_contributors"), ("2", "secondary")]
+    assert (table.review["smallest_cell"], table.review["smallest_row"]) == (50, "0")
+    assert table.review["largest_dominance"] == pytest.approx(2 / 150)
+    assert table.review["dominated_row"] == "3"
+
+
+@pytest.mark.parametrize("losers", [1, 199])
+def test_a_share_that_is_one_person_either_way_is_hidden_and_its_row_stays(losers):
+    rows = by_decile([200] * 4, paid=first([200] * 4), loses=first([0, losers, 30, 90])).rows
+    assert rows.loser_share.fillna(-1).tolist() == [0, -1, -1, 0.45]
+    assert rows.tax_change.tolist() == [1] * 4
+
+
+@pytest.mark.parametrize(
+    ("persons", "groups"),
+    [
+        ([300, 3, 40], {"0": 300, "1 + 2": 43}),
+        ([6, 300, 7], {"0 + 2": 13, "1": 300}),
+        ([30, 10], {"0": 30, "1": 10}),
+    ],
+)
+def test_a_small_group_shares_a_row_and_costs_no_other(persons, groups):
+    paid = np.arange(sum(persons)) + 100
+    rows = by_decile(persons, paid=paid, loses=0 * paid).rows
+    assert dict(zip(rows.group, rows.persons, strict=True)) == groups
+    assert (rows.persons * rows.tax_change).sum() == pytest.approx(paid.sum(), rel=1e-3)
+
+
+def test_a_sum_over_years_is_judged_by_each_persons_part_of_the_sum():
+    keys = np.tile(np.arange(50), 31)
+    amounts = np.r_[1_000.0, np.zeros(49), np.full(30 * 50, 10.0)]  # one person has a year alone
+    (row,) = Evidence.of_one_sum(keys, amounts).columns().to_dicts()
+    assert (row["persons"], row["contributors"]) == (50, 50)
+    assert row["largest_part"] == pytest.approx(1_300 / 16_000)

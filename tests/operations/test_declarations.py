@@ -81,7 +81,7 @@ def test_an_undeclared_setting_is_gone_also_in_a_worker():
     ("file", "old", "new", "outdated"),
     [
         ("saga_core/report/templates/report.html", "{% ", "{%  ", "export/report"),
-        ("saga_core/disclosure/blurring.py", "    return ", "    return 1, ", "export/report"),
+        ("saga_core/disclosure/rounding.py", "    return ", "    return 1, ", "export/report"),
         ("saga_core/disclosure/gate.py", "    return ", "    return 1, ", "export/report"),
         ("saga_core/policy/tax/calculator.py", "    return ", "    return 1, ", "tax/population"),
         ("saga_core/policy/shipped/dated/se.toml", "= 0.2 ", "= 0.3 ", "tax/population"),

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from saga_core.lives.alignment import align, read_projections
-from saga_core.lives.lives import present_value, stored_lives
+from saga_core.lives.lives import CEILINGS, present_value, stored_lives
 from saga_core.lives.mortality import LifeTable, with_deaths
 from saga_core.paper import path_count
 from saga_core.paper.lifetimes import lifetime_tables
@@ -17,6 +17,7 @@ from saga_core.policy.tax.rule import IncomeTax
 from saga_core.sample.histories import AGES
 from saga_core.sample.presence import Whereabouts
 from saga_core.support.errors import InputError
+from saga_core.support.storage import write_table
 from saga_core.support.weighted import Distribution
 from tests.helpers import FEATURES, histories_of, study_of
 
@@ -99,7 +100,7 @@ def reform_tables(folder, reform, seed=0, last_year=1999):
 
 def test_an_empty_reform_gives_exactly_zero(tmp_path):
     for table in reform_tables(tmp_path, Reform()).values():
-        changes = table.filter(regex="change|winner|loser")
+        changes = table.filter(regex="(change|winner_share|loser_share)(?!_contributors)")
         assert changes.size
         assert (changes == 0).all(axis=None)
 
@@ -158,6 +159,7 @@ def test_alignment_reaches_the_projections_and_has_no_cliff(tmp_path):
     (tmp_path / "outlook.csv").write_text(text)
     study, raw = study_of(tmp_path, lifetime={"projections": "outlook.csv"}), random_lives()
     raw.save(tmp_path / "raw", 0)
+    write_table(tmp_path / "raw" / CEILINGS, pd.DataFrame({"year": [2010], "ceiling": 1e9}))
     align(
         tmp_path / "raw",
         read_projections(study, tmp_path),

@@ -10,6 +10,7 @@ from saga_core.lives.totals import Totals
 from saga_core.population import ranges
 from saga_core.population.demography import away_later
 from saga_core.population.histograms import Histograms
+from saga_core.register.noise import NO_FACTORS
 
 ONE_CELL = np.zeros((1, 1, 1), int)
 
@@ -17,7 +18,9 @@ ONE_CELL = np.zeros((1, 1, 1), int)
 def mean_with_range(amounts, keys, is_certain=False, reach=0, figure="mean"):
     """`amounts` is [wage cases, persons, paths]."""
     totals, counted = Totals(1, ranges.REPLICATES), np.ones((*amounts.shape[1:], 1), bool)
-    persons = SimpleNamespace(weights=np.ones(len(keys)), keys=keys, is_certain=is_certain)
+    persons = SimpleNamespace(
+        weights=np.ones(len(keys)), keys=keys, is_certain=is_certain, factors=NO_FACTORS
+    )
     totals.add(persons, ONE_CELL, counted, {"amount": amounts[..., None]})
     return [end.item() for end in ranges.range_of(figure, totals.ratio("amount"), reach).values()]
 
@@ -79,7 +82,7 @@ def test_a_donor_and_the_newcomers_made_from_them_are_one_person_for_the_gate():
     evidence, keys = Evidence(1), np.array([7, 7, 7, 8], np.uint64)
     counted = np.ones((4, 2, 1), bool)
     evidence.add(keys, np.ones(4), ONE_CELL, counted, {"earnings": 1.0 * counted})
-    assert evidence.columns("earnings").row(0) == (2, 0.75, 0.25)
+    assert evidence.columns("earnings").row(0) == (2, 0.75, 0.25, 2)
 
 
 def test_moves_follow_their_rates():

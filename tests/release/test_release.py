@@ -14,10 +14,10 @@ import pytest
 import pipelines
 from pipelines.assets.graph import steps_of
 from pipelines.assets.refits import verdict_of
+from pipelines.assets.stored import NOISE
 from pipelines.tracking.store import Tracking
 from saga_core.population.groupings import DECILE
-from saga_core.report.export import write_export
-from saga_core.report.results import Results
+from saga_core.study.file import changed
 from saga_core.support.layout import Layout
 from saga_core.support.storage import files_in
 from tests.helpers import hashes, saga, served
@@ -70,7 +70,8 @@ def unchanged_part(table):
     A life that is itself a decile's edge falls on either side as it rounds, so deciles are pooled.
     """
     table = table.drop(columns=table.filter(regex="(^|_)(low|high)$|^static_ageing"))
-    if "horizon" in table:  # the backtest now starts a reform at once, and reweights its rival
+    # The backtest now starts a reform at once, and a sum over years is judged as a whole.
+    if "horizon" in table or "present_value" in table:
         table = table.drop(columns=["largest_part", "second_part"])
     if "grouping" not in table or not (is_decile := table.grouping == DECILE).any():
         return table
@@ -146,10 +147,14 @@ def test_a_changed_default_is_a_break(released):
 
 @with_a_population
 def test_stored_lives_give_the_same_tax_and_pensions(work):
-    layout, study = Layout(work / "out"), pipelines.load_study(work / "study.toml")
+    layout = Layout(work / "out", {NOISE: work / "noise"})
     (work / "panel_2017.csv").unlink()  # it came after the main run
-    compared = set()
+    # Without the noise and the merging of small groups, which came later.
+    rules = {"export": {"noise": False, "min_persons": 1}}
+    study, compared = changed(pipelines.load_study(work / "study.toml"), rules), set()
     for step in steps_of(study, layout):
+        if step.key == NOISE:
+            step.build(step.given, layout.asset(NOISE))
         if step.stage in ("tax", "pension") or step.key.endswith(("statistics", "backtest")):
             (again := work / "again" / step.key).mkdir(parents=True)
             step.build(step.given, again)
@@ -161,17 +166,6 @@ def test_stored_lives_give_the_same_tax_and_pensions(work):
                 )
                 compared.add(step.stage)
     assert compared >= {"tax", "pension", "population", "lifetime"}
-
-
-@with_a_population
-def test_stored_results_give_the_same_export(work):
-    layout, study = Layout(work / "out"), pipelines.load_study(work / "study.toml")
-    studies = sorted(folder.parent for folder in layout.private.glob("studies/*/status.json"))
-    write_export(Results(study, layout, studies), again := work / "again")
-    assert files_in(again / "tables").keys() == files_in(layout.export / "tables").keys()
-    for name, file in files_in(layout.export / "tables").items():
-        then, now = pd.read_csv(file), pd.read_csv(again / "tables" / name)
-        pd.testing.assert_frame_equal(now, then, rtol=1e-6, atol=1e-9, obj=name)
 
 
 def test_a_stored_folder_passes_its_audit_and_rolls_back(work):

@@ -110,14 +110,14 @@ class DataMoments:
         scaling = sample.scaling
         ages = np.arange(scaling.ages[0] - 1, scaling.ages[-1] + 1)
         totals = np.zeros((2, len(ages)))
-        for shard in sample.shards("train"):
+        for shard in map(scaling.capped, sample.shards("train")):
             totals += np.sum(_logs_by_age(shard, scaling.wage_level, ages)[:2], axis=2)
         solid = totals[1] >= min(MIN_SUPPORT, totals[1].max())
         mean_logs = np.interp(ages, ages[solid], totals[0, solid] / totals[1, solid])
 
         names, _ = moment_sums(Grid(*np.zeros((3, len(ages), 1))))
         by_group = np.zeros((_GROUPS, 2, len(names), len(ages)))
-        for shard in sample.shards("train"):
+        for shard in map(scaling.capped, sample.shards("train")):
             logs, employed, idle = _logs_by_age(shard, scaling.wage_level, ages)
             grid = np.stack([logs - mean_logs[:, None], employed, idle])
             for group in range(_GROUPS):

@@ -13,6 +13,7 @@ from saga_core.disclosure.tables import Table
 from saga_core.evaluation.comparison import main_horizon
 from saga_core.paper.lifetimes import lifetime_tables
 from saga_core.paper.studies.variations import VARIATIONS, Changes, Setting
+from saga_core.register.noise import Noise
 from saga_core.study.settings import Study
 from saga_core.support.contracts import contract
 from saga_core.support.storage import read_table
@@ -54,7 +55,7 @@ def horizon_of(study: Study, evaluation: Path) -> int:
     return main_horizon(persons, study.evaluation.horizon)
 
 
-def variation_table(name: str, setting: Setting, built: Builder) -> Table:
+def variation_table(name: str, setting: Setting, built: Builder, noise: Noise) -> Table:
     variation, study = VARIATIONS[name], setting.study
     changes = variation.changes(setting) if callable(variation.changes) else variation.changes
     model = variation.model or transformer_of(study)
@@ -73,7 +74,7 @@ def variation_table(name: str, setting: Setting, built: Builder) -> Table:
         row["sum_gain_over_gkos"] = 1 - row["sum_crps"] / gkos["sum_crps"]
     if variation.with_lives:
         tables = lifetime_tables(
-            {model: built(f"lifetime/{model}", {})}, changes["lifetime"]["discount_rate"]
+            {model: built(f"lifetime/{model}", {})}, changes["lifetime"]["discount_rate"], noise
         )
         gated = protect(Table(contract("lifetime"), pl.DataFrame(tables["lifetime"])), study.export)
         lives = gated.rows.query("span == 'ages_20_64'").set_index("statistic").value

@@ -8,14 +8,15 @@ import numpy as np
 import polars as pl
 
 from saga_core.lives.lives import Lives, stored_lives
-from saga_core.lives.totals import Totals, table_of
+from saga_core.lives.totals import LIVES, Totals, table_of
 from saga_core.policy.pension.valuation import TRIAL_RATES, Valuation, rate_of_return
 from saga_core.policy.system import NOTICEABLE
 from saga_core.population import ranges
 from saga_core.population.cohorts import Cohorts
-from saga_core.population.groupings import Groupings
+from saga_core.population.groupings import Groupings, Groups
 from saga_core.population.histograms import ReplicatedHistograms
 from saga_core.population.roster import PopulationSummary
+from saga_core.register.noise import NO_NOISE, Noise
 from saga_core.sample.histories import AGES
 from saga_core.support.arrays import Floats
 from saga_core.support.errors import InputError
@@ -41,6 +42,8 @@ _REFORM = {
     "gainer_share": ("gains", "lives"),
     "net_loser_share": ("loses", "lives"),
 }
+_COUNTS = dict.fromkeys(("claimants", "gains", "loses"), LIVES)
+_COUNTS |= dict.fromkeys(("pensioners", "on_guarantee", "uninsured"), "claimants")
 
 
 def covered_cohorts(population: PopulationSummary, first_birth_year: int) -> Cohorts:
@@ -64,7 +67,8 @@ class _PensionTables:
         self.population, self.years = population, np.array(population.years)
         self.groupings, self.baseline, self.reformed = groupings, baseline, reformed
         self.claim_age, cohorts = baseline.pension.rule.claim_age, len(groupings.cohorts.labels)
-        self.by_claim_year = Totals(len(self.years), ranges.REPLICATES)  # newcomers included
+        # It includes the newcomers.
+        self.by_claim_year = Totals(len(self.years), ranges.REPLICATES, counts=_COUNTS)
         self.incomes = defaultdict[str, ReplicatedHistograms](lambda: ReplicatedHistograms(cohorts))
 
     def _amounts(self, lives: Lives) -> dict[str, Floats]:
@@ -94,7 +98,8 @@ class _PensionTables:
         parts = [*ratios.values(), *([] if self.reformed else _AT_TRIAL_RATES.values()), checked]
         summed = {name: amounts[name] for names in parts for name in names if name != "lives"}
         earned = amounts["earned"][0] / self.baseline.pension.exchange_rate
-        self.groupings.add(lives, earned, summed, checked)
+        shares = [part for part, _ in ratios.values() if part in _COUNTS]
+        self.groupings.add(lives, earned, summed, checked + shares)
         if not self.reformed:
             incomes = {"earnings": (income := amounts["earned"])}
             if "tax" in amounts:
@@ -120,6 +125,7 @@ class _PensionTables:
         return table_of(columns, totals.evidence.columns())
 
     def by_group(self) -> pl.DataFrame:
+        self.groupings.merge_small_groups()
         if self.reformed:
             return self.groupings.table(_REFORM)
         sums = self.groupings.totals.sums
@@ -141,7 +147,8 @@ def pension_tables(
     folder: Path,
     baseline: Valuation,
     reformed: Valuation | None,
-    groups: dict[str, list[str]],
+    groups: Groups,
+    noise: Noise = NO_NOISE,
 ) -> dict[str, pl.DataFrame]:
     """Of those whom the scheme covers."""
     population, first = (
@@ -150,12 +157,12 @@ def pension_tables(
     )
 
     def covered(with_features: bool = False) -> Iterator[Lives]:
-        for lives in stored_lives(folder, with_features):
+        for lives in stored_lives(folder, noise, with_features):
             if (chosen := lives.born >= first).any():
                 yield lives.of_persons(chosen)
 
     cohorts = covered_cohorts(population, first)
-    groupings = Groupings(population, cohorts, covered(), baseline.discount_rate, groups)
+    groupings = Groupings(population, cohorts, covered(), baseline.discount_rate, groups, _COUNTS)
     tables = _PensionTables(population, groupings, baseline, reformed)
     for lives in covered(with_features=True):
         tables.add(lives)

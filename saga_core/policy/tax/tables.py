@@ -7,13 +7,15 @@ import numpy as np
 import polars as pl
 
 from saga_core.lives.lives import present_value, stored_lives
+from saga_core.lives.totals import LIVES
 from saga_core.policy.rule import LifeYears
 from saga_core.policy.system import NOTICEABLE, RuleInForce, System
 from saga_core.policy.tax.rule import IncomeTax
 from saga_core.population import ranges
-from saga_core.population.groupings import Groupings
+from saga_core.population.groupings import Groupings, Groups
 from saga_core.population.roster import PopulationSummary
 from saga_core.population.years import PersonYears, YearlyTotals, person_years
+from saga_core.register.noise import NO_NOISE, Noise
 from saga_core.support.arrays import Floats
 
 # Each figure is a ratio of two sums over lives.
@@ -28,6 +30,7 @@ _REFORM = {
     "winner_share": ("wins", "lives"),
     "loser_share": ("loses", "lives"),
 }
+_COUNTS = {"wins": LIVES, "loses": LIVES}
 
 
 @dataclass(frozen=True)
@@ -57,37 +60,51 @@ class Revenue:
 
 
 def revenue_tables(
-    roster: Path, lives: Path, revenue: Revenue, rate: float, value_year: int
+    roster: Path,
+    lives: Path,
+    revenue: Revenue,
+    rate: float,
+    value_year: int,
+    noise: Noise = NO_NOISE,
 ) -> dict[str, pl.DataFrame]:
     """Revenue by year, and the present value of that after the data."""
     population, name = PopulationSummary.load(roster), revenue.name
-    totals = YearlyTotals(population, person_years(roster, lives), {name: revenue.yearly})
-    yearly, reform = totals.total(name), revenue.reformed and revenue.reformed.reform
-    first_year = (reform and reform.from_year) or population.wage_path.last_year + 1
-    first_year = max(first_year, population.years[0])
-    summed = (totals.years >= first_year) & (totals.evidence.persons > 0)
-    discounts = (1 + rate) ** (value_year - totals.years[summed]).astype(float)
-    value, reach = yearly[:, summed] @ discounts, totals.reach[summed].max(initial=0)
+    years, reform = np.array(population.years), revenue.reformed and revenue.reformed.reform
+    first_year = max(
+        (reform and reform.from_year) or population.wage_path.last_year + 1, population.years[0]
+    )
+    discounts = (1 + rate) ** (value_year - years).astype(float) * (years >= first_year)
+    parts = person_years(roster, lives, noise)
+    totals = YearlyTotals(population, parts, {name: revenue.yearly}, discounts)
+    yearly, summed = totals.total(name), (years >= first_year) & (totals.evidence.persons > 0)
+    value, reach = yearly[:, summed] @ discounts[summed], totals.reach[summed].max(initial=0)
     row = {"first_year": first_year, "last_year": population.years[-1], "value_year": value_year}
     figures = pl.DataFrame(row | ranges.with_range("present_value", value[:, None], reach))
-    # A sum is no more concentrated than its most concentrated year.
-    evidence = totals.evidence.columns().filter(summed).max().fill_null(0)
-    years = totals.table(name, **ranges.with_range(name, yearly, totals.reach))
-    return {"years": years, "present_value": figures.hstack(evidence).fill_nan(None)}
+    return {
+        "years": totals.table(name, **ranges.with_range(name, yearly, totals.reach)),
+        "present_value": figures.hstack(totals.evidence_on_the_sum()).fill_nan(None),
+    }
 
 
 def incidence_table(
-    roster: Path, folder: Path, revenue: Revenue, rate: float, groups: dict[str, list[str]]
+    roster: Path,
+    folder: Path,
+    revenue: Revenue,
+    rate: float,
+    groups: Groups,
+    noise: Noise = NO_NOISE,
 ) -> pl.DataFrame:
-    """Over whole lives, discounted to age 20. `groups` gives each feature's codes."""
+    """Over whole lives, discounted to age 20."""
     population = PopulationSummary.load(roster)
-    groupings = Groupings(population, population.cohorts, stored_lives(folder), rate, groups)
-    for lives in stored_lives(folder, with_features=True):
+    everyone = stored_lives(folder, noise)
+    groupings = Groupings(population, population.cohorts, everyone, rate, groups, _COUNTS)
+    for lives in stored_lives(folder, noise, with_features=True):
         wages = ranges.drawn_wages(population.wage_path, lives)
         earned = present_value(np.nan_to_num(lives.simulated) * wages, rate)
         paid = present_value(revenue.yearly(PersonYears.all_of(lives), wages), rate)
         amounts = {"earned": earned * revenue.money_rate, "paid": paid}
         if revenue.reformed:
             amounts |= {"wins": 1.0 * (paid < -NOTICEABLE), "loses": 1.0 * (paid > NOTICEABLE)}
-        groupings.add(lives, earned[0], amounts, checked=["earned", "paid"])
+        groupings.add(lives, earned[0], amounts, checked=amounts)
+    groupings.merge_small_groups()
     return groupings.table(_REFORM if revenue.reformed else _BASELINE)
