@@ -7,7 +7,13 @@ from itertools import combinations
 from typing import Any
 
 from pipelines.stages import STAGES
-from saga_core.disclosure.history import Release, pairs_between, pairs_within, releases
+from saga_core.disclosure.history import (
+    Release,
+    pairs_between,
+    pairs_within,
+    past_reforms_differ,
+    releases,
+)
 from saga_core.disclosure.publishing import REVIEW
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
@@ -32,6 +38,11 @@ def differencing(home: Layout) -> tuple[dict[str, list[str]], list[str]]:
         for first, second in combinations(known, 2):
             can_be_mended = first.noise_was_off or second.noise_was_off
             found += [(pair, can_be_mended) for pair in pairs_between(first, second, least)]
+            if not can_be_mended and past_reforms_differ(first, second, least):
+                notes.append(
+                    f"Warning: {first.name} and {second.name} cost the same reforms in observed "
+                    "years, and differ by a few persons. Release those rows of only one of them."
+                )
     except (InputError, KeyError, ValueError):
         return {"": ["An earlier export is damaged, so differencing could not be checked."]}, []
     for pair, can_be_mended in found:

@@ -81,7 +81,8 @@ def _with_rounded_counts(rows: pd.DataFrame, declared: Contract, step: int) -> p
 def _review(
     rows: pd.DataFrame, keys: list[str], broken: pd.Series, shares: dict[str, pd.Series]
 ) -> dict[str, Any]:
-    names = pd.Series([", ".join(map(str, row)) for row in rows[keys].to_numpy().tolist()])
+    labels = rows[keys].to_dict("records") or [{}] * len(rows)
+    names = pd.Series([", ".join(f"{key} {row[key]}" for key in row) for row in labels], dtype=str)
     evidence = rows.reindex(columns=["persons", CONTRIBUTORS, *Concentration.COLUMNS]).astype(float)
     sizes = [evidence.persons.where(evidence.persons > 0), evidence[CONTRIBUTORS]]
     sizes += [rows[contributors_to(name)].astype(float).mask(shares[name]) for name in shares]

@@ -143,3 +143,24 @@ def pairs_within(release: Release, min_persons: int) -> Iterator[Pair]:
             for first, second in combinations(alternatives, 2):
                 if count := _close_rows(alternatives[first], alternatives[second], min_persons):
                     yield Pair(table, f"{release.name} ({first})", f"the {key} {second}", count)
+
+
+def past_reforms_differ(first: Release, second: Release, min_persons: int) -> bool:
+    """Whether both cost reforms in observed years, on registers that differ by a few persons.
+
+    Two thresholds then show the factor of a person who is in only one of them.
+    """
+    sides = []
+    for release in (first, second):
+        if not {"population_reforms", "population_years"} <= release.hashes.keys():
+            return False
+        reforms, years = (
+            pd.read_csv(release.folder / f"tables/population_{name}.csv", dtype={"reform": str})
+            for name in ("reforms", "years")
+        )
+        is_past = reforms.year.isin(years.year[years.drawn_share < 1])
+        sides.append(reforms[is_past & (reforms.revenue_change.abs() > 0)])
+    both = sides[0].merge(sides[1], on=["reform", "year"])
+    is_close = (both.persons_x - both.persons_y).abs().between(1, min_persons - 1)
+    differ = both[is_close & (both.revenue_change_x != both.revenue_change_y)]
+    return differ.reform.nunique() > 1

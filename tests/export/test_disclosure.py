@@ -172,10 +172,13 @@ def first(counts, size=200):
 def test_a_mean_over_many_is_hidden_if_few_pay():
     table = by_decile([200] * 4, paid=first([0, 6, 40, 150]), loses=first([50] * 4))
     assert table.rows.suppressed.tolist() == [False, True, True, False]
-    assert table.review["hidden_rows"] == [("1", "few_contributors"), ("2", "secondary")]
-    assert (table.review["smallest_cell"], table.review["smallest_row"]) == (50, "0")
+    assert table.review["hidden_rows"] == [
+        ("group 1", "few_contributors"),
+        ("group 2", "secondary"),
+    ]
+    assert (table.review["smallest_cell"], table.review["smallest_row"]) == (50, "group 0")
     assert table.review["largest_dominance"] == pytest.approx(2 / 150)
-    assert table.review["dominated_row"] == "3"
+    assert table.review["dominated_row"] == "group 3"
 
 
 @pytest.mark.parametrize("losers", [1, 199])

@@ -128,8 +128,11 @@ def test_the_secret_is_in_no_export_log_or_record(first):
     assert not copies & {"persons.parquet", "top.parquet", "secret.json"}
 
 
-def test_removing_her_into_another_folder_gives_her_pay_with_her_factor(first, again):
-    other = export(again, PANEL[PANEL.person_id != 7], "other")
+def test_removing_her_gives_her_pay_with_her_factor(first, again):
+    other = export(again, PANEL[PANEL.person_id != 7])
+    audit = pipelines.audit(other)
+    assert audit.passed
+    assert "export 1 and export 2 cost the same reforms in observed years" in audit.notes[0]
     years, without = (
         table(out, "population_years").query("year <= 2022") for out in (first, other)
     )
@@ -146,6 +149,8 @@ def test_what_a_model_makes_of_her_does_not_tell_her_pay(first, again):
         np.testing.assert_allclose(
             table(other, name)[figure], table(first, name)[figure], rtol=2e-3
         )
+    ours, theirs = (table(out, "population_years").earnings[:9] for out in (first, other))
+    assert abs((theirs - ours) / (0.6 * PAY) - 1).between(0.1, 0.4).all()  # in another folder too
     noise, folder = open_noise(Layout(first)), first / "private/population/ar1"
     ceilings = pd.read_parquet(folder / "ceilings.parquet").set_index("year").ceiling
     (exact,), (moved,) = stored_lives(folder), stored_lives(folder, noise)
