@@ -9,6 +9,7 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 import pipelines
@@ -133,11 +134,11 @@ def _tax(options: argparse.Namespace) -> None:
     rates = {name: percent / 100 for name, percent in percents.items() if percent is not None}
     if not all(0 <= rate <= 1 for rate in rates.values()):
         raise InputError("A rate is in percent, from 0 to 100.")
-    results = pipelines.tax(
-        options.earnings, options.schedule, reform=options.reform, parameters=rates
-    )
+    person = {name: getattr(options, name) for name in ("year", "age", "pension")}
+    tax = partial(pipelines.tax, options.earnings, options.schedule, parameters=rates, **person)
+    results = tax(reform=options.reform)
     if options.reform and not options.json:
-        baseline = pipelines.tax(options.earnings, options.schedule, parameters=rates)
+        baseline = tax(year=int(results[0].get("year", 0)) or options.year)
         for result, before in zip(results, baseline, strict=True):
             result["tax_without_the_reform"] = before["total_tax"]
             result["change_in_tax"] = result["total_tax"] - before["total_tax"]
@@ -283,7 +284,11 @@ def parser() -> argparse.ArgumentParser:
         metavar="EARNINGS",
         help="a year's, in the schedule's money",
     )
-    add("--schedule", default="se2022", help="se2022 (default) to se2025, se2022_paper, or a file")
+    shipped = "se, us, se2022 (default) to se2025, se2022_paper, or a file"
+    add("--schedule", default="se2022", help=shipped)
+    add("--year", type=int, help="of the law; default: the last that the schedule knows")
+    add("--age", type=int, default=40, help="the year less the birth year (default: 40)")
+    add("--pension", type=float, default=0.0, metavar="AMOUNT", help="a year's public pension")
     add("--reform", help="a file of overrides, or a shipped example")
     add("--municipal-rate", type=float, metavar="PERCENT", help="default: the national average")
     add("--burial-rate", type=float, metavar="PERCENT", help="default: the usual rate")

@@ -55,6 +55,9 @@ def _tax(
     table_iv = partial(tax_table, lives_folders(study, layout), baseline, discounting.rate)
     write_exact_and_for_export(folder, noise, lambda noise: {"tax": table_iv(noise)})
     about = baseline.rule.schedule.model_dump(include={"title", "about", "currency", "year"})
+    if first_year := baseline.rule.schedule.first_year:
+        about |= {"year": prices.base_year or wage_path.last_year}
+        about |= {"years_of_law": [first_year, baseline.rule.schedule.year]}
     about |= {"exchange_rate": baseline.exchange_rate, "value_year": discounting.year}
     write_json(folder / "summary.json", about)
     return headlines(study, "tax", folder, "mean_tax", "mean_tax_rate")

@@ -22,8 +22,8 @@ def load_schedule(name: str, folder: Path = Path()) -> Schedule:
     content = read_toml(path := file_of("schedules", name, folder))
     if not (dated := content.pop("law_of", None)):
         return validated(Schedule, content, path)
-    schedule = validated(Schedule, read_toml(file_of("dated", dated, folder)) | content, path)
-    return schedule.in_year(schedule.year, schedule.over_the_years())
+    schedule = validated(Schedule, read_toml(file_of("schedules", dated, folder)) | content, path)
+    return schedule.on_wages_alone(schedule.year)
 
 
 def load_scheme(name: str, folder: Path = Path()) -> Scheme:

@@ -10,8 +10,9 @@ from saga_core.policy.pension.scheme import Scheme
 from saga_core.policy.study import claim_age_of, exchange_rate, schedule_of, scheme_of
 from saga_core.policy.system import RuleInForce
 from saga_core.policy.tax.rule import IncomeTax
+from saga_core.policy.tax.schedule import Schedule
 from saga_core.population.ranges import wage_factors
-from saga_core.register.prices import PriceLevel
+from saga_core.register.prices import PriceLevel, shipped_levels
 from saga_core.sample.wage_path import WagePath
 from saga_core.study.settings import Study
 from saga_core.support.arrays import Floats
@@ -30,16 +31,72 @@ def tax_in_force(
     if reform and at_once:
         reform = reform.brought_forward(wage_path.last_year + 1)
     schedule.warn_if_implausible(reform)
-    years_on = (YEARS - max(wage_path.last_year, schedule.year)).clip(min=0)
+    last_known = schedule.year if schedule.is_dated else max(wage_path.last_year, schedule.year)
+    years_on = (YEARS - last_known).clip(min=0)
     index = np.ones((WAGE_CASES, len(YEARS)))
     if indexation == "wages":
         surprises = np.where(years_on > 0, wage_factors(wage_path, YEARS), 1)
         index *= np.exp(wage_path.later_growth * years_on) * surprises
     elif indexation == "frozen":
         index /= (1.0 + study.tax.inflation) ** years_on
-    rate, values = exchange_rate(study, schedule, prices), schedule.over_the_years(reform=reform)
-    rule = IncomeTax(schedule, reform)
+    rate, rule = exchange_rate(study, schedule, prices), IncomeTax(schedule, reform)
+    if schedule.is_dated:
+        path = _prices_under(schedule, prices, wage_path, study.tax.inflation)
+        return _dated_tax(rule, rate, path, wage_path, index)
+    values = schedule.over_the_years(reform=reform)
     return RuleInForce(rule, reform, rate, [values] * WAGE_CASES, rate / index)
+
+
+def _prices_under(
+    schedule: Schedule, prices: PriceLevel, wage_path: WagePath, inflation: float
+) -> Floats:
+    """Nominal money for a real unit, in each of YEARS.
+
+    Prices rise as the study's index does, or else as the schedule's, or else by `inflation`.
+    """
+    rises = np.full(len(YEARS), np.log1p(inflation))
+    of_the_law = shipped_levels(schedule.price_index) if schedule.price_index else None
+    is_own_money = (prices.currency or "").upper() == schedule.currency.upper()
+    for levels in filter(None, (of_the_law, prices.levels if is_own_money else None)):
+        years = np.arange(min(levels), max(levels) + 1)
+        logs = np.interp(years, sorted(levels), np.log([levels[year] for year in sorted(levels)]))
+        rises[years[1:] - YEARS[0]] = np.diff(logs)
+    path = np.exp(rises.cumsum())
+    return path / at(path, prices.base_year or wage_path.last_year)
+
+
+def _unit_of(name: str, rule: IncomeTax, indexed: Floats) -> Floats | float:
+    """What converts a parameter to the rule's money, of which `indexed` is the nominal worth."""
+    if rule.schedule.parameters[name].is_indexed_itself:
+        return indexed
+    change, start = (
+        rule.reform and rule.reform.parameters.get(name),
+        rule.reform and rule.reform.from_year,
+    )
+    if change and change.follows and start:  # from the reform on, it is indexed itself
+        return indexed / at(indexed, YEARS.clip(max=start - 1))
+    return 1.0
+
+
+def _dated_tax(
+    rule: IncomeTax, rate: float, prices: Floats, wage_path: WagePath, index: Floats
+) -> RuleInForce[IncomeTax]:
+    """`index` is the real path of amounts that follow [tax] indexation, by wage case.
+
+    The rule's money is that in which those stand still. An amount with an indexation of its own is
+    converted to it. Before the first year, that year's law is moved with wages.
+    """
+    schedule, reform = rule.schedule, rule.reform
+    assert schedule.first_year
+    years, real_wages = YEARS.clip(min=schedule.first_year), np.exp(wage_path.at(YEARS))
+    surprises = np.where(wage_path.last_year < YEARS, wage_factors(wage_path, YEARS), 1)
+    indexed = index * prices / at(prices, YEARS.clip(max=schedule.year))
+    values = []
+    for wages, unit in zip(surprises * real_wages * prices, indexed, strict=True):
+        nominal = schedule.over_the_years(Economy(wages, prices), reform)
+        values.append({n: at(nominal[n] / _unit_of(n, rule, unit), years) for n in nominal})
+    money_rates = rate * at(prices * real_wages, years) / real_wages / indexed
+    return RuleInForce(rule, reform, rate, values, money_rates)
 
 
 def _price_path(

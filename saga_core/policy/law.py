@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PrivateAttr
 
-from saga_core.policy.parameters import Changes, Economy, Parameter, Parameters, Values
+from saga_core.policy.parameters import Changes, Economy, Parameter, Parameters, Values, at
 from saga_core.support.errors import InputError, hint, refuse
 from saga_core.support.progress import log
 from saga_core.support.settings import Section
@@ -54,6 +54,11 @@ class Law(Section):
     parameters: Parameters
 
     @property
+    def is_dated(self) -> bool:
+        """Whether its amounts are in each year's own money."""
+        return True
+
+    @property
     def all_parameters(self) -> dict[str, Parameter]:
         return self.parameters
 
@@ -72,6 +77,11 @@ class Law(Section):
         for name, parameter in self.all_parameters.items():
             series = parameter.over_the_years(economy)
             if change := reform.parameters.get(name):
+                if change.follows and not self.is_dated:
+                    raise InputError(
+                        f"{reform.source}: {name} cannot follow an index of its own, since "
+                        f"'{self.title}' is in one year's prices. Use a dated schedule."
+                    )
                 series = change.applied(parameter, series, reform.from_year or 1900, economy)
             if parameter.must_be == "share" and not np.all((series >= 0) & (series <= 1)):
                 raise InputError(f"{reform.source}: {name} is a share, so write 0.2 for 20%.")
@@ -88,6 +98,9 @@ class Law(Section):
         for name in reform.parameters if reform else values:
             parameter, series = self.all_parameters[name], values[name]
             low, high = parameter.plausible
+            if parameter.extra_growth:  # it leaves any span in the end
+                start = (reform and reform.from_year) or max(parameter.listed)
+                series = at(series, np.array([start]))
             if len(odd := series[(series < low) | (series > high)]):
                 span = f"{low:,.10g} to {high:,.10g} {parameter.unit}".strip()
                 said = f"{name} is {odd[0]:,.10g}, and its plausible span is {span}"

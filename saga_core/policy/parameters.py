@@ -13,6 +13,9 @@ from saga_core.support.settings import Positive, Section
 
 YEARS = np.arange(1800, 2401)  # every series is an array over these
 Values = Mapping[str, Floats]  # each parameter's series
+Follows = Literal["nothing", "wages", "prices", "wage_growth", "inflation"]
+_OF_LEVELS = ("nothing", "wages", "prices")  # the others are for a rate
+_INDEXATION = {"follows", "lag", "extra_growth", "round_to", "round_down"}
 
 
 def at(series: Floats, years: Ints | int) -> Floats:
@@ -54,10 +57,11 @@ class Parameter(_Dated):
 
     first: Annotated[int, Field(ge=1800, le=2200)] | None = None
     series: list[float] = []  # for each year from `first`
-    # The last two are for a rate, which takes that growth and `plus` in years that are not listed.
-    follows: Literal["nothing", "wages", "prices", "wage_growth", "inflation"] = "nothing"
+    follows: Follows = "nothing"  # a rate takes that growth and `plus` in years that are not listed
     lag: Annotated[int, Field(ge=0, le=20)] = 0
+    extra_growth: Annotated[float, Field(gt=-0.2, lt=0.2)] = 0  # a year, beyond what it follows
     round_to: Positive | None = None
+    round_down: bool = False  # and not to the nearest
     plausible: Annotated[list[float], Field(min_length=2, max_length=2)] = [-1e18, 1e18]
     must_be: Literal["share", "positive"] | None = None
 
@@ -81,6 +85,11 @@ class Parameter(_Dated):
     def latest(self) -> float:
         return self.listed[max(self.listed)]
 
+    @property
+    def is_indexed_itself(self) -> bool:
+        """Whether it is an amount of money that says what it follows, if only "nothing"."""
+        return "follows" in self.model_fields_set and self.follows in _OF_LEVELS
+
     def over_the_years(self, economy: Economy) -> Floats:
         years, values = np.array(list(self.listed)), np.array(list(self.listed.values()))
         latest = (np.searchsorted(years, YEARS, side="right") - 1).clip(min=0)
@@ -90,10 +99,11 @@ class Parameter(_Dated):
         now = at(index, YEARS - self.lag)
         if self.follows in ("wages", "prices"):
             followed = values[latest] * now / at(index, years[latest] - self.lag)
+            followed *= (1.0 + self.extra_growth) ** (YEARS - years[latest])
         else:
             followed = now / at(index, YEARS - self.lag - 1) - 1 + self.plus
         if self.round_to:
-            steps = np.floor(followed / self.round_to + 0.5)
+            steps = np.floor(followed / self.round_to + (1e-9 if self.round_down else 0.5))
             followed = np.where(steps == 0, followed, steps * self.round_to)
         return np.where(years[latest] == YEARS, values[latest], followed)
 
@@ -102,14 +112,20 @@ class Change(_Dated):
     """A reform's word on a parameter: new values, or the old ones `times` and `plus` something."""
 
     times: float = 1
+    follows: Literal["nothing", "wages", "prices"] | None = None
 
     def applied(self, old: Parameter, series: Floats, from_year: int, economy: Economy) -> Floats:
-        """A new level goes on following what the old one did. A new rate stays."""
+        """A new level follows what the old one did, unless it says otherwise. A new rate stays."""
         values = self.values | ({} if self.value is None else {str(from_year): self.value})
-        new = series
+        new, indexation = series, dict[str, Any]()
+        if self.follows:
+            indexation = {"follows": self.follows, "lag": old.lag}
+            if min(map(int, values), default=9999) > from_year:  # from the last year of the old law
+                values = values | {str(from_year - 1): float(at(series, from_year - 1))}
+        elif old.follows in ("wages", "prices"):
+            indexation = old.model_dump(include=_INDEXATION)
         if values:
-            kept = {"follows", "lag", "round_to"} if old.follows in ("wages", "prices") else set()
-            replaced = Parameter(values=values, **old.model_dump(include=kept))
+            replaced = Parameter(values=values, **indexation)
             new = np.where(min(replaced.listed) <= YEARS, replaced.over_the_years(economy), series)
         return np.where(from_year <= YEARS, new * self.times + self.plus, series)
 

@@ -35,10 +35,10 @@ class LifeYears:
     earlier_flows: Mapping[Flow, Floats] = field(default_factory=dict)  # in the study's money
 
     @property
-    def income(self) -> Floats:
-        """Earnings, and the taxable flows of earlier rules."""
+    def taxable_flows(self) -> Floats | float:
+        """The sum of those of earlier rules."""
         taxable = [amounts for flow, amounts in self.earlier_flows.items() if flow.is_taxable]
-        return self.earnings + sum(taxable) * self.money_rate if taxable else self.earnings
+        return sum(taxable) * self.money_rate if taxable else 0.0
 
 
 class Rule(ABC):

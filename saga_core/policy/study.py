@@ -20,7 +20,8 @@ Area = Literal["tax", "pension"]
 def schedule_of(study: Study) -> Schedule:
     schedule = load_schedule(str(study.tax.schedule), study.folder)
     lapsed = [name for name, part in schedule.components.items() if part.temporary]
-    changes = Reform(title="[tax] parameters", remove=[] if study.tax.keep_temporary else lapsed)
+    is_kept = study.tax.keep_temporary or schedule.is_dated  # which knows when each one lapses
+    changes = Reform(title="[tax] parameters", remove=[] if is_kept else lapsed)
     return schedule.amended(study.tax.parameters, changes)
 
 
@@ -35,10 +36,11 @@ def reforms_of(study: Study, area: Area) -> dict[str, str]:
 def law_files(study: Study, area: Area, *reforms: str | None, warn: bool = False) -> list[Path]:
     """The files of the baseline and those reforms. They are read, so that a fault shows at once."""
     law, names = schedule_of(study) if area == "tax" else scheme_of(study), [*filter(None, reforms)]
-    for reform in (load_reform(name, None, study.folder) for name in (None, *names)):
+    start = law.year + 1 if isinstance(law, Schedule) and law.is_dated else None
+    for reform in (load_reform(name, start, study.folder) for name in (None, *names)):
         values = law.over_the_years(reform=reform)
         if isinstance(law, Schedule):
-            IncomeTax(law, reform).periods(values)
+            IncomeTax(law, reform).require_sound_law(values)
         if warn:
             law.warn_if_implausible(reform)
     given = (
@@ -50,9 +52,10 @@ def law_files(study: Study, area: Area, *reforms: str | None, warn: bool = False
 def exchange_rate(study: Study, law: Law, prices: PriceLevel) -> float:
     """The law's money for one unit of the study's. It is never guessed.
 
-    A schedule is in the prices of one year, which the study's price index must reach.
+    An undated schedule is in the prices of one year, which the study's price index must reach.
     """
-    area, year = ("tax", law.year) if isinstance(law, Schedule) else ("pension", None)
+    area = "tax" if isinstance(law, Schedule) else "pension"
+    year = law.year if isinstance(law, Schedule) and not law.is_dated else None
     if given := getattr(study, area).exchange_rate:
         return given
     if (prices.currency or "").upper() == law.currency.upper():

@@ -1,5 +1,6 @@
 """Price indices, and the money that results are in."""
 
+import csv
 from importlib import resources
 from pathlib import Path
 from typing import Self
@@ -21,12 +22,21 @@ _FIELDS = {
 }
 
 
+def _shipped_file(name: str) -> Path:
+    return Path(str(resources.files("saga_core.register") / "indices" / f"{name}.csv"))
+
+
+def shipped_levels(name: str) -> dict[int, float]:
+    _, *rows = csv.reader(_shipped_file(name).read_text("utf-8").splitlines())
+    return {int(year): float(level) for year, level in rows}
+
+
 def index_file(study: Study) -> Path | None:
     name = study.prices.index
     if name == "none":
         return None
     if name in SHIPPED_CURRENCIES:
-        return Path(str(resources.files("saga_core.register") / "indices" / f"{name}.csv"))
+        return _shipped_file(name)
     if not study.path(name).is_file():
         advice = hint(name, ["none", *SHIPPED_CURRENCIES])
         raise InputError(

@@ -61,7 +61,11 @@ def _lifetimes(results: Results, tables: dict[str, ProtectedTable]) -> dict[str,
     facts = {"model": model, "lives": results.summary(f"lifetime/{model}"), "reforms": {}}
     if "tax" in tables:
         reforms = {n: results.summary(f"tax/reform_{n}") for n in reforms_of(results.study, "tax")}
-        facts |= {"money": revenue_money(results), "reforms": reforms}
+        facts |= {
+            "money": revenue_money(results),
+            "reforms": reforms,
+            "tax": results.summary("tax/statistics"),
+        }
     return facts
 
 

@@ -67,7 +67,8 @@ class Population(Section):
 
 class Tax(Section):
     schedule: str | None = None
-    """se2022 to se2025, se2022_paper, or a file of your own. Without one, tax is skipped."""
+    """The dated law se or us, one year's se2022 to se2025 or se2022_paper, or a file of your own.
+    Without one, tax is skipped."""
     parameters: dict[str, float] = {}
     """Changes to the schedule's parameters, as in `{ municipal_rate = 0.2982 }`."""
     reforms: Names = []
@@ -76,7 +77,8 @@ class Tax(Section):
     """Units of the schedule's money for one real unit of the study's. Needed unless the currency
     is the same and the price index links the two years."""
     indexation: Literal["prices", "wages", "frozen"] = "prices"
-    """What thresholds and amounts follow after the data and the schedule's year."""
+    """What thresholds and amounts follow after the schedule's year, unless they say so themselves.
+    Those of an undated schedule follow prices until the data end."""
     inflation: Annotated[float, Field(gt=-0.2, lt=1)] = 0.02
     """Yearly. It erodes a frozen schedule, and extends the price index for tax and pensions."""
     keep_temporary: bool = False

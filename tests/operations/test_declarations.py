@@ -84,7 +84,7 @@ def test_an_undeclared_setting_is_gone_also_in_a_worker():
         ("saga_core/disclosure/rounding.py", "    return ", "    return 1, ", "export/report"),
         ("saga_core/disclosure/gate.py", "    return ", "    return 1, ", "export/report"),
         ("saga_core/policy/tax/calculator.py", "    return ", "    return 1, ", "tax/population"),
-        ("saga_core/policy/shipped/dated/se.toml", "= 0.2 ", "= 0.3 ", "tax/population"),
+        ("saga_core/policy/shipped/schedules/se.toml", "= 0.2 ", "= 0.3 ", "tax/population"),
         ("saga_core/policy/pension/kinds/best_years.toml", "= 1_200", "= 1", "pension/statistics"),
         ("saga_core/policy/pension/best_years.py", "return ", "return 1, ", "pension/statistics"),
     ],

@@ -29,8 +29,10 @@ def in_force(rule, law, reform=None, money_rate=1.0):
     return RuleInForce(rule, reform, money_rate, [law.over_the_years(reform=reform)], rates)
 
 
-def tax(rate=0.25, reform=None, money_rate=1.0, components=FLAT_TAX):
-    law = Schedule(currency="SEK", year=2022, parameters={"rate": rate}, components=components)
+def tax(rate=0.25, reform=None, money_rate=1.0, components=FLAT_TAX, **more):
+    law = Schedule(
+        currency="SEK", year=2022, parameters={"rate": rate}, components=components, **more
+    )
     return in_force(IncomeTax(law, reform), law, reform, money_rate)
 
 
@@ -47,7 +49,10 @@ def by_year(rule, *years):
 def test_a_pension_is_taxed_if_it_is_taxable_and_comes_first():
     scheme = load_scheme("us_social_security")
     rule = PublicPension(scheme, 67)
-    pension, income_tax = in_force(rule, scheme, money_rate=0.1), tax(money_rate=2.0)
+    pension, income_tax = (
+        in_force(rule, scheme, money_rate=0.1),
+        tax(money_rate=2.0, first_year=2000),
+    )
     lives, retired = life(400_000.0), AGES >= 67
     assert not System(pension, income_tax).apply(lives)["tax"][..., retired].any()
     rule.flows = (rule.flows[0], replace(rule.flows[1], is_taxable=True))
@@ -93,7 +98,7 @@ def test_a_value_in_the_wrong_unit_gets_a_warning_and_shipped_law_gets_none(tmp_
             law_files(study_of(tmp_path, **settings), area, *section["reforms"], warn=True)
         return caplog.text
 
-    for schedule in ("se2022", "se2023", "se2024", "se2025", "se2022_paper"):
+    for schedule in ("se", "se2022", "se2023", "se2024", "se2025", "se2022_paper"):
         assert not warnings(tax={"schedule": schedule, "reforms": ["higher_threshold"]})
     swedish = {"scheme": "se_public", "reforms": ["se_higher_guarantee", "se_higher_contribution"]}
     american = {"scheme": "us_social_security", "reforms": ["us_double_cap", "us_later_full_age"]}

@@ -16,7 +16,7 @@ from saga_core.policy.in_force import tax_in_force
 from saga_core.policy.rule import LifeYears
 from saga_core.policy.study import exchange_rate
 from saga_core.policy.system import System
-from saga_core.policy.tax.calculator import Calculator
+from saga_core.policy.tax.calculator import Calculator, Taxpayers
 from saga_core.register.prices import PriceLevel
 from saga_core.support.errors import InputError
 from tests.helpers import shared_file, study_of
@@ -108,7 +108,7 @@ def test_every_component_matches_skatteverket():
 @pytest.mark.parametrize("year", YEARS)
 def test_floating_point_never_moves_a_rounding_step(year):
     earnings = [*range(0, 900_000, 100), *range(900_099, 30_000_000, 97_300)]
-    ours = Calculator(load_schedule(f"se{year}")).tax(np.array(earnings, float))
+    ours = Calculator(load_schedule(f"se{year}")).tax(Taxpayers(np.array(earnings, float)))
     assert ours.tolist() == [exact_tax(year, amount) for amount in earnings]
 
 

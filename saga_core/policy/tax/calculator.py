@@ -1,12 +1,14 @@
-"""The tax on a year's earnings, which are in the schedule's own money."""
+"""The tax on a year's wages and pension, which are in the schedule's own money."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from saga_core.policy.tax.schedule import Component, Rounding, Schedule
-from saga_core.support.arrays import Floats
+from saga_core.policy.tax.components import Amount, Component, Rounding
+from saga_core.policy.tax.schedule import Schedule, product
+from saga_core.support.arrays import Bools, Floats, Ints
 
 _TABLE_STEPS, _BLOCK = 100_000, 1 << 14
 
@@ -30,90 +32,179 @@ def _rounded(amounts: Floats, rule: Rounding | None) -> Floats:
     return _steps(amounts, rule) * rule.to if rule else amounts
 
 
+class Taxpayers(NamedTuple):
+    """The others broadcast to the wages."""
+
+    wages: Floats
+    pension: Floats | float = 0.0
+    age: Ints | int = 40  # the year less the birth year
+    born: Ints | int = 2000
+
+    def _each(self, function: Callable[[Any], Any]) -> "Taxpayers":
+        shape = self.wages.shape
+        parts: list[Any] = [function(np.broadcast_to(x, shape)) if np.ndim(x) else x for x in self]
+        return Taxpayers(*parts)
+
+    def flat(self) -> "Taxpayers":
+        return self._each(np.ravel)
+
+    def among(self, chosen: Bools | Ints | slice) -> "Taxpayers":
+        return self._each(lambda values: values[chosen])
+
+
 class Calculator:
-    def __init__(self, schedule: Schedule) -> None:
-        self.schedule = schedule
+    def __init__(self, schedule: Schedule, numbers: Mapping[str, float] | None = None) -> None:
+        """`numbers` are the year's parameters. By default they are the schedule's latest."""
+        self.schedule, self.numbers = schedule, numbers or schedule.latest
+        self._ordered = schedule.ordered
+
+    def _number(self, amount: Amount) -> float:
+        return product(amount, self.numbers)
 
     def _brackets(self, part: Component, base: Floats) -> Floats:
-        number = self.schedule.number
+        number = self._number
         scale, pieces = number(part.scale), [(0.0, 0.0, 0.0)]
         for piece in part.pieces:
-            above, (last, start, rate) = scale * number(piece.above), pieces[-1]
+            last, start, rate = pieces[-1]
+            above = max(scale * number(piece.above), last)  # indexation may carry one past the next
             start += rate * (above - last)
             if piece.amount is not None:
                 start = scale * number(piece.amount)
+            if piece.intercept is not None:
+                start = scale * number(piece.intercept) + number(piece.rate) * above
             pieces.append((above, start, number(piece.rate)))
+        if len(pieces) == 2 and not (above and start):  # a plain rate, as most are
+            return start + pieces[1][2] * ((base - above).clip(min=0) if above else base)
         thresholds, starts, rates = np.array(pieces).T
         edges = np.where(thresholds > 0, thresholds + _hair(thresholds), -np.inf)
         piece_of = np.searchsorted(edges, base) - 1
         return starts[piece_of] + rates[piece_of] * (base - thresholds[piece_of])
 
-    def _amount(self, part: Component, known: dict[str, Floats]) -> Floats:
-        number, base = self.schedule.number, known[part.base]
+    def _amount(self, part: Component, base: Floats, known: dict[str, Floats]) -> Floats:
+        """A component that is not in force counts as zero."""
+        number = self._number
         amount = self._brackets(part, base if part.cap is None else base.clip(max=number(part.cap)))
-        amount = (amount - (known[part.less] if part.less else 0)) * number(part.times)
+        for name in part.added:
+            amount += known.get(name, 0)
+        for name in part.subtracted:
+            amount -= known.get(name, 0)
+        amount *= number(part.times)
         if part.phase_out:
             start = number(part.scale) * number(part.phase_out.above)
             amount -= number(part.phase_out.rate) * (base - start).clip(min=0)
         if part.exempt_below is not None:
             amount *= base + _hair(base) >= number(part.exempt_below)
-        return amount.clip(0, None if part.limit is None else number(part.limit))
+        amount = amount.clip(0, None if part.limit is None else number(part.limit))
+        return np.minimum(amount, known.get(part.at_most, 0)) if part.at_most else amount
 
-    def components(self, earnings: Floats, rounding: bool = True) -> dict[str, Floats]:
-        """Each step, ending in `total_tax`. A credit is the part of it that could be used."""
-        income = _rounded(earnings, self.schedule.round_income if rounding else None)
+    def _applies(self, part: Component, payers: Taxpayers) -> Bools:
+        applies = np.asarray(payers.born) >= (part.born_from or 0)
+        if part.from_age is not None:
+            applies = applies & (payers.age >= self._number(part.from_age))
+        if part.below_age is not None:
+            applies = applies & (payers.age < self._number(part.below_age))
+        return applies
+
+    def _used(self, part: Component, credit: Floats, left: dict[str, Floats]) -> Floats:
+        """The part of a credit that is set against what is `left` of the taxes, or paid out."""
+        unused, taxes = credit, [n for n in left if self.schedule.components[n].kind == "tax"]
+        for tax in taxes if part.against is None else (n for n in part.against if n in left):
+            used = np.minimum(unused, left[tax])
+            left[tax], unused = left[tax] - used, unused - used
+        return credit if part.refundable else credit - unused
+
+    def components(self, payers: Taxpayers, rounding: bool = True) -> dict[str, Floats]:
+        """Each step that applies to anyone, and `total_tax`. The employer's steps come after it."""
+        rule = self.schedule.round_income if rounding else None
+        wages, pension = _rounded(payers.wages, rule), np.zeros(payers.wages.shape) + payers.pension
+        income = _rounded(payers.wages + pension, rule) if pension.any() else wages
+        given = {"wages": wages, "pension": pension}
         known, left = {"income": income, "taxable_income": income}, dict[str, Floats]()
-        total = np.zeros(income.shape)
-        for name, part in self.schedule.ordered:
-            amount = _rounded(self._amount(part, known), part.round if rounding else None)
+        total, of_employer = np.zeros(income.shape), dict[str, Floats]()
+        for name, part in self._ordered:
+            applies = self._applies(part, payers) if part.depends_on_age else np.True_
+            if not applies.any():
+                continue
+            if part.kind == "employer":
+                given["wages"] = payers.wages  # only the person's tax rounds it
+            base = known.get(part.base, given.get(part.base, 0 * total))
+            amount = self._amount(part, base, given | known | of_employer)
+            amount = _rounded(amount, part.round if rounding else None)
+            amount = amount if applies.all() else amount * applies
             if part.kind == "allowance":
-                amount = np.minimum(amount, known["taxable_income"])
-                known[name] = amount
+                known[name] = amount = np.minimum(amount, known["taxable_income"])
                 known["taxable_income"] = known.pop("taxable_income") - amount
-            elif part.kind != "credit":
+            elif part.kind in ("tax", "fee"):
                 left[name], total = amount, total + amount
-            else:
-                unused = amount
-                taxes = [n for n in left if self.schedule.components[n].kind == "tax"]
-                for tax in taxes if part.against is None else part.against:
-                    used = np.minimum(unused, left[tax])
-                    left[tax], unused = left[tax] - used, unused - used
-                amount = amount if part.refundable else amount - unused
+            elif part.kind == "credit":
+                amount = self._used(part, amount, left)
                 total = total - amount
-            known[name] = amount
-        return known | {"total_tax": total}
+            (of_employer if part.kind == "employer" else known)[name] = amount
+        return known | {"total_tax": total} | of_employer
 
-    def _total(self, earnings: Floats) -> Floats:
-        return self.components(earnings)["total_tax"]
+    def employer_contributions(self, components: Mapping[str, Floats]) -> Floats:
+        names = [n for n, part in self._ordered if part.kind == "employer" and n in components]
+        return sum((components[name] for name in names), 0 * components["total_tax"])
 
-    def _slope(self, earnings: Floats) -> Floats:
+    def _total(self, payers: Taxpayers) -> Floats:
+        return self.components(payers)["total_tax"]
+
+    def _slope(self, payers: Taxpayers) -> Floats:
         """Without rounding. The median of three small steps passes over a jump in the rules."""
-        taxes = self.components(earnings[..., None] + np.arange(4), rounding=False)["total_tax"]
-        return np.median(np.diff(taxes), axis=-1).round(6)
+        steps = payers._replace(wages=np.add.outer(np.arange(4), payers.wages))
+        taxes = self.components(steps, rounding=False)["total_tax"]
+        return np.median(np.diff(taxes, axis=0), axis=0).round(6)
+
+    def _table_of(self, function: Callable[[Taxpayers], Floats]) -> Floats:
+        rule = self.schedule.round_income
+        return function(Taxpayers(np.arange(_TABLE_STEPS) * (rule.to if rule else 1.0)))
 
     @cached_property
-    def _tables(self) -> dict[str, Floats]:
-        rule = self.schedule.round_income
-        steps = np.arange(_TABLE_STEPS) * (rule.to if rule else 1.0)
-        return {function.__name__: function(steps) for function in (self._total, self._slope)}
+    def _table_of_tax(self) -> Floats:
+        return self._table_of(self._total)
 
-    def _at(self, function: Callable[[Floats], Floats], earnings: Floats) -> Floats:
-        """In blocks that fit the cache. Where income is rounded, nearly all of it is a look-up."""
-        rule, flat = self.schedule.round_income, earnings.ravel()
+    @cached_property
+    def _table_of_slopes(self) -> Floats:
+        return self._table_of(self._slope)
+
+    def _has_table(self, payers: Taxpayers) -> bool:
+        """It pays where one law serves many years, and rounded wages are all that matters."""
+        if self.schedule.is_dated or not self.schedule.round_income or payers.wages.size <= 1_000:
+            return False
+        depends_on_age = any(part.depends_on_age for _, part in self._ordered)
+        return not (depends_on_age or np.any(payers.pension))
+
+    def _looked_up(
+        self, table: Floats, function: Callable[[Taxpayers], Floats], wages: Floats
+    ) -> Floats:
+        """In blocks that fit the cache."""
+        rule, flat = self.schedule.round_income, wages.ravel()
+        assert rule
         result = np.empty(len(flat))
         for start in range(0, len(flat), _BLOCK):
             income, block = flat[start : start + _BLOCK], result[start : start + _BLOCK]
-            rest: slice | np.ndarray = slice(None)
-            if rule and len(flat) > 1_000:
-                step = _steps(income, rule).astype(np.int64)
-                self._tables[function.__name__].take(step, mode="clip", out=block)
-                rest = np.flatnonzero(step >= _TABLE_STEPS)
-            if len(income[rest]):
-                block[rest] = function(_rounded(income[rest], rule))
-        return result.reshape(earnings.shape)
+            step = _steps(income, rule).astype(np.int64)
+            table.take(step, mode="clip", out=block)
+            if len(rest := np.flatnonzero(step >= _TABLE_STEPS)):
+                block[rest] = function(Taxpayers(_rounded(income[rest], rule)))
+        return result.reshape(wages.shape)
 
-    def tax(self, earnings: Floats) -> Floats:
-        return self._at(self._total, earnings)
+    @staticmethod
+    def _in_blocks(function: Callable[[Taxpayers], Floats], payers: Taxpayers) -> Floats:
+        flat, result = payers.flat(), np.empty(payers.wages.size)
+        for start in range(0, len(result), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            result[block] = function(flat.among(block))
+        return result.reshape(payers.wages.shape)
 
-    def marginal_rate(self, earnings: Floats) -> Floats:
-        return self._at(self._slope, earnings)
+    def tax(self, payers: Taxpayers) -> Floats:
+        if self._has_table(payers):
+            return self._looked_up(self._table_of_tax, self._total, payers.wages)
+        return self._in_blocks(self._total, payers)
+
+    def marginal_rate(self, payers: Taxpayers) -> Floats:
+        """On wages."""
+        if self._has_table(payers):
+            return self._looked_up(self._table_of_slopes, self._slope, payers.wages)
+        wages = _rounded(payers.wages, self.schedule.round_income)
+        return self._in_blocks(self._slope, payers._replace(wages=wages))
