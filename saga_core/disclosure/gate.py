@@ -44,7 +44,7 @@ def protect(table: Table, rules: Export) -> ProtectedTable:
     """
     table.require_declared()
     declared, figures, has_amounts = table.declared, table.figures, table.has_dominance_evidence
-    table = rounded(table) if has_amounts and rules.noise else table
+    table = rounded(table) if rules.noise and declared.has_persons else table
     rows = table.rows.to_arrow().to_pandas()
     verdicts = pd.DataFrame(False, rows.index, list(RULES))
     if figures and declared.has_persons:

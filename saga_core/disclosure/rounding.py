@@ -8,14 +8,19 @@ from saga_core.support.arrays import Floats
 from saga_core.support.contracts import Column
 
 _DIGITS, _DIGITS_OF_AN_ERROR = 4, 2
+# A model has no noise, and its last digits would tell one training person's pay.
+_DIGITS_OF_A_SCORE = 3
 _SLACK = 1e-7  # of the last digit, so that a round figure stays as it is
 
 
-def _rounded(values: Floats, column: Column) -> Floats:
-    """A range is rounded outwards."""
+def _rounded(values: Floats, column: Column, errors: Floats) -> Floats:
+    """A range is rounded outwards. No digit is finer than the first of `errors`."""
     digits = _DIGITS_OF_AN_ERROR if column.role in ("error", "monte_carlo_error") else _DIGITS
     sizes = np.where(np.isfinite(values) & (abs(values) > 1e-200), abs(values), 1)
     power = np.floor(np.log10(sizes)) + 1 - digits
+    if column.role == "score":  # with no fewer than three decimals, which a comparison needs
+        power = np.minimum(power + digits - _DIGITS_OF_A_SCORE, -_DIGITS_OF_A_SCORE)
+    power = np.fmax(power, np.floor(np.log10(np.where(errors > 0, errors, np.nan))))
     steps = values / 10**power
     outwards = {"low": np.floor(steps + _SLACK), "high": np.ceil(steps - _SLACK)}
     whole = outwards.get(str(column.role), np.rint(steps))
@@ -23,12 +28,14 @@ def _rounded(values: Floats, column: Column) -> Floats:
 
 
 def rounded(table: Table) -> Table:
-    """Counts and scores keep their digits."""
-    columns, changed = table.declared.columns, {}
+    """Counts keep their digits."""
+    changed = {}
     for name in table.figures:
-        column = columns[name]
-        figure = columns[column.of] if column.of in table.figures else column
-        if figure.role not in ("count", "score"):
-            values = _rounded(table.rows[name].cast(float).to_numpy(), column)
-            changed[name] = pl.Series(values, nan_to_null=True)
+        column, values = table.declared.columns[name], table.rows[name]
+        if column.role != "count" and (values.dtype.is_float() or column.rests_on_amounts):
+            errors = np.zeros(1)
+            if column.rounds_to_error:
+                errors = table.rows[table.declared.companions(name, "error")[0]].to_numpy()
+            digits = _rounded(values.cast(float).to_numpy(), column, errors)
+            changed[name] = pl.Series(digits, nan_to_null=True)
     return table.with_columns(**changed)

@@ -62,6 +62,7 @@ class Column(BaseModel, extra="forbid", frozen=True):
     decimals: int | None = None
     is_signed: bool = False  # it can be negative, so its range does not stop at zero
     exact: str = ""  # why it needs no noise, in a table whose other figures get it
+    rounds_to_error: bool = False  # it is exported to the first digit of its standard error
     repeats_persons: bool = False  # rows that differ in this key rest on the same persons
     alternatives: bool = False  # and these on the same persons in the same years
     zero_is_guessable: bool = False  # so a row with zero here hides no other

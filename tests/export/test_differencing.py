@@ -76,6 +76,17 @@ def test_rounding_keeps_every_order_and_widens_a_range(value, gap, width):
     assert ((rows.low <= rows.value) & (rows.value <= rows.high)).all()
 
 
+def test_a_models_last_digits_stay_inside():
+    rows = pd.DataFrame(
+        {"model": "ar1", "persons": 50, "crps": [1.36249, 0.0123456], "members": 1234}
+    )
+    rows = through_the_gate(rows, key=["model"], columns=["persons", "crps", "members"]).rows
+    assert (rows.crps.tolist(), rows.members[0]) == ([1.362, 0.0123], 1234)
+    rows = {"persons": 50, "estimate": [0.4446, 0.4446], "standard_error": [0.012, None]}
+    rows = through_the_gate(pd.DataFrame(rows), columns=list(rows)).rows
+    assert rows.estimate.tolist() == [0.44, 0.445]
+
+
 def test_the_moments_beside_a_synthetic_panel_are_those_without_the_factors():
     random, persons = np.random.default_rng(0), 200_000
     rows = pd.DataFrame({"year": 2000, "birth_year": 1970}, range(persons))

@@ -147,7 +147,7 @@ def test_what_a_model_makes_of_her_does_not_tell_her_pay(first, again):
     other = export(again, pd.concat([richer, pd.DataFrame([NO_PAY])]), "other")
     for name, figure in (("accuracy", "mae"), ("estimates", "estimate")):
         np.testing.assert_allclose(
-            table(other, name)[figure], table(first, name)[figure], rtol=2e-3
+            table(other, name)[figure], table(first, name)[figure], atol=1.1e-3
         )
     ours, theirs = (table(out, "population_years").earnings[:9] for out in (first, other))
     assert abs((theirs - ours) / (0.6 * PAY) - 1).between(0.1, 0.4).all()  # in another folder too
