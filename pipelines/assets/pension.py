@@ -18,22 +18,24 @@ from pipelines.assets.stored import (
     side_files,
 )
 from pipelines.building.step import Step, Summary, declared
-from saga_core.lives.mortality import OldAge
+from saga_core.lives.mortality import LifeTable
+from saga_core.lives.old_age import NationalTable, OldAge
 from saga_core.policy.in_force import pension_in_force, tax_in_force
 from saga_core.policy.parameters import YEARS
 from saga_core.policy.pension.rule import PublicPension
-from saga_core.policy.pension.tables import pension_tables
+from saga_core.policy.pension.tables import covered_cohorts, pension_tables
 from saga_core.policy.pension.valuation import Valuation
-from saga_core.policy.study import law_files, reforms_of
+from saga_core.policy.study import law_files, reforms_of, scheme_of
 from saga_core.policy.system import RuleInForce
 from saga_core.population.groupings import Groups
+from saga_core.population.roster import PopulationSummary
 from saga_core.population.sets import populations_of, write_by_model
 from saga_core.register.noise import Noise
 from saga_core.sample.groups import policy_group_codes
 from saga_core.sample.shards import open_everyone
 from saga_core.study.lives import Pension, Tax
 from saga_core.study.settings import Study
-from saga_core.support.arrays import Floats
+from saga_core.support.arrays import Floats, Ints
 from saga_core.support.layout import Layout
 from saga_core.support.storage import read_polars, write_json
 
@@ -53,19 +55,22 @@ def _alignment(lives: Path) -> Floats | float:
     return np.interp(YEARS, scales["year"], scales["scale"], left=1)
 
 
-def _facts(pension: RuleInForce[PublicPension], old_age: OldAge, base_year: int) -> dict[str, Any]:
-    """What the report says of it."""
-    scheme = pension.rule.scheme
-    guarantee_age = scheme.over_the_years().get("guarantee_age", [0])[-1]
+def _facts(
+    pension: RuleInForce[PublicPension], old_age: OldAge, born: Ints, base_year: int
+) -> dict[str, Any]:
+    """What the report says of it. Ages are those of the register's oldest and youngest cohort."""
+    scheme, values, table = pension.rule.scheme, pension.parameters[0], old_age.table
     return (pension.reform or scheme).model_dump(include={"title", "about", "from_year"}) | {
         "has_divisors": scheme.kind == "notional_account",
-        "guarantee_age": int(guarantee_age),
+        "guarantee_ages": scheme.ages_of_all_parts(values, born[[0, -1]]).tolist(),
         "money": f"{scheme.currency} in {base_year} prices",
         "currency": scheme.currency,
         "first_birth_year": scheme.first_birth_year,
         "last_published_year": scheme.last_published_year,
-        "life_table_ends": old_age.table and old_age.table.last_age,
-        "claim_age": pension.rule.claim_age,
+        "life_table_ends": table.last_age if isinstance(table, LifeTable) else None,
+        "mortality": table.name if isinstance(table, NationalTable) else None,
+        "women": old_age.women,
+        "claim_ages": scheme.claim_ages(values, born[[0, -1]]).tolist(),
         "death_age": old_age.death_age,
         "exchange_rate": pension.exchange_rate,
     }
@@ -75,9 +80,21 @@ def _pensions(
     reform: str | None, names: list[str], layout: Layout, study: Study, folder: Path
 ) -> Summary:
     prices, wage_path = prices_and_wages(layout)
-    old_age, rate = OldAge.of_study(study, folder), study.lifetime.discount_rate
-    tax = (tax_in_force(study, prices, wage_path),) if not reform and study.tax.schedule else ()
-    codes = policy_group_codes(study, open_everyone(layout).scaling)
+    scaling, scheme, rate = (
+        open_everyone(layout).scaling,
+        scheme_of(study),
+        study.lifetime.discount_rate,
+    )
+    old_age = OldAge.of_study(study, scheme.mortality, scaling.codebook.codes, folder)
+    tax = tax_in_force(study, prices, wage_path) if not reform and study.tax.schedule else None
+    cohorts = covered_cohorts(PopulationSummary.load(layout.asset(ROSTER)), scheme.first_birth_year)
+    pension, born = (
+        pension_in_force(study, prices, wage_path, reform),
+        np.array(cohorts.birth_years),
+    )
+    scheme.warn_if_implausible(pension.reform)
+    scheme.check_claim_ages(pension.parameters[0], born)
+    codes = policy_group_codes(study, scaling)
     groups = Groups(codes, study.export.min_persons)
 
     def tables_of(name: str, noise: Noise) -> dict[str, pl.DataFrame]:
@@ -91,10 +108,8 @@ def _pensions(
         return pension_tables(layout.asset(ROSTER), lives, values(None), reformed, groups, noise)
 
     write_by_model(folder, names, open_noise(layout), tables_of)
-    pension = pension_in_force(study, prices, wage_path, reform)
-    pension.rule.scheme.warn_if_implausible(pension.reform)
     base_year = prices.base_year or wage_path.last_year
-    write_json(folder / "summary.json", _facts(pension, old_age, base_year))
+    write_json(folder / "summary.json", _facts(pension, old_age, born, base_year))
     everyone = safe_rows(study, (_REFORM_TABLES if reform else _BASELINE_TABLES)[0], folder).iloc[0]
     shown = ["monthly_benefit", "replacement_rate", "return_rate"]
     return everyone[["monthly_benefit_change"] if reform else shown].to_dict()

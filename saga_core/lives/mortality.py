@@ -1,8 +1,7 @@
 """The user's life table, and ending lives by chance."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -73,29 +72,3 @@ def with_deaths(lives: Lives, risks: Floats, last_seen: Ints, seed: int) -> Live
     paths = np.arange(lives.simulated.shape[1])
     lots = uniform(seed, "death", lives.persons.person_key.to_numpy()[:, None], paths)
     return ending_at(lives, AGES[0] + (lots[..., None] < survival).sum(axis=2))
-
-
-@dataclass(frozen=True)
-class OldAge:
-    """How long those who reach 64 go on living."""
-
-    death_age: int
-    table: LifeTable | None
-
-    @classmethod
-    def of_study(cls, study: Study, workplace: Path) -> Self:
-        if not study.lifetime.life_table:
-            return cls(study.pension.death_age, None)
-        table = LifeTable(study, [int(AGES[-1])], workplace, to_its_end=True)
-        return cls(max(study.pension.death_age, table.last_age + 1), table)
-
-    def survival(self, lives: Lives, first_age: int) -> Floats:
-        """[persons, paths, ages from the first to `death_age`]: the chance of reaching each."""
-        ages = np.arange(first_age, self.death_age + 1)
-        risks = np.zeros((len(lives.persons), self.death_age - AGES[-1]))
-        if self.table:
-            known = self.table.risks_of(lives.persons)
-            risks[:, : known.shape[1]] = known
-        later = np.c_[np.ones(len(risks)), (1 - risks).cumprod(axis=1)]
-        is_alive = ages.clip(max=AGES[-1]) <= lives.last_age[..., None]
-        return is_alive * later[:, None, (ages - AGES[-1]).clip(min=0)]

@@ -7,7 +7,7 @@ from saga_core.policy.files import load_reform
 from saga_core.policy.parameters import YEARS, Economy, at
 from saga_core.policy.pension.rule import PublicPension
 from saga_core.policy.pension.scheme import Scheme
-from saga_core.policy.study import claim_age_of, exchange_rate, schedule_of, scheme_of
+from saga_core.policy.study import exchange_rate, schedule_of, scheme_of
 from saga_core.policy.system import RuleInForce
 from saga_core.policy.tax.rule import IncomeTax
 from saga_core.policy.tax.schedule import Schedule
@@ -133,5 +133,5 @@ def pension_in_force(
     surprises = np.where(wage_path.last_year < YEARS, wage_factors(wage_path, YEARS), 1)
     wages = surprises * np.exp(wage_path.at(YEARS)) * path * alignment
     values = [scheme.over_the_years(Economy(case, path), reform) for case in wages]
-    rule = PublicPension(scheme, claim_age_of(study, scheme))
+    rule = PublicPension(scheme, study.pension.claim_spread)
     return RuleInForce(rule, reform, rate, values, np.broadcast_to(rate * path, wages.shape))

@@ -30,6 +30,7 @@ class LifeYears:
     born: Ints  # [persons]
     present: Bools  # alive and in the country, in the years of a working life
     features: Mapping[str, Feature] = field(default_factory=dict)  # by age from 20 to 64
+    keys: Ints | None = None  # [persons], for random numbers that stay with a person
     parameters: Values = field(default_factory=dict)
     money_rate: Floats | float = 1.0  # the law's money for one real unit of the study's
     earlier_flows: Mapping[Flow, Floats] = field(default_factory=dict)  # in the study's money

@@ -26,7 +26,7 @@ def schedule_of(study: Study) -> Schedule:
 
 
 def scheme_of(study: Study) -> Scheme:
-    return load_scheme(str(study.pension.scheme), study.folder)
+    return load_scheme(str(study.pension.scheme), study.folder).claimed_at(study.pension.claim_age)
 
 
 def reforms_of(study: Study, area: Area) -> dict[str, str]:
@@ -73,13 +73,12 @@ def exchange_rate(study: Study, law: Law, prices: PriceLevel) -> float:
     )
 
 
-def claim_age_of(study: Study, scheme: Scheme) -> int:
-    age = study.pension.claim_age or scheme.claim_age
-    if age >= study.pension.death_age:
+def _require_a_claim_before_death(study: Study, scheme: Scheme) -> None:
+    values, youngest = scheme.over_the_years(), YEARS[-1:]  # ages only rise
+    if (age := int(values["claim_age"][-1])) > scheme.last_claim_age:
+        scheme.check_claim_ages(values, youngest)
+    if study.pension.death_age and age >= study.pension.death_age:
         raise InputError(f"[pension] death_age must lie above the claiming age, which is {age}.")
-    # Ages only rise, so the youngest cohorts decide.
-    scheme.require_claim_age(scheme.over_the_years(), YEARS[-1:], age)
-    return age
 
 
 def require_fitting_law(study: Study, prices: PriceLevel) -> None:
@@ -88,4 +87,4 @@ def require_fitting_law(study: Study, prices: PriceLevel) -> None:
         exchange_rate(study, schedule_of(study), prices)
     if study.pension.scheme:
         exchange_rate(study, scheme_of(study), prices)
-        claim_age_of(study, scheme_of(study))
+        _require_a_claim_before_death(study, scheme_of(study))

@@ -23,8 +23,9 @@ def pension_tables(results: Results) -> list[Table]:
     cohorts = covered_cohorts(population_of(results), facts["first_birth_year"])
     money = f"In {facts['money']}, before tax, for persons born from {cohorts.birth_years[0]}."
     lifelong = (
-        f"{money} The benefit is that of the first year, among those who live to claim at "
-        f"{facts['claim_age']}. Contributions and benefits are a life's, discounted to age 20 at "
+        f"{money} The benefit is that of the first year in which all its parts are paid, among "
+        "those who live until then. A reform is compared with the baseline at one age, the higher "
+        "of the two. Contributions and benefits are a life's, discounted to age 20 at "
         f"{100 * rate:g}% a year. Deciles are of lifetime earnings within each birth year. "
         "Future immigrants are left out, and future entrants count only in their own cohorts."
     )

@@ -1,6 +1,5 @@
 """Pensions for a user's own histories. No fitted model is needed."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -78,19 +77,20 @@ def pension(
     """
     if not (-0.2 < inflation < 1 and -0.2 < real_wage_growth < 0.2):
         raise InputError("Inflation must lie from -20% to 100%, and wage growth from -20% to 20%.")
-    chosen = load_scheme(str(scheme))
+    if claim_age is not None and claim_age != int(claim_age):
+        raise InputError("The claiming age is a whole number of years.")
+    chosen = load_scheme(str(scheme)).claimed_at(claim_age and int(claim_age))
     changes = load_reform(reform, chosen.last_published_year + 1)
     chosen.warn_if_implausible(changes)
     economy = Economy.steady(inflation, real_wage_growth)
     values = chosen.over_the_years(economy, changes)
-    age = chosen.claim_age if claim_age is None else claim_age
-    if age != int(age):
-        raise InputError("The claiming age is a whole number of years.")
     panel = _covered(_nominal_panel(histories, as_study(study) if study else None), chosen)
-    persons = explained(chosen, values, panel, int(age))
+    chosen.check_claim_ages(values, panel.birth_year.unique().astype(int))
+    persons = explained(chosen, values, panel)
     if changes:
-        with suppress(InputError):  # only the reform may allow so early a claim
-            baseline = explained(chosen, chosen.over_the_years(economy), panel, int(age))
-            for person, before in zip(persons, baseline, strict=True):
-                person["benefit_without_the_reform"] = before["monthly_benefit"]
+        baseline = explained(chosen, chosen.over_the_years(economy), panel)
+        for person, before in zip(persons, baseline, strict=True):
+            person["benefit_without_the_reform"] = before["monthly_benefit"]
+            if before["claim_age"] != person["claim_age"]:
+                person["claim_age_without_the_reform"] = before["claim_age"]
     return persons

@@ -97,9 +97,24 @@ class Pension(Section):
     scheme: str | None = None
     """us_social_security, se_public, or a file. Without one, pensions are skipped."""
     claim_age: Annotated[int, Field(ge=21, le=100)] | None = None
-    """The age at which everyone claims. By default the scheme's own, such as 67."""
-    death_age: Annotated[int, Field(ge=65, le=120)] = 85
-    """Pensions are paid until this birthday, unless [lifetime] life_table reaches further."""
+    """The age at which everyone claims, or a cohort's lowest if that is higher. By default each
+    cohort's own under the law."""
+    claim_spread: dict[
+        Annotated[str, Field(pattern=r"^[+-]?\d$")], Annotated[float, Field(gt=0)]
+    ] = {}
+    """The shares who claim so many years from that age, as in `{ -2 = 0.3, 0 = 0.7 }`."""
+    mortality: Literal["se", "us"] | None = None
+    """A shipped projection of deaths at ages 64 to 105. By default a shipped scheme's country,
+    unless death_age or [lifetime] life_table is given."""
+    women: Annotated[dict[str, str], Field(max_length=1)] = {}
+    """The feature and code that mark women, as in `{ female = "1" }`. Usual names are found
+    without it. With neither, everyone gets the mean of both sexes' mortality."""
+    longevity_gap: Annotated[float, Field(ge=0, le=15)] = 0
+    """How many more years a 65-year-old can expect in the top tenth of lifetime earnings than in
+    the bottom one, within a birth year and sex."""
+    death_age: Annotated[int, Field(ge=65, le=120)] | None = None
+    """Pensions are paid until this birthday, unless [lifetime] life_table reaches further. It is
+    85 where no table of mortality applies."""
     reforms: Names = []
     """Files of overrides, or the examples us_later_full_age, us_double_cap, se_higher_guarantee
     and se_higher_contribution."""
@@ -111,4 +126,8 @@ class Pension(Section):
     def _is_consistent(self) -> Self:
         if self.reforms and not self.scheme:
             raise ValueError("reforms need a scheme")
+        if self.mortality and self.death_age:
+            raise ValueError("give either mortality or death_age")
+        if self.claim_spread and abs(sum(self.claim_spread.values()) - 1) > 1e-6:
+            raise ValueError("the shares in claim_spread must add up to 1")
         return self

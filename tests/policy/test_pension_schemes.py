@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pipelines
+from benchmarks.swedish_pensions import compared
 from saga_core.policy.files import load_reform, load_scheme
 from saga_core.policy.law import Reform
 from saga_core.policy.parameters import Economy, at
@@ -31,11 +32,9 @@ def career(born, earnings, first_age=22, person_id="a"):
 
 
 def pensions(name, panel, claim_age, reform=None, economy=FLAT):
-    scheme = load_scheme(str(name))
+    scheme = load_scheme(str(name)).claimed_at(claim_age)
     rules = scheme.over_the_years(economy, reform)
-    return pd.DataFrame(explained(scheme, rules, panel.reset_index(), claim_age)).set_index(
-        "person_id"
-    )
+    return pd.DataFrame(explained(scheme, rules, panel.reset_index())).set_index("person_id")
 
 
 def test_every_aime_and_pia_of_ssas_calculator(capsys):
@@ -150,7 +149,7 @@ def test_a_reform_leaves_earlier_years_alone():
 def test_a_shipped_reform_raises_the_pension_that_it_aims_at(name, reform, earnings):
     panel = career(2000, [earnings] * 40)
     before, after = (
-        pensions(name, panel, 67, change).monthly_benefit.item()
+        pensions(name, panel, None, change).monthly_benefit.item()
         for change in (None, load_reform(reform, 2026))
     )
     assert 1.03 < after / before < 2
@@ -185,7 +184,6 @@ def test_a_users_own_scheme(tmp_path, text, monthly):
         ("years = 25\n", "", "lacks the parameters years"),
         ("2000 = 1", "y2k = 1", "keys must be years"),
         ("best_years", "points", "kind must be"),
-        ("eligibility_age = 60", "eligibility_age = 66", "ages 66 to 100, and not at 65"),
         (
             "claim_age",
             "first_birth_year = 1990\nclaim_age",
@@ -218,9 +216,66 @@ def test_a_studys_own_files_give_the_pensions_of_those_whom_the_scheme_covers(tm
 def test_a_reformed_pension_stands_beside_the_baselines():
     rows = career(1980, [50_000.0] * 30)
     (before,), (after,) = (
-        pipelines.pension(rows, SWEDEN, 67, reform=reform)
-        for reform in (None, "se_higher_guarantee")
+        pipelines.pension(rows, SWEDEN, reform=reform) for reform in (None, "se_higher_guarantee")
     )
     assert (
         after["monthly_benefit"] > after["benefit_without_the_reform"] == before["monthly_benefit"]
     )
+
+
+def test_the_agencys_final_pensions():
+    gaps = compared(answers("se_answers_pension"))
+    assert gaps.income_gap.abs().max() < 0.041
+    assert gaps.premium_gap.abs().max() < 0.05
+    for part, kronor in (("guarantee", 290), ("supplement", 100)):
+        assert (gaps[f"our_{part}"] - gaps[f"their_{part}"]).abs().max() <= kronor
+
+
+def test_each_cohort_has_its_own_ages():
+    scheme, born = load_scheme(SWEDEN), np.array([1957, 1958, 1960, 1966, 1967, 1981, 1982, 1998])
+    values = scheme.over_the_years()
+    assert scheme.claim_ages(values, born).tolist() == [65, 66, 67, 67, 68, 68, 69, 70]
+    assert scheme.ages_of_all_parts(values, born).tolist() == [65, 66, 67, 67, 68, 68, 69, 70]
+    born = np.array([1962, 1963, 1969, 1970, 1984, 1985, 2000, 2001])
+    assert scheme.lowest_claim_ages(values, born).tolist() == [63, 64, 64, 65, 65, 66, 66, 67]
+    scheme, born = load_scheme(US), np.array([1937, 1938, 1954, 1955])
+    assert scheme.claim_ages(scheme.over_the_years(), born).tolist() == [65, 66, 66, 67]
+
+
+def test_too_early_a_claim_is_raised_with_a_warning_and_too_late_a_one_refused(caplog):
+    rows = pd.concat(career(born, [1e5] * 30, person_id=str(born)) for born in (1962, 1990))
+    early, late = pipelines.pension(rows, SWEDEN, 63)
+    assert (early["claim_age"], late["claim_age"]) == (63, 66)
+    assert "cannot be claimed at 63 by some of those born from 1990" in caplog.text
+    assert (late["guarantee_pension"], late["guarantee_age"]) == (0, 69)
+    assert late["monthly_benefit_from_that_age"] > 2 * late["monthly_benefit"]
+    with pytest.raises(pipelines.InputError, match="ages 63 to 75, and not at 76"):
+        pipelines.pension(rows, SWEDEN, 76)
+
+
+@pytest.mark.parametrize("change", ["claim_age = { plus = 1 }", "earliest_age = 69"])
+def test_a_reform_moves_the_claim_and_the_pension_is_then_higher(tmp_path, change):
+    (tmp_path / "later.toml").write_text(f"from_year = 2030\n[parameters]\n{change}")
+    rows = career(1975, [400_000] * 40)
+    (person,) = pipelines.pension(rows, SWEDEN, reform=tmp_path / "later.toml")
+    assert (person["claim_age_without_the_reform"], person["claim_age"]) == (68, 69)
+    assert 1.03 < person["monthly_benefit"] / person["benefit_without_the_reform"] < 1.06
+
+
+@pytest.mark.parametrize(
+    ("tested", "yearly"),
+    [
+        (107_999, 0),
+        (108_000, 300),
+        (131_999, 6_900),
+        (132_000, 7_200),
+        (168_000, 6_900),
+        (203_999, 300),
+        (204_000, 0),
+    ],
+)
+def test_the_supplement_rises_and_falls_as_the_law_says(tested, yearly):
+    scheme, years = load_scheme(SWEDEN), np.full((1, 1), 2026)
+    in_2026 = np.full((1, 1), (tested + 0.5) * 228.08 / 186.52 / 1.016**5)  # by 1.12952
+    found = scheme._supplement(scheme.over_the_years(), in_2026, years, np.array([40, 20]))
+    assert found.ravel().tolist() == [yearly, yearly / 2]

@@ -8,6 +8,8 @@ from scipy.optimize import brentq
 import pipelines
 from benchmarks.building import build_only
 from benchmarks.worlds import World
+from saga_core.policy.files import load_scheme
+from saga_core.policy.pension.rule import PublicPension
 from saga_core.policy.pension.valuation import TRIAL_RATES, rate_of_return
 from saga_core.sample.histories import AGES
 from tests.helpers import ROOT, study_of
@@ -62,16 +64,18 @@ def account(tmp_path_factory):
     (folder / "prices.csv").write_text("year,index\n" + "".join(f"{year},1\n" for year in years))
     index = ", ".join(["1"] * 200)
     flat = ACCOUNT.replace("values = { 2000 = 1 }", f"first = 1950, series = [{index}]")
-    (folder / "own.toml").write_text(flat)
+    (folder / "own.toml").write_text(flat.replace("[20]", "[20, 19]"))
+    (folder / "later.toml").write_text("from_year = 2030\n[parameters]\nclaim_age = { plus = 1 }")
     return built(
         folder,
         PANEL,
         "pension/reform_more",
+        "pension/reform_later",
         data={"currency": "EUR"},
         prices={"index": "prices.csv"},
         lifetime={"life_table": "life.csv", "discount_rate": 0, "real_wage_growth": 0},
         tax={"inflation": 0},
-        pension={"scheme": "own.toml", "reforms": ["more.toml"]},
+        pension={"scheme": "own.toml", "reforms": ["more.toml", "later.toml"]},
     )
 
 
@@ -96,6 +100,31 @@ def test_half_as_much_again_paid_in_costs_half_as_much_again(account):
         [1, 0],
         [0, 1],
     )
+
+
+def test_a_higher_age_leaves_one_year_without_new_pensions_and_costs_the_short_lived(account):
+    before = account("years").set_index("year").first_year_cost
+    change = account("years", "reform_later").set_index("year").first_year_cost_change
+    assert (change.loc[:2029] == 0).all()
+    assert change[2030] == pytest.approx(-before[2030])
+    assert change[2031] == pytest.approx(before[2030] * 20 / 19 - before[2031])
+    rows, changes = (
+        account("groups", key).set_index(["grouping", "group"])
+        for key in ("statistics", "reform_later")
+    )
+    cohort = ("cohort", "1970-1979")
+    assert changes.monthly_benefit_change[cohort] == pytest.approx(
+        rows.monthly_benefit[cohort] / 19
+    )
+    assert changes.benefits_change["sex", "0"] < 0 < changes.benefits_change["sex", "1"]
+
+
+def test_claims_are_spread_over_the_ages_that_the_law_allows():
+    rule = PublicPension(load_scheme(US), {"-9": 0.2, "0": 0.5, "+2": 0.3})
+    born, keys = np.full(20_000, 1980), np.arange(20_000, dtype=np.uint64)
+    ages = pd.Series(rule.claim_ages(rule.scheme.over_the_years(), born, keys))
+    shares = ages.value_counts(normalize=True).to_dict()
+    assert shares == pytest.approx({62: 0.2, 67: 0.5, 69: 0.3}, abs=0.01)
 
 
 def test_inequality_after_the_pension_is_that_of_the_net_incomes(account):
@@ -148,16 +177,26 @@ def test_a_panel_is_not_put_under_another_countrys_scheme_unasked(tmp_path):
 @pytest.mark.slow
 def test_a_new_reform_resimulates_nothing_and_reaches_the_report(tmp_path):
     def run(*reforms):
-        pension = {"scheme": US, "exchange_rate": 0.1, "reforms": list(reforms)}
-        panel = World.draw("gaussian", 8, 1_500, seed=0).panel()
+        pension = {"scheme": US, "exchange_rate": 0.1, "reforms": list(reforms), "longevity_gap": 5}
+        panel, tax = (
+            World.draw("gaussian", 8, 1_500, seed=0).panel(),
+            {"schedule": "us", "exchange_rate": 0.1},
+        )
         return pipelines.run(
-            study_of(tmp_path, panel, models={"use": ["ar1"]}, pension=pension), tmp_path / "out"
+            study_of(tmp_path, panel, models={"use": ["ar1"]}, pension=pension, tax=tax),
+            tmp_path / "out",
         )
 
     run()
     result = run("us_later_full_age")
     assert result.materialized == ["pension/reform_us_later_full_age", "export/report"]
-    assert "This is an illustration" in result.report.read_text("utf-8")
+    page = result.report.read_text("utf-8")
+    for said in (
+        "This is an illustration",
+        "Households are not modelled",
+        "can expect 5 more years",
+    ):
+        assert said in page
     costs = (
         pd.read_csv(result.report.parent / "tables/pension_reform_cost.csv")
         .set_index("year")

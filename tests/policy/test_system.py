@@ -48,7 +48,7 @@ def by_year(rule, *years):
 
 def test_a_pension_is_taxed_if_it_is_taxable_and_comes_first():
     scheme = load_scheme("us_social_security")
-    rule = PublicPension(scheme, 67)
+    rule = PublicPension(scheme)
     pension, income_tax = (
         in_force(rule, scheme, money_rate=0.1),
         tax(money_rate=2.0, first_year=2000),

@@ -22,7 +22,8 @@ from pipelines import definitions, tasks
 from saga_core.policy.law import Reform
 from saga_core.policy.pension.best_years import BestYears
 from saga_core.policy.pension.notional_account import NotionalAccount
-from saga_core.policy.tax.schedule import Component, Schedule
+from saga_core.policy.tax.components import Component
+from saga_core.policy.tax.schedule import Schedule
 from saga_core.tasks.settings import Tasks
 from tests.release import names
 
@@ -180,7 +181,7 @@ def stored_lives(work):
     return pd.concat(found, names=["vintage", "model", "row"]).reset_index()
 
 
-def calculations(work):
+def calculations(work, swedish_scheme="se_public"):
     """What `saga tax` and `saga pension` say under all shipped law, with and without reforms."""
     incomes = [0, 20_000, 60_000, 150_000, 390_000, 700_000, 2_500_000]
     found = {
@@ -193,16 +194,16 @@ def calculations(work):
         "se_public": ("se_higher_guarantee", "se_higher_contribution"),
         "us_social_security": ("us_later_full_age", "us_double_cap"),
     }
-    careers = _careers(work)
     for scheme, reforms in schemes.items():
         for reform in (None, *reforms):
+            file = swedish_scheme if scheme == "se_public" else scheme
             found[f"{scheme} {reform}"] = pipelines.pension(
-                careers, scheme, reform=reform, inflation=0.02, real_wage_growth=0.01
+                careers(work), file, reform=reform, inflation=0.02, real_wage_growth=0.01
             )
     return found
 
 
-def _careers(work):
+def careers(work):
     lives = pd.read_parquet(work / "completed.parquet").query(
         "vintage == 'main' and model == 'ar1' and path == 0 and person_id < 'p003'"
     )

@@ -86,7 +86,9 @@ def test_the_fixture_holds_no_path_of_the_machine_that_made_it(work):
 
 def test_every_released_name_is_still_there(released, work):
     del released["tables"]
-    assert names.broken(released, freeze.public_names(work)) == []
+    # As CHANGELOG.md says, a shipped scheme's pensions now last as its country's life table does.
+    corrected = {" > settings > study > pension.death_age > default has changed"}
+    assert set(names.broken(released, freeze.public_names(work))) <= corrected
 
 
 @pytest.mark.parametrize(
@@ -131,9 +133,23 @@ def test_stored_lives_read_the_same(work):
 
 
 @with_a_population
-def test_shipped_law_gives_the_same_tax_and_pensions(work):
+def test_shipped_law_gives_the_same_tax_and_pensions(release, work):
+    """Sweden's scheme has been corrected since. As it was released, it stands for a user's own."""
     then = json.loads((work / "calculations.json").read_text())
-    assert json.loads(json.dumps(freeze.calculations(work))) == then
+    now = freeze.calculations(work, swedish_scheme=release / "se_public.toml")
+    assert json.loads(json.dumps(now)) == then
+
+
+@with_a_population
+def test_swedens_scheme_differs_only_in_what_was_corrected(work):
+    then = json.loads((work / "calculations.json").read_text())["se_public None"]
+    now = pipelines.pension(
+        freeze.careers(work), "se_public", 67, inflation=0.02, real_wage_growth=0.01
+    )
+    differing = {
+        key for old, new in zip(then, now, strict=True) for key in old if old[key] != new[key]
+    }
+    assert differing <= {"premium_pension", "guarantee_pension", "monthly_benefit"}
 
 
 @with_a_population
@@ -146,11 +162,12 @@ def test_a_changed_default_is_a_break(released):
 
 
 @with_a_population
-def test_stored_lives_give_the_same_tax_and_pensions(work):
+def test_stored_lives_give_the_same_tax_and_pensions(release, work):
     layout = Layout(work / "out", {NOISE: work / "noise"})
     (work / "panel_2017.csv").unlink()  # it came after the main run
     # Without the noise and the merging of small groups, which came later.
     rules = {"export": {"noise": False, "min_persons": 1}}
+    rules["pension"] = {"scheme": str(release / "se_public.toml")}  # before its corrections
     study, compared = changed(pipelines.load_study(work / "study.toml"), rules), set()
     for step in steps_of(study, layout):
         if step.key == NOISE:
@@ -197,7 +214,8 @@ def test_status_warns_that_training_is_due_after_an_upgrade(work, capsys):
     assert saga("status", work / "out", "--study", work / "study.toml") == 0
     assert "Training is due for saga, saga_paper" in capsys.readouterr().out
     for asset in pipelines.status(work / "out", work / "study.toml").assets:
-        assert {reason.kind for reason in asset.reasons} <= {"code", "upstream", "new", "input"}
+        others = [reason for reason in asset.reasons if "pension.death_age" not in reason.text]
+        assert {reason.kind for reason in others} <= {"code", "upstream", "new", "input"}
         assert asset.seconds is None or "code" in [reason.kind for reason in asset.reasons]
 
 

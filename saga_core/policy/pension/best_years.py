@@ -36,8 +36,12 @@ class BestYears(Scheme):
     eligibility_age: Age  # the formula of that year applies, and every later adjustment
     rounding: Rounding = Rounding()
 
-    def claim_ages(self, values: Values, born: Ints) -> tuple[int, int]:
-        return self.eligibility_age, _OLDEST_CLAIM
+    @property
+    def last_claim_age(self) -> int:
+        return _OLDEST_CLAIM
+
+    def lowest_claim_ages(self, values: Values, born: Ints) -> Ints:
+        return np.full_like(born, self.eligibility_age)
 
     def _pia(self, formula: dict[str, Floats], aime: Floats) -> Floats:
         amount, below = 0 * aime, 0 * aime

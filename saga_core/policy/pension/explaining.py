@@ -24,20 +24,36 @@ def _plain(name: str, value: Any) -> bool | int | float:
     return int(number) if number.is_integer() else number
 
 
-def explained(
+def explained(scheme: Scheme, values: Values, panel: pd.DataFrame) -> list[dict[str, Any]]:
+    """`panel` has person_id, year, birth_year and earnings. A year without a row earns nothing."""
+    born = panel.sort_values("year").groupby("person_id").birth_year.transform("first")
+    panel = panel.assign(birth_year=born.astype(int))
+    claim_ages = scheme.claim_ages(values, panel.birth_year.to_numpy())
+    found = {
+        person["person_id"]: person
+        for age in np.unique(claim_ages).tolist()
+        for person in _at_one_age(scheme, values, panel[claim_ages == age], age)
+    }
+    return [found[person] for person in panel.person_id.unique()]
+
+
+def _at_one_age(
     scheme: Scheme, values: Values, panel: pd.DataFrame, claim_age: int
 ) -> list[dict[str, Any]]:
-    """`panel` has person_id, year, birth_year and earnings. A year without a row earns nothing."""
     person, ids = pd.factorize(panel.person_id)
-    born = panel.sort_values("year").groupby("person_id").birth_year.first()[ids].to_numpy(int)
-    scheme.require_claim_age(values, born, claim_age)
+    born = panel.groupby("person_id").birth_year.first()[ids].to_numpy()
     ages = (panel.year.to_numpy() - born[person]).clip(min=0)
     counts, first_age = ages < claim_age, min(int(ages.min()), claim_age - 1)
     earnings = np.zeros((claim_age - first_age, 1, len(ids)))
     earnings[ages[counts] - first_age, 0, person[counts]] = panel.earnings[counts]
     careers = Careers(born, first_age, earnings, np.full((1, len(ids)), _ALWAYS_RESIDENT))
-    award = scheme.award(values, careers, claim_age, years_paid=1)
+    waiting = (scheme.ages_of_all_parts(values, born) - claim_age).clip(min=0)
+    award = scheme.award(values, careers, claim_age, years_paid=int(waiting.max()) + 1)
     steps = {name: np.broadcast_to(step, (1, len(ids)))[0] for name, step in award.steps.items()}
+    later = {
+        "guarantee_age": claim_age + waiting,
+        "monthly_benefit_from_that_age": np.rint(award.payments[waiting, 0, range(len(ids))] / 12),
+    }
     yearly = {"year": careers.earning_years, "earnings": earnings, **award.yearly_steps}
     starts = pd.Series(ages).groupby(person).min() - first_age
     return [
@@ -47,6 +63,7 @@ def explained(
             "claim_age": claim_age,
             "claim_year": int(born[row]) + claim_age,
             **{name: _plain(name, step[row]) for name, step in steps.items()},
+            **{name: _plain(name, step[row]) for name, step in later.items() if waiting[row]},
             "years": [
                 {name: _plain(name, step[age, 0, row]) for name, step in yearly.items()}
                 for age in range(starts[row], len(earnings))

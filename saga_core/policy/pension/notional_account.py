@@ -1,15 +1,17 @@
 """An account that follows wages, with a funded part and a guarantee, as in Sweden."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
 
-from saga_core.policy.parameters import Values, at, has_years_as_keys
+from saga_core.policy.parameters import Values, at
+from saga_core.policy.pension.actuarial import YEARS_BEYOND, Divisors, FundDivisors, Inheritance
 from saga_core.policy.pension.careers import Award, Careers, down, nearest
-from saga_core.policy.pension.scheme import Age, Scheme, Step
+from saga_core.policy.pension.scheme import Scheme, Step, age_reached
 from saga_core.support.arrays import Floats, Ints
-from saga_core.support.settings import Positive, Section
+from saga_core.support.settings import Section
+
+_SUPPLEMENT_STEPS = 12
 
 
 def _after_crediting(factors: Floats) -> Floats:
@@ -25,62 +27,25 @@ class Rounding(Section):
     benefit: Step = 0  # to the nearest
 
 
-class Inheritance(Section):
-    """What the accounts of the dead add to a survivor's, at each age. The last one goes on."""
-
-    first_age: int = 0
-    factors: Annotated[list[Positive], Field(min_length=1)] = [1]
-    birth_year: int = 0  # whose factors they are
-    yearly_decline: float = 0  # in mortality: a cohort born a year earlier gains so much more
-    source: str = ""
-
-    def at(self, born: Ints, ages: Ints) -> Floats:
-        """[ages, persons]."""
-        gains = np.r_[0, np.array(self.factors) - 1]
-        by_age = gains[(ages - self.first_age + 1).clip(0, len(self.factors))]
-        return 1 + np.outer(
-            by_age, (1 + self.yearly_decline) ** (self.birth_year - born).clip(min=0)
-        )
-
-
-class Divisors(Section):
-    """For each claiming age from `first_age`. A birth year's row holds until the next one."""
-
-    first_age: Age
-    by_birth_year: Annotated[
-        dict[str, list[Positive]], Field(min_length=1), AfterValidator(has_years_as_keys)
-    ]
-    source: str = ""
-
-    @model_validator(mode="after")
-    def _has_even_rows(self) -> Self:
-        lengths = {len(row) for row in self.by_birth_year.values()}
-        if len(lengths) > 1 or 0 in lengths:
-            raise ValueError("each birth year needs a divisor for the same ages")
-        return self
-
-    @property
-    def last_age(self) -> int:
-        return self.first_age + len(next(iter(self.by_birth_year.values()))) - 1
-
-    def at(self, born: Ints, age: Ints | int) -> Floats:
-        years = sorted(self.by_birth_year)
-        row = (np.searchsorted(np.array(years, int), born, side="right") - 1).clip(min=0)
-        table = np.array([self.by_birth_year[year] for year in years])
-        return table[row, np.clip(age, self.first_age, self.last_age) - self.first_age]
-
-
 class NotionalAccount(Scheme):
     kind: Literal["notional_account"]
     inheritance: Inheritance = Inheritance()
     divisors: Divisors
+    fund_divisors: FundDivisors | None = None  # by default the account's, with its norm
+    supplement_year: int = 2000  # whose money the supplement's limits are in
     rounding: Rounding = Rounding()
 
-    def claim_ages(self, values: Values, born: Ints) -> tuple[int, int]:
-        first, last = self.divisors.first_age, self.divisors.last_age
-        while first < last and (first < at(values["earliest_age"], born + first)).any():
-            first += 1
-        return first, last
+    @property
+    def last_claim_age(self) -> int:
+        has_a_trend = self.divisors.last_age > self.divisors.first_age
+        return self.divisors.last_age + YEARS_BEYOND * has_a_trend
+
+    def lowest_claim_ages(self, values: Values, born: Ints) -> Ints:
+        return age_reached(values["earliest_age"], born).clip(min=self.divisors.first_age)
+
+    def ages_of_all_parts(self, values: Values, born: Ints) -> Ints:
+        ages = age_reached(values["guarantee_age"], born)
+        return ages * (at(values["guarantee_age"], born + ages) > 0)
 
     def _rights(self, values: Values, careers: Careers) -> dict[str, Floats]:
         """What each year's earnings add to the two accounts."""
@@ -131,19 +96,30 @@ class NotionalAccount(Scheme):
         )
         return accounts, fund, unfunded
 
-    def _guarantee(
-        self, values: Values, careers: Careers, tested: Floats, claim_age: int
-    ) -> Floats:
+    def _guarantee(self, values: Values, careers: Careers, tested: Floats, years: Ints) -> Floats:
         """In each year, from the pension that it is tested against."""
-        years = careers.years(claim_age, len(tested))
         full, bend = (
             at(values[n] * values["base_amount"], years) for n in ("guarantee", "guarantee_bend")
         )
         taper = at(values["guarantee_taper"], years)
         amount = (full - taper * tested - (1 - taper) * np.minimum(tested, bend)).clip(min=0)
-        amount *= years - careers.born >= at(values["guarantee_age"], years)
         least, enough = (at(values[n], years[0]) for n in ("least_residence", "residence_years"))
         return amount * (careers.residence >= least) * np.minimum(careers.residence / enough, 1)
+
+    def _supplement(self, values: Values, tested: Floats, years: Ints, worked: Ints) -> Floats:
+        """It rises and falls in steps. Its limits move as pensions do, and its amount does not."""
+        full, start, rises_to, falls_from, end = (
+            at(values[f"supplement{part}"], years)
+            for part in ("", "_from", "_full_from", "_full_to", "_to")
+        )
+        index, since = values["wage_index"], years - self.supplement_year
+        moved = at(index, years) / at(index, self.supplement_year)
+        tested = tested * ((1.0 + at(values["norm"], years)) ** since / moved)
+        rising = np.floor((tested - start) * (_SUPPLEMENT_STEPS / (rises_to - start))) + 0.5
+        falling = np.floor((tested - falls_from) * (_SUPPLEMENT_STEPS / (end - falls_from))) + 0.5
+        steps = np.minimum(rising, _SUPPLEMENT_STEPS - falling).clip(0, _SUPPLEMENT_STEPS)
+        share = np.minimum(worked / at(values["supplement_years"], years[0]), 1)
+        return steps * (full / _SUPPLEMENT_STEPS) * share
 
     def award(self, values: Values, careers: Careers, claim_age: int, years_paid: int) -> Award:
         rights, born = self._rights(values, careers), careers.born
@@ -151,33 +127,41 @@ class NotionalAccount(Scheme):
         is_earning_to_the_end = len(careers.earnings) == len(accounts)
         account = accounts[-1] + rights["income_right"][-1] * is_earning_to_the_end
         divisor = self.divisors.at(born, claim_age)
+        fund_divisor = (self.fund_divisors or self.divisors).at(born, claim_age)
 
         years = careers.years(claim_age, years_paid)
         norm, index = 1 + at(values["norm"], years), values["account_index"]
         raises = at(index, years) / at(index, years - 1) / norm
-        returns = (1 + at(values["fund_return"], years - 1)) / norm
+        advance = 1 + self.fund_divisors.advance_rate if self.fund_divisors else norm
+        returns = (1 + at(values["fund_return"], years - 1)) / advance
         indexed, funded = (rates.cumprod(axis=0) / rates[0] for rates in (raises, returns))
-        income_pension, premium_pension = account / divisor * indexed, fund / divisor * funded
 
         # The guarantee tests the pension as if all rights were in the account, claimed at its age.
-        age = at(values["guarantee_age"], born + claim_age).astype(int)
+        age = self.ages_of_all_parts(values, born)
         age = np.where(age > 0, age, claim_age)
-        waiting = (age - claim_age).clip(min=0)
-        at_its_age = (account + unfunded) * norm[0] ** waiting / self.divisors.at(born, age)
-        guarantee = self._guarantee(values, careers, at_its_age * indexed, claim_age)
+        waiting, is_due = (age - claim_age).clip(min=0), years - born >= age
+        tested = (account + unfunded) * norm[0] ** waiting / self.divisors.at(born, age) * indexed
+        parts = {
+            "income_pension": account / divisor * indexed,
+            "premium_pension": fund / fund_divisor * funded,
+            "guarantee_pension": self._guarantee(values, careers, tested, years) * is_due,
+        }
+        if values["supplement"].any():
+            worked = (rights["pensionable_income"] > 0).sum(axis=0)
+            parts["supplement"] = self._supplement(values, tested, years, worked) * is_due
         first_year = waiting.clip(max=years_paid - 1)[None, None]
-
-        parts = {"income": income_pension, "premium": premium_pension, "guarantee": guarantee}
-        step = self.rounding.benefit
-        monthly = {f"{name}_pension": nearest(paid[0] / 12, step) for name, paid in parts.items()}
+        monthly = {
+            name: nearest(paid[0] / 12, self.rounding.benefit) for name, paid in parts.items()
+        }
         return Award(
             contributions=rights["income_right"] + rights["premium_right"],
-            payments=income_pension + premium_pension + guarantee,
-            on_guarantee=np.take_along_axis(guarantee, first_year, axis=0)[0] > 0,
+            payments=sum(parts.values(), np.zeros(1)),
+            on_guarantee=np.take_along_axis(parts["guarantee_pension"], first_year, axis=0)[0] > 0,
             steps={
                 "income_balance": account,
                 "premium_balance": fund,
                 "divisor": divisor,
+                **({"premium_divisor": fund_divisor} if self.fund_divisors else {}),
                 **monthly,
                 "monthly_benefit": np.sum(list(monthly.values()), axis=0),
             },

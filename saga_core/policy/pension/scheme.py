@@ -3,16 +3,18 @@
 from abc import abstractmethod
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from saga_core.policy.law import Law
-from saga_core.policy.parameters import Parameter, Values
+from saga_core.policy.parameters import Parameter, Values, at
 from saga_core.policy.pension.careers import Award, Careers
 from saga_core.study.file import read_toml
-from saga_core.support.arrays import Ints
+from saga_core.support.arrays import Floats, Ints
 from saga_core.support.errors import InputError, hint
+from saga_core.support.progress import log
 
 Age = Annotated[int, Field(ge=21, le=100)]
 Step = Annotated[float, Field(ge=0)]  # of rounding. 0 is none.
@@ -23,11 +25,20 @@ def _parameters_of(kind: str) -> dict[str, dict[str, Any]]:
     return read_toml(Path(__file__).with_name("kinds") / f"{kind}.toml")
 
 
+def age_reached(limits: Floats, born: Ints) -> Ints:
+    """The first age at which each person is as old as the limit of that calendar year."""
+    cohorts, cohort = np.unique(born, return_inverse=True)
+    ages = np.arange(21, 121)
+    is_reached = ages >= at(limits, cohorts[:, None] + ages).clip(max=ages[-1])
+    return ages[is_reached.argmax(axis=1)][cohort]
+
+
 class Scheme(Law):
     kind: str
     title: str = "A pension scheme"
     first_birth_year: int = 1800  # older persons fall under other rules
-    claim_age: Age  # unless the user chooses another
+    claim_age: Age  # unless the user chooses another, or a parameter of that name dates it
+    mortality: Literal["se", "us"] | None = None  # the shipped life table of its country
 
     @model_validator(mode="after")
     def _has_its_parameters(self) -> Self:
@@ -49,6 +60,8 @@ class Scheme(Law):
             if given := self.parameters.get(name):
                 notes = {key: entry[key] for key in entry.keys() & {"unit", "plausible", "must_be"}}
                 entry = notes | given.model_dump(exclude_unset=True)
+            elif name == "claim_age":
+                entry = entry | {"value": self.claim_age}
             found[name] = Parameter(**entry)
         return found
 
@@ -56,16 +69,48 @@ class Scheme(Law):
     def last_published_year(self) -> int:
         return max(self.parameters["wage_index"].listed)
 
+    def claimed_at(self, age: int | None) -> Self:
+        """With one claiming age for every cohort, if one is given."""
+        if age is None:
+            return self
+        parameters = {name: p for name, p in self.parameters.items() if name != "claim_age"}
+        return self.model_copy(update={"claim_age": age, "parameters": parameters})
+
+    @property
     @abstractmethod
-    def claim_ages(self, values: Values, born: Ints) -> tuple[int, int]:
-        """The first and the last age at which all of those persons can claim."""
+    def last_claim_age(self) -> int: ...
+
+    @abstractmethod
+    def lowest_claim_ages(self, values: Values, born: Ints) -> Ints: ...
 
     @abstractmethod
     def award(self, values: Values, careers: Careers, claim_age: int, years_paid: int) -> Award: ...
 
-    def require_claim_age(self, values: Values, born: Ints, age: int) -> None:
-        first, last = self.claim_ages(values, born)
-        if not first <= age <= last:
+    def ages_of_all_parts(self, values: Values, born: Ints) -> Ints:
+        """From which the parts that have an age of their own are paid, such as a guarantee."""
+        return np.zeros_like(born)
+
+    def claim_ages(self, values: Values, born: Ints, later: Ints | int = 0) -> Ints:
+        """The usual ones, or so many years `later`, as far as the law allows."""
+        wanted = age_reached(values["claim_age"], born) + later
+        return np.maximum(
+            wanted.clip(max=self.last_claim_age), self.lowest_claim_ages(values, born)
+        )
+
+    def check_claim_ages(self, values: Values, born: Ints) -> None:
+        """Refuse an age that is too high, and warn of one that will be raised."""
+        wanted, lowest = (
+            age_reached(values["claim_age"], born),
+            self.lowest_claim_ages(values, born),
+        )
+        if (highest := np.maximum(wanted, lowest).max()) > self.last_claim_age:
             raise InputError(
-                f"{self.title} can be claimed at ages {first} to {last}, and not at {age}."
+                f"{self.title} can be claimed at ages {lowest.min()} to {self.last_claim_age}, and "
+                f"not at {highest}."
+            )
+        if (is_early := wanted < lowest).any():
+            log.warning(
+                "Warning: %s cannot be claimed at %d by some of those born from %d. They claim at "
+                "their lowest age, which is up to %d.",
+                *(self.title, wanted[is_early].min(), born[is_early].min(), lowest.max()),
             )

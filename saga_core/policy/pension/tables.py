@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,21 +22,22 @@ from saga_core.sample.histories import AGES
 from saga_core.support.arrays import Floats
 from saga_core.support.errors import InputError
 
-_CHANGED = ("first_year", "paid_in", "paid_out")  # by a reform
+Amounts = dict[str, Floats]
+_CHANGED = ("whole_year", "paid_in", "paid_out")  # by a reform
 _AT_TRIAL_RATES = {
     n: [f"{n}_{k}" for k in range(len(TRIAL_RATES))] for n in ("paid_in", "paid_out")
 }
 # Each figure is a ratio of two sums over lives.
 _BASELINE = {
-    "monthly_benefit": ("first_month", "claimants"),
-    "replacement_rate": ("first_year", "career_mean"),
+    "monthly_benefit": ("month", "claimants"),
+    "replacement_rate": ("whole_year", "career_mean"),
     "guarantee_share": ("on_guarantee", "claimants"),
     "uninsured_share": ("uninsured", "claimants"),
     "contributions": ("paid_in", "lives"),
     "benefits": ("paid_out", "lives"),
 }
 _REFORM = {
-    "monthly_benefit_change": ("first_month", "claimants"),
+    "monthly_benefit_change": ("month", "claimants"),
     "contributions_change": ("paid_in", "lives"),
     "benefits_change": ("paid_out", "lives"),
     "net_change_share_of_earnings": ("net", "earned"),
@@ -66,34 +68,50 @@ class _PensionTables:
     ) -> None:
         self.population, self.years = population, np.array(population.years)
         self.groupings, self.baseline, self.reformed = groupings, baseline, reformed
-        self.claim_age, cohorts = baseline.pension.rule.claim_age, len(groupings.cohorts.labels)
+        cohorts = len(groupings.cohorts.labels)
         # It includes the newcomers.
         self.by_claim_year = Totals(len(self.years), ranges.REPLICATES, counts=_COUNTS)
         self.incomes = defaultdict[str, ReplicatedHistograms](lambda: ReplicatedHistograms(cohorts))
 
-    def _amounts(self, lives: Lives) -> dict[str, Floats]:
-        """The baseline's, or a reform's change in them."""
+    def _add_new_pensions(self, lives: Lives, valued: list[tuple[Valuation, Amounts]]) -> None:
+        """In the year of the claim. A reform may move that, so the baseline's then count apart."""
+        ages = np.stack([valuation.claim_ages(lives) for valuation, _ in valued], axis=1)[:, None]
+        years, is_apart = lives.born[:, None, None] + ages, ages != ages[..., :1]
+        interest = (1 + self.baseline.discount_rate) ** (ages - AGES[0]).astype(float)
+        new = {
+            name: np.stack([amounts[name] for _, amounts in valued], axis=3)
+            for name in ("pensioners", "first_year", "paid_out")
+        }
+        new["paid_out"] = new["paid_out"] * interest
+        if self.reformed:  # whose entry is the first
+            new["pensioners"][..., 1] = 0
+            for name in ("first_year", "paid_out"):
+                new[name][..., 0] -= new[name][..., 1] * ~is_apart[..., 1]
+                new[name][..., 1] *= -1
+        is_apart[..., 0] = True
+        counted = is_apart & np.isin(years, self.years) & lives.present.any(axis=2, keepdims=True)
+        cells = (years - self.years[0]).clip(0, len(self.years) - 1)
+        self.by_claim_year.add(lives, cells, counted, new, checked=["first_year"])
+
+    def _amounts(self, lives: Lives) -> Amounts:
+        """The baseline's, or a reform's change in them. Benefits are compared at one age."""
         wages = ranges.drawn_wages(self.population.wage_path, lives)
-        amounts = self.baseline.of(lives, wages)
+        laws = [*filter(None, [self.reformed]), self.baseline]
+        age = np.max([law.ages_of_the_whole_pension(lives) for law in laws], axis=0)
+        self._add_new_pensions(lives, valued := [(law, law.of(lives, wages, age)) for law in laws])
+        amounts = valued[-1][1]
         if self.reformed:
-            after = self.reformed.of(lives, wages)
-            amounts |= {name: after[name] - amounts[name] for name in _CHANGED}
+            amounts |= {name: valued[0][1][name] - amounts[name] for name in _CHANGED}
         net = amounts["paid_out"] - amounts["paid_in"]
         return amounts | {
-            "pensioners": amounts["claimants"] - amounts["uninsured"],
-            "first_month": amounts["first_year"] / 12,
+            "month": amounts["whole_year"] / 12,
             "net": net,
             "gains": 1.0 * (net > NOTICEABLE),
             "loses": 1.0 * (net < -NOTICEABLE),
         }
 
     def add(self, lives: Lives) -> None:
-        amounts, years = self._amounts(lives), lives.born[:, None, None] + self.claim_age
-        counted = np.isin(years, self.years) & lives.present.any(axis=2, keepdims=True)
-        cells = (years - self.years[0]).clip(0, len(self.years) - 1)
-        new = {name: amounts[name][..., None] for name in ("pensioners", "first_year", "paid_out")}
-        self.by_claim_year.add(lives, cells, counted, new, checked=["first_year"])
-
+        amounts = self._amounts(lives)
         checked, ratios = ["earned", *_CHANGED], _REFORM if self.reformed else _BASELINE
         parts = [*ratios.values(), *([] if self.reformed else _AT_TRIAL_RATES.values()), checked]
         summed = {name: amounts[name] for names in parts for name in names if name != "lives"}
@@ -110,17 +128,14 @@ class _PensionTables:
 
     def by_year(self) -> pl.DataFrame:
         totals, suffix = self.by_claim_year, "_change" if self.reformed else ""
-        interest = (1 + self.baseline.discount_rate) ** float(self.claim_age - AGES[0])
-        reach = np.array(
-            [self.population.reach_of_lives(b, b) for b in self.years - self.claim_age]
-        )
+        pension = self.baseline.pension
+        born = self.years - pension.rule.scheme.claim_ages(pension.parameters[0], self.years - 67)
+        reach = np.array([self.population.reach_of_lives(year, year) for year in born])
         columns = {
             "year": self.years,
             "new_pensioners": totals.total("pensioners")[0],
             **ranges.with_range(f"first_year_cost{suffix}", totals.total("first_year"), reach),
-            **ranges.with_range(
-                f"lifelong_cost{suffix}", totals.total("paid_out") * interest, reach
-            ),
+            **ranges.with_range(f"lifelong_cost{suffix}", totals.total("paid_out"), reach),
         }
         return table_of(columns, totals.evidence.columns())
 
@@ -161,7 +176,9 @@ def pension_tables(
             if (chosen := lives.born >= first).any():
                 yield lives.of_persons(chosen)
 
-    cohorts = covered_cohorts(population, first)
+    cohorts, old_age = covered_cohorts(population, first), baseline.old_age.ranked_among(covered())
+    baseline = replace(baseline, old_age=old_age)
+    reformed = reformed and replace(reformed, old_age=old_age)
     groupings = Groupings(population, cohorts, covered(), baseline.discount_rate, groups, _COUNTS)
     tables = _PensionTables(population, groupings, baseline, reformed)
     for lives in covered(with_features=True):
