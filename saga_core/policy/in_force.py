@@ -93,8 +93,16 @@ def _dated_tax(
     indexed = index * prices / at(prices, YEARS.clip(max=schedule.year))
     values = []
     for wages, unit in zip(surprises * real_wages * prices, indexed, strict=True):
-        nominal = schedule.over_the_years(Economy(wages, prices), reform)
-        values.append({n: at(nominal[n] / _unit_of(n, rule, unit), years) for n in nominal})
+        before, after = (
+            {
+                name: at(nominal / _unit_of(name, rule, unit), years)
+                for name, nominal in schedule.over_the_years(Economy(wages, prices), law).items()
+            }
+            for law in (None, reform)
+        )
+        # The years before the first read that year's law, which an early reform has changed.
+        is_reformed = ((reform and reform.from_year) or 0) <= YEARS
+        values.append({name: np.where(is_reformed, after[name], before[name]) for name in after})
     money_rates = rate * at(prices * real_wages, years) / real_wages / indexed
     return RuleInForce(rule, reform, rate, values, money_rates)
 

@@ -168,3 +168,12 @@ def test_a_reform_can_change_what_an_amount_follows(tmp_path, name):
     (tmp_path / "mine.toml").write_text('[parameters]\nstate_threshold = { follows = "wages" }')
     with pytest.raises(pipelines.InputError, match="Use a dated schedule"):
         pipelines.tax([1], "se2022", reform=tmp_path / "mine.toml")
+
+
+def test_a_reform_from_the_first_year_leaves_the_years_before_alone(tmp_path):
+    (tmp_path / "more.toml").write_text("from_year = 2007\n[parameters]\nstate_rate = 0.3")
+    before, after = (
+        paid(tmp_path, [2000, 2007], 900_000, reform=reform, schedule="se")
+        for reform in (None, "more.toml")
+    )
+    assert (after > before).tolist() == [False, True]
