@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 LEAST, MOST = 0.2, 0.3  # a factor's distance from 1
 TOP_PERSONS, _MOST_JITTER = 20, 0.07
+# Ranges allow for more than the factors' own spread, since moved earnings move a top tax by more.
+_SPREAD = 0.4
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,7 +101,7 @@ class PersonNoise(Noise):
         lasting = self.lasting(keys)[:, None]
         jitter = _MOST_JITTER * (2 * uniform(0, "jitter", keys[:, None], seeds) - 1)
         on_weights = np.where(~is_top & np.reshape(is_real, (-1, 1)), lasting + jitter, 1)
-        return Factors(np.where(is_top, lasting, 1)[:, None], on_weights[:, None], MOST)
+        return Factors(np.where(is_top, lasting, 1)[:, None], on_weights[:, None], _SPREAD)
 
     def of_years(self, keys: Ints, years: Ints) -> Factors:
         is_top = np.zeros(years.shape, bool)
