@@ -8,10 +8,10 @@ PYTEST := $(shell command -v eatmydata) $(BIN)/pytest -n 2 --dist loadgroup
 demo: install
 	$(BIN)/saga demo
 
-test: install oracle
+test: install
 	$(PYTEST)
 
-test-slow: install
+test-slow: install oracle
 	$(PYTEST) -m "slow or system"
 
 lint: install

@@ -31,6 +31,7 @@ def main() -> None:
         "features": {key: getattr(task, key) for key in ("continuous", "categorical", "constant")},
         "sample": {"window": task.window},
         "split": {"by": "person"},
+        "models": {"seeds": 2},
     }
     with tempfile.TemporaryDirectory() as name:
         train.to_parquet(Path(name) / "panel.parquet")
@@ -48,7 +49,7 @@ def main() -> None:
         forecaster, completer = (
             pd.Series(
                 yardstick.crps(
-                    yardstick.log_earnings(each.loc[truth.index]), truth.to_numpy(), True
+                    yardstick.log_earnings(each.loc[truth.index]), truth.to_numpy(), random=True
                 )
             )
             for each in draws

@@ -35,6 +35,7 @@ def test_no_route_gives_a_planted_persons_pay(tmp_path):
     assert (exact.drop(["half a range", "a sweep's spread"])[["15%", "60%"]] == 1).all(axis=None)
 
 
+@pytest.mark.slow
 def test_the_noise_is_small_unbiased_and_inside_the_ranges(tmp_path):
     cost = cost_of_noise(tmp_path, 15_000, trials=8)
     assert (cost["root mean square"] < [0.005, 0.005, 0.03]).all()

@@ -103,10 +103,11 @@ with open("verdicts.json", "w") as file:
 """
 
 
+@pytest.mark.slow
 def test_the_primary_verdicts_are_those_of_acro(tmp_path):
     oracle = Path(sys.prefix) / "acro"
     if not oracle.exists() and not os.environ.get("CI"):
-        pytest.skip("`make test` installs ACRO")
+        pytest.skip("`make test-slow` installs ACRO")
     random, rows = np.random.default_rng(0), []
     cells = [
         random.lognormal(10, random.uniform(0.5, 4), random.integers(4, 30)) for _ in range(300)

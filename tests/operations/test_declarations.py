@@ -114,6 +114,7 @@ def test_a_new_setting_of_another_section_leaves_training_and_the_lives_current(
     assert not outdated_by(edit) & COSTLY
 
 
+@pytest.mark.slow
 def test_an_edit_to_the_network_or_its_sample_outdates_training():
     due = outdated_by(new_network())
     assert {"training/saga", "training/completion_saga"} <= due

@@ -48,6 +48,7 @@ def test_a_refused_rename_is_tried_again_and_loses_nothing(tmp_path, hold):
     assert [storage.read_json(path)["n"] for path in (file, error.value.draft)] == [2, 3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("held", ["panel/summary.json", ".panel.draft/summary.json"])
 def test_a_finished_asset_waits_for_the_next_run(tmp_path, hold, caplog, held):
     def run(persons):

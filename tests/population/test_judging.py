@@ -15,7 +15,7 @@ from saga_core.vintages.judging import _projection_check
 from tests.helpers import hashes, study_of
 from tests.population.test_population import TAX, WORLD, populated, table, years_of
 
-pytestmark = pytest.mark.xdist_group("population")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("population")]
 HIDING = {"hidden_years": 5, "census": True}
 
 

@@ -68,6 +68,7 @@ def one_a_year(choices):
 FIRST_LOST_ITS_ZEROS = ["integer", "padded", "padded"]
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(one_a_year(FORMATS), one_a_year(ID_FORMS).filter(lambda forms: "padded" in forms))
 @example(["xlsx"] * 3, FIRST_LOST_ITS_ZEROS)

@@ -72,6 +72,7 @@ def text_forms(draw):
     return gzip.compress(content) if draw(st.booleans()) else content
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(text_forms())
 def test_text_as_people_save_it(content):

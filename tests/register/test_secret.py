@@ -45,6 +45,7 @@ def test_a_damaged_secret_is_refused_and_left_as_it_is(tmp_path, text):
     assert file.read_text() == text
 
 
+@pytest.mark.slow
 def test_losing_it_gives_a_warning_and_putting_it_back_mends_the_noise(tmp_path, home, caplog):
     study, copy = study_of(tmp_path, small_panel(30)), tmp_path / "out/private/secret.json"
 

@@ -113,6 +113,7 @@ def test_a_removal_fails_and_an_addition_passes(released, change, is_break):
     assert bool(names.broken(released, current)) == is_break
 
 
+@pytest.mark.slow
 def test_stored_models_give_the_same_forecasts_and_intervals(work):
     then, now = pd.read_parquet(work / "forecasts.parquet"), freeze.forecasts(work)
     is_same = same_draws(then, now, ["earnings", "lower", "upper"])
@@ -161,6 +162,7 @@ def test_a_changed_default_is_a_break(released):
     ]
 
 
+@pytest.mark.slow
 @with_a_population
 def test_stored_lives_give_the_same_tax_and_pensions(release, work):
     layout = Layout(work / "out", {NOISE: work / "noise"})
