@@ -158,7 +158,7 @@ def address(tmp_path, sqlite_odbc):
     with closing(sqlite3.connect(tmp_path / "mona.db")) as connection:
         for year, table in TABLE.groupby("year"):
             table.drop(columns="year").to_sql(f'Individ "x" {year}', connection, index=False)
-    return f"Driver=SQLite3;Database={tmp_path / 'mona.db'};PWD={{top;secret}}"
+    return f"Driver=SQLite3;Database={tmp_path / 'mona.db'};PWD={{top;sesame}}"
 
 
 def test_database_tables_over_odbc(tmp_path, address):
@@ -166,7 +166,7 @@ def test_database_tables_over_odbc(tmp_path, address):
     assert_reads_back(tmp_path, **data)
     study, layout = study_of(tmp_path, data=data), Layout(tmp_path / "out")
     before = provenance(steps_of(study, layout)[0], layout, {})
-    assert "secret" not in str(before) + study.model_dump_json() + repr(study)
+    assert "sesame" not in str(before) + study.model_dump_json() + repr(study)
     with closing(sqlite3.connect(tmp_path / "mona.db")) as connection, connection:
         connection.execute('UPDATE "Individ ""x"" 2001" SET earnings = earnings + 1')
     assert (
