@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import polars as pl
+from saga_core.policy.tax.tables import Revenue, revenue_tables
 
 from benchmarks.building import build_only
 from pipelines.assets.stored import ROSTER, prices_and_wages
 from saga_core.disclosure.gate import protect
 from saga_core.disclosure.tables import Table
 from saga_core.policy.in_force import tax_in_force
-from saga_core.policy.tax.tables import Revenue, revenue_tables
 from saga_core.population.years import yearly_tables
 from saga_core.register.noise import NO_NOISE, Noise, PersonNoise, write_noise
 from saga_core.register.secret import Secret

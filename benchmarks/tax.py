@@ -3,6 +3,7 @@
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,8 @@ import pandas as pd
 from benchmarks.measure import cost_of
 from saga_core.lives.lives import Lives
 from saga_core.policy.files import load_schedule
-from saga_core.policy.tax.calculator import Calculator, Taxpayers
+from saga_core.policy.rule import LifeYears
+from saga_core.policy.tax.rule import IncomeTax
 from saga_core.sample.histories import AGES
 
 _PERSONS, _PATHS = 480, 50  # in a shard, as a simulation writes them
@@ -53,7 +55,9 @@ def write_lives(folder: Path, shards: int, random: np.random.Generator) -> None:
 if __name__ == "__main__":
     random = np.random.default_rng(0)
     earnings, started = random.lognormal(12.6, 0.8, 20_000_000), time.perf_counter()
-    Calculator(load_schedule("se2022")).tax(Taxpayers(earnings))
+    law, born = load_schedule("se2022"), np.full(len(earnings), 1980)
+    lives = LifeYears(earnings[:, None, None], np.array(2022), born, np.array(True))
+    IncomeTax(law).apply(replace(lives, parameters=law.over_the_years()))
     seconds = time.perf_counter() - started
     print(f"20M person-years in {seconds:.2f} s: {seconds / 5:.0%} of the budget of 5 s")
     peaks = []

@@ -43,7 +43,15 @@ def step(study: Study, layout: Layout, earlier: list[Step], experiments: list[St
         "The tables that pass the disclosure rules, report.html and the manifest.",
         partial(_export, experiments, layout),
         declared(
-            study, *_SHOWN, "calibration.discount_rate", "lifetime", "tax", "pension", "export"
+            study,
+            *_SHOWN,
+            "calibration.discount_rate",
+            "lifetime",
+            "tax",
+            "pension",
+            "budget",
+            "behaviour",
+            "export",
         ),
         upstream=tuple(results),
         inputs=lambda: [folder / RECORD for folder in _current(experiments, layout)],

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pipelines.assets import (
     backtest,
+    budget,
     export,
     pension,
     population,
@@ -34,7 +35,7 @@ def steps_of(study: Study, layout: Layout, *more: Step) -> list[Step]:
     review = partial(_require_the_right_money, study)
     later = [
         step
-        for stage in (population, backtest, tax, population_tax, pension)
+        for stage in (population, backtest, tax, population_tax, budget, pension)
         for step in stage.steps(study, layout)
     ]
     steps = [

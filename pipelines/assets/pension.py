@@ -6,18 +6,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from pipelines.assets.headlines import RULES, safe_rows
 from pipelines.assets.stored import (
     ENCODINGS,
     NOISE,
     ROSTER,
+    open_groups,
     open_noise,
     prices_and_wages,
     side_files,
 )
 from pipelines.building.step import Step, Summary, declared
+from saga_core.lives.alignment import alignment_scales
 from saga_core.lives.mortality import LifeTable
 from saga_core.lives.old_age import NationalTable, OldAge
 from saga_core.policy.in_force import pension_in_force, tax_in_force
@@ -27,32 +28,23 @@ from saga_core.policy.pension.tables import covered_cohorts, pension_tables
 from saga_core.policy.pension.valuation import Valuation
 from saga_core.policy.study import law_files, reforms_of, scheme_of
 from saga_core.policy.system import RuleInForce
-from saga_core.population.groupings import Groups
 from saga_core.population.roster import PopulationSummary
-from saga_core.population.sets import populations_of, write_by_model
+from saga_core.population.sets import Tables, populations_of, write_both_by_model
 from saga_core.register.noise import Noise
-from saga_core.sample.groups import policy_group_codes
 from saga_core.sample.shards import open_everyone
 from saga_core.study.lives import Pension, Tax
 from saga_core.study.settings import Study
-from saga_core.support.arrays import Floats, Ints
+from saga_core.support.arrays import Ints
 from saga_core.support.layout import Layout
-from saga_core.support.storage import read_polars, write_json
+from saga_core.support.storage import write_json
 
 _SETTINGS = (
     *Pension.keys_but("pension", "reforms"),
     *("lifetime.discount_rate", "lifetime.life_table", "features.categorical", *ENCODINGS),
-    *("tax.inflation", "tax.groups", "data.preset", *RULES),
+    *("tax.inflation", "tax.groups", "budget.pension_income", "data.preset", *RULES),
 )
 _BASELINE_TABLES = ("pension_benefits", "pension_cost", "pension_inequality")
 _REFORM_TABLES = ("pension_reform_incidence", "pension_reform_cost")
-
-
-def _alignment(lives: Path) -> Floats | float:
-    if not (file := lives / "alignment.parquet").exists():
-        return 1.0
-    scales = read_polars(file)
-    return np.interp(YEARS, scales["year"], scales["scale"], left=1)
 
 
 def _facts(
@@ -94,20 +86,21 @@ def _pensions(
     )
     scheme.warn_if_implausible(pension.reform)
     scheme.check_claim_ages(pension.parameters[0], born)
-    codes = policy_group_codes(study, scaling)
-    groups = Groups(codes, study.export.min_persons)
+    groups, noise = open_groups(study, layout), open_noise(layout)
 
-    def tables_of(name: str, noise: Noise) -> dict[str, pl.DataFrame]:
+    def both_of(name: str) -> dict[Noise, Tables]:
         lives = layout.asset(f"population/{name}")
 
         def values(reform: str | None) -> Valuation:
-            pension = pension_in_force(study, prices, wage_path, reform, _alignment(lives))
+            pension = pension_in_force(
+                study, prices, wage_path, reform, alignment_scales(lives, YEARS)
+            )
             return Valuation(pension, tax, old_age, rate)
 
         reformed = values(reform) if reform else None
         return pension_tables(layout.asset(ROSTER), lives, values(None), reformed, groups, noise)
 
-    write_by_model(folder, names, open_noise(layout), tables_of)
+    write_both_by_model(folder, names, noise, both_of)
     base_year = prices.base_year or wage_path.last_year
     write_json(folder / "summary.json", _facts(pension, old_age, born, base_year))
     everyone = safe_rows(study, (_REFORM_TABLES if reform else _BASELINE_TABLES)[0], folder).iloc[0]

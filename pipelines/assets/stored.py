@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
+from saga_core.population.groupings import Groups
 from saga_core.register.formats.finding import find_files
 from saga_core.register.noise import NO_NOISE, Noise, PersonNoise
 from saga_core.register.prices import PriceLevel
+from saga_core.sample.groups import policy_group_codes
 from saga_core.sample.presence import Whereabouts
 from saga_core.sample.shards import open_everyone
 from saga_core.sample.wage_path import WagePath
@@ -38,6 +40,12 @@ def value_year(study: Study, layout: Layout) -> int:
 def open_whereabouts(study: Study, layout: Layout) -> Whereabouts:
     scaling, wage_path = open_everyone(layout).scaling, open_wage_path(layout)
     return Whereabouts.of_study(study, layout.asset("register/events"), scaling, wage_path)
+
+
+def open_groups(study: Study, layout: Layout) -> Groups:
+    return Groups(
+        policy_group_codes(study, open_everyone(layout).scaling), study.export.min_persons
+    )
 
 
 def side_files(study: Study, name: str | None) -> list[Path]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from saga_core.lives.alignment import read_projections
 from saga_core.lives.mortality import LifeTable
-from saga_core.policy.study import law_files, require_fitting_law
+from saga_core.policy.study import all_reforms, law_files, require_fitting_law
 from saga_core.population.newcomers import read_cohort_sizes
 from saga_core.register.checking import Check, check_study
 from saga_core.register.drafting import draft_study
@@ -35,10 +35,7 @@ def draft(
 def check(study: Study | str | Path) -> Check:
     """Read and validate a study's data. Nothing is trained or kept."""
     study = as_study(study)
-    if study.tax.schedule:
-        law_files(study, "tax", *study.tax.reforms, warn=True)
-    if study.pension.scheme:
-        law_files(study, "pension", *study.pension.reforms, warn=True)
+    law_files(study, "budget", *all_reforms(study).values(), warn=True)
     with tempfile.TemporaryDirectory() as scratch:  # these hold no person's data
         if study.lifetime.life_table:
             LifeTable(study, AGES.tolist(), Path(scratch))

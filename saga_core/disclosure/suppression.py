@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from saga_core.disclosure.tables import KNOWN_ELSEWHERE, Table
+from saga_core.disclosure.tables import HIDDEN_ELSEWHERE, KNOWN_ELSEWHERE, Table
 from saga_core.study.operations import Export
 from saga_core.support.contracts import Contract
 from saga_core.support.weighted import CONTRIBUTORS, Concentration
@@ -67,7 +67,8 @@ def _secondary(
 def hidden_rows(table: Table, rows: pd.DataFrame, rules: Export) -> pd.DataFrame:
     """For each row, whether it is hidden by each rule."""
     declared, figures = table.declared, rows[table.figures]
-    verdicts = primary_verdicts(rows, rules).assign(secondary=False)[list(RULES)]
+    verdicts = primary_verdicts(rows, rules).assign(secondary=rows.get(HIDDEN_ELSEWHERE, False))
+    verdicts = verdicts[list(RULES)]
     if declared.parts_of_total is None:
         return verdicts
     verdicts[(figures.isna() | figures.eq(0)).all(axis=1)] = False  # an empty part tells nothing

@@ -14,8 +14,10 @@ from saga_core.support.weighted import CONTRIBUTORS, Concentration
 
 # A row whose figures also stand elsewhere protects no other row by being hidden.
 KNOWN_ELSEWHERE = "known_elsewhere"
+# A row that would give away one which another table hides.
+HIDDEN_ELSEWHERE = "hidden_elsewhere"
 # These are read by the rules, and never exported.
-EVIDENCE = (*Concentration.COLUMNS, CONTRIBUTORS, KNOWN_ELSEWHERE)
+EVIDENCE = (*Concentration.COLUMNS, CONTRIBUTORS, KNOWN_ELSEWHERE, HIDDEN_ELSEWHERE)
 _COMPANION_ROLES = ("low", "high", "error", "monte_carlo_error")
 
 

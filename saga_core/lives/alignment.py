@@ -13,10 +13,10 @@ from saga_core.register.side_files import read_side_file
 from saga_core.sample.histories import AGES
 from saga_core.study.fields import Field
 from saga_core.study.settings import Study
-from saga_core.support.arrays import Bools, last_known
+from saga_core.support.arrays import Bools, Floats, Ints, last_known
 from saga_core.support.errors import InputError
 from saga_core.support.randomness import uniform
-from saga_core.support.storage import read_table, write_table
+from saga_core.support.storage import read_polars, read_table, write_table
 
 
 def read_projections(study: Study, workplace: Path) -> pd.DataFrame:
@@ -126,3 +126,11 @@ def align(
     fit = fit.loc[min(years.start, targets.index.min()) : years.stop - 1]
     write_table(folder / "alignment.parquet", fit.rename_axis("year").reset_index())
     return {"years": len(fit), "largest_scale": fit.scale.max(), "smallest_scale": fit.scale.min()}
+
+
+def alignment_scales(lives: Path, years: Ints) -> Floats | float:
+    """What the earnings in that folder were multiplied by."""
+    if not (file := lives / "alignment.parquet").exists():
+        return 1.0
+    scales = read_polars(file)
+    return np.interp(years, scales["year"], scales["scale"], left=1)

@@ -57,6 +57,33 @@ class Evidence:
             sizes = abs(by_real_person(keys, cells, weighted, size))
             self._add_sizes(name, sizes)
 
+    def add_entries(
+        self,
+        keys: Ints,
+        person: Ints,
+        cells: Ints,
+        weighted: Mapping[str, Floats],
+        sides: Mapping[str, Iterable[Bools]] | None = None,
+        is_new: Bools | bool = True,
+    ) -> None:
+        """`sides` are those of shares. A person counts in a cell by their `is_new` entries."""
+        (distinct, real), size = np.unique(keys, return_inverse=True), len(self.persons)
+        places = (real * size).take(person) + cells
+
+        def sums(values: Floats | Bools | bool) -> Floats:
+            values = np.broadcast_to(values, places.shape)
+            return (
+                np.bincount(places, values, len(distinct) * size)
+                .reshape(-1, size)
+                .astype(float, copy=False)
+            )
+
+        self.persons += (sums(is_new) > 0).sum(axis=0)
+        for name, values in weighted.items():
+            self._add_sizes(name, sums(abs(values)))
+        for name, both in (sides or {}).items():
+            self._count(name, map(sums, both))
+
     def _add_sizes(self, name: str, sizes: Floats) -> None:
         self._totals[name] = self._totals.get(name, 0) + sizes.sum(axis=0)
         earlier = self._largest.get(name, np.zeros((2, len(self.persons))))

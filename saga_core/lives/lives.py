@@ -33,9 +33,6 @@ class Feature(NamedTuple):
     codes: Ints  # [persons, paths, ages]: 1 + the place among `labels`, and 0 where it is unknown
     labels: list[str]
 
-    def equals(self, label: str) -> Bools:
-        return np.array([False, *(each == label for each in self.labels)])[self.codes]
-
 
 def _features_table(features: Mapping[str, Feature]) -> pl.DataFrame:
     """For each feature: its labels, and then a byte for each life and age."""
@@ -95,8 +92,8 @@ class Lives:
         """In the population, a year abroad or after death has NaN earnings."""
         return self.alive & ~np.isnan(self.simulated)
 
-    def of_persons(self, chosen: Bools | slice) -> Self:
-        persons = self.persons[chosen].reset_index(drop=True)
+    def of_persons(self, chosen: Bools | Ints | slice) -> Self:
+        persons = self.persons.iloc[chosen].reset_index(drop=True)
         arrays = (self.simulated[chosen], self.observed[chosen], self.last_age[chosen])
         features = {name: Feature(f.codes[chosen], f.labels) for name, f in self.features.items()}
         return type(self)(persons, *arrays, features, self.factors[chosen])
@@ -160,6 +157,29 @@ def stored_lives(
     for number in range(len(list(folder.glob("persons-*.parquet")))):
         lives = Lives.load(folder, number, with_features)
         yield lives if noise is NO_NOISE else lives.with_noise(noise, _ceilings(folder, lives))
+
+
+Versions = Mapping[Noise, Lives]  # of some lives, with the same earnings and other weights
+
+
+def versions_of(exact: Lives, noisy: Lives, noise: Noise) -> Iterator[Versions]:
+    """Only the few whose earnings the noise moves need to be worked out twice."""
+    is_moved = np.broadcast_to(
+        (noisy.factors.on_earnings != 1).any(axis=(1, 2)), len(exact.persons)
+    )
+    if not is_moved.any():
+        yield {NO_NOISE: exact, noise: noisy}
+        return
+    if not is_moved.all():
+        yield {NO_NOISE: exact.of_persons(~is_moved), noise: noisy.of_persons(~is_moved)}
+    yield {NO_NOISE: exact.of_persons(is_moved)}
+    yield {noise: noisy.of_persons(is_moved)}
+
+
+def stored_versions(folder: Path, noise: Noise, with_features: bool = False) -> Iterator[Versions]:
+    for lives in stored_lives(folder, with_features=with_features):
+        noisy = lives if noise is NO_NOISE else lives.with_noise(noise, _ceilings(folder, lives))
+        yield from versions_of(lives, noisy, noise)
 
 
 def finished_shards(work: Path) -> int:

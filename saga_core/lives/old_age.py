@@ -74,10 +74,10 @@ def life_expectancy(risks: Floats) -> Floats:
     return np.asarray(0.5 + alive.sum(axis=-1) - alive[..., -1] / 2)
 
 
-def _by_decile(risks: Floats, gap: float) -> Floats:
-    """[rows, deciles, ages]. Life expectancy rises evenly by `gap` in all, and keeps its mean."""
+def _with_added_years(risks: Floats, years: Floats) -> Floats:
+    """[rows, each of `years`, ages]: the risks under which life expectancy is so much longer."""
     tried = life_expectancy(1 - (1 - risks[:, None]) ** _HAZARD_FACTORS[:, None])
-    wanted = life_expectancy(risks)[:, None] + gap * np.linspace(-0.5, 0.5, 10)
+    wanted = life_expectancy(risks)[:, None] + years
     factors = [np.interp(*pair, _HAZARD_FACTORS) for pair in zip(wanted, tried, strict=True)]
     return 1 - (1 - risks[:, None]) ** np.array(factors)[..., None]
 
@@ -89,6 +89,9 @@ class OldAge:
     women: tuple[str, str] | None = None
     longevity_gap: float = 0.0
     decile_edges: dict[tuple[int, int], Floats] | None = None  # by birth year and sex
+    added_years: tuple[float, int] | None = (
+        None  # of life at 65, and the year from which risks fall
+    )
 
     @classmethod
     def of_study(
@@ -153,13 +156,19 @@ class OldAge:
     def _risks_by_life(self, lives: Lives) -> Floats:
         """[persons, paths or 1, ages from 64]."""
         risks = self._risks(lives)
+        if self.added_years:
+            distinct, row = np.unique(risks, axis=0, return_inverse=True)
+            lower = _with_added_years(distinct, np.array(self.added_years[:1]))[row.ravel(), 0]
+            years = lives.born[:, None] + np.arange(_LAST, self.death_age)
+            risks = np.where(years >= self.added_years[1], lower, risks)
         if self.decile_edges is None:
             return risks[:, None]
         earned, deciles = self._earned(lives), np.zeros(lives.last_age.shape, int)
         for peers, who in self._peers(lives):
             deciles[who] = (earned[who, :, None] > self.decile_edges[peers]).sum(axis=2)
         distinct, row = np.unique(risks, axis=0, return_inverse=True)
-        return _by_decile(distinct, self.longevity_gap)[row.reshape(-1, 1), deciles]
+        gaps = self.longevity_gap * np.linspace(-0.5, 0.5, 10)
+        return _with_added_years(distinct, gaps)[row.reshape(-1, 1), deciles]
 
     def survival(self, lives: Lives, first_age: int) -> Floats:
         """[persons, paths, ages from the first to `death_age`]: the chance of reaching each."""

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 import polars as pl
 
+from saga_core.lives.entries import Entries
 from saga_core.lives.evidence import Evidence, merge_cells
 from saga_core.lives.replicates import WAGE_CASES, Replicates, ratio
 from saga_core.register.noise import Factors
@@ -86,7 +87,34 @@ class Totals:
         batches = self.replicates.batch_of(self._paths)[:, None]
         slots = np.ravel_multi_index((cells, groups, batches), self._slots, mode="clip")
         for grouping in np.split(np.where(counted, slots, -1), counted.shape[2] // shape[2], 2):
-            self._accumulate(rows.with_columns(slot=grouping.ravel()), amounts)
+            slotted = rows.with_columns(slot=grouping.ravel())
+            self._accumulate(slotted.filter(pl.col("slot") >= 0), amounts)
+
+    def add_entries(
+        self,
+        persons: Persons,
+        entries: Entries,
+        cells: Ints,
+        amounts: Mapping[str, Floats],
+    ) -> dict[str, Floats]:
+        """Amounts are [wage cases or 1, entries]. Returns the middle case's, weighted."""
+        self._paths, self._noise = entries.shape[1], persons.factors.spread
+        shares = persons.weights.take(entries.person) / self._paths
+        noisy = shares * entries.of(persons.factors.on_weights) if self._noise else shares
+        amounts = {LIVES: np.ones((1, 1)), **amounts}
+        weighted = {
+            n: by_case * (shares if n in self._counts else noisy) for n, by_case in amounts.items()
+        }
+        groups = self.replicates.group_of(persons.keys, persons.is_certain).take(entries.person)
+        batches = self.replicates.batch_of(self._paths).take(entries.path)
+        columns = {
+            f"{case} {name}": values
+            for name, by_case in weighted.items()
+            for case, values in enumerate(by_case)
+        }
+        slots = (cells * self._slots[1] + groups) * self._slots[2] + batches
+        self._accumulate(pl.DataFrame(columns | {"slot": slots}), amounts)
+        return {name: by_case[0] for name, by_case in weighted.items()}
 
     def _gather_evidence(
         self,
@@ -103,7 +131,7 @@ class Totals:
             self.evidence.add_share(name, persons.keys, cells, counted, part, whole)
 
     def _accumulate(self, rows: pl.DataFrame, amounts: Mapping[str, Floats]) -> None:
-        sums = rows.filter(pl.col("slot") >= 0).group_by("slot").sum()
+        sums = rows.group_by("slot").sum()
         slots = sums["slot"].to_numpy()
         for name, by_case in amounts.items():
             columns = [sums[f"{case} {name}"].to_numpy() for case in range(len(by_case))]

@@ -14,8 +14,8 @@ from saga_core.lives.totals import LIVES, Totals, table_of
 from saga_core.paper.lifetimes import COLUMNS, Outcome, spans
 from saga_core.paper.standard_errors import REPLICATES, Gini, with_errors
 from saga_core.policy.rule import LifeYears
-from saga_core.policy.system import NOTICEABLE, RuleInForce, System
-from saga_core.policy.tax.rule import IncomeTax
+from saga_core.policy.system import NOTICEABLE, RuleInForce
+from saga_core.policy.tax.rule import TAX, IncomeTax
 from saga_core.register.noise import NO_NOISE, Noise
 from saga_core.sample.groups import column
 from saga_core.support.arrays import Floats, Ints
@@ -42,7 +42,7 @@ def _life_years(lives: Lives, earnings: Floats) -> LifeYears:
 
 
 def _paid(tax: Tax, lives: Lives, earnings: Floats) -> Floats:
-    return System(tax).apply(_life_years(lives, earnings))["tax"] * tax.exchange_rate
+    return tax.apply(_life_years(lives, earnings))[TAX] * tax.exchange_rate
 
 
 def tax_table(

@@ -33,10 +33,12 @@ def load_scheme(name: str, folder: Path = Path()) -> Scheme:
     return validated(_KINDS[kind], {"title": path.stem, **content}, path)
 
 
-def load_reform(name: object, from_year: int | None = None, folder: Path = Path()) -> Reform | None:
+def read_reform(name: object, from_year: int | None = None, folder: Path = Path()) -> Reform:
     """It starts in `from_year`, unless its file says otherwise."""
-    if not name:
-        return None
     path = file_of("reforms", name, folder)
     content = {"title": path.stem, "from_year": from_year, **read_toml(path)}
     return validated(Reform, content, path).read_from(path)
+
+
+def load_reform(name: object, from_year: int | None = None, folder: Path = Path()) -> Reform | None:
+    return read_reform(name, from_year, folder) if name else None

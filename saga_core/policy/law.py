@@ -1,6 +1,6 @@
 """What tax schedules and pension schemes share: dated parameters, a currency, and reforms."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -25,7 +25,26 @@ class Reform(Section):
     parameters: Changes = {}
     components: dict[str, dict[str, Any]] = {}
     remove: list[str] = []
+    # The share of a change in employers' contributions that wages bear.
+    wage_pass_through: Annotated[float, Field(ge=0, le=1)] = 0
+    # Of those who work at 64, the share who go on in the years that a higher claiming age adds.
+    work_in_added_years: Annotated[float, Field(ge=0, le=1)] = 0
     _file: Path | None = PrivateAttr(default=None)
+    _earlier: tuple[Self, ...] = PrivateAttr(default=())
+
+    @property
+    def layers(self) -> tuple[Self, ...]:
+        """The parts of a package, in the order in which they apply. It is itself the last."""
+        return (*self._earlier, self)
+
+    def stacked_on(self, earlier: Sequence[Self]) -> Self:
+        package = self.model_copy()
+        package._earlier = tuple(earlier)
+        return package
+
+    @property
+    def first_year(self) -> int:
+        return min(layer.from_year or 0 for layer in self.layers)
 
     @property
     def source(self) -> str:
@@ -38,12 +57,36 @@ class Reform(Section):
 
     def brought_forward(self, year: int) -> Self:
         """So that a backtest can try a reform that only starts after the data."""
-        years, changes = max((self.from_year or year) - year, 0), {}
-        for name, change in self.parameters.items():
-            values = {str(int(when) - years): value for when, value in change.values.items()}
-            changes[name] = change.model_copy(update={"values": values})
+        years = max((self.from_year or year) - year, 0)
+        changes = {name: change.moved(-years) for name, change in self.parameters.items()}
         from_year = min(self.from_year or year, year)
         return self.model_copy(update={"from_year": from_year, "parameters": changes})
+
+    @property
+    def is_idle(self) -> bool:
+        return not any(part.parameters or part.components or part.remove for part in self.layers)
+
+    def part_for(self, area: str, known: Collection[str] = ()) -> Self:
+        """What it says of one law: names with that prefix, and bare ones that are `known`."""
+        changes = {
+            name.removeprefix(f"{area}."): change
+            for name, change in self.parameters.items()
+            if name.startswith(f"{area}.") or name in known
+        }
+        others: dict[str, Any] = {} if area == "tax" else {"components": {}, "remove": []}
+        part = self.model_copy(update={"parameters": changes, **others})
+        return part.stacked_on([layer.part_for(area, known) for layer in self._earlier])
+
+    def for_the_law(self, area: str, law: "Law") -> Self:
+        """For a command on one law. It passes over the others' changes, unless they are all."""
+        part = self.part_for(area, law.all_parameters)
+        if part.is_idle:
+            return self  # which the law will refuse, if it says anything
+        for name in self.parameters:
+            if "." not in name and name not in law.all_parameters:
+                said = f"'{law.title}' has no parameter '{name}', so it is passed over."
+                log.warning("Warning: %s: %s %s", self.source, said, hint(name, law.all_parameters))
+        return part
 
 
 class Law(Section):
@@ -71,18 +114,22 @@ class Law(Section):
     def over_the_years(self, economy: Economy = STANDSTILL, reform: Reform | None = None) -> Values:
         """A `wage_index` follows the economy, and what else follows wages follows that index."""
         reform, values = reform or Reform(title=self.title), {}
-        self.require_known(reform.source, "parameter", reform.parameters, self.all_parameters)
-        if not hasattr(self, "components"):
-            self.require_known(reform.source, "component", [*reform.components, *reform.remove], [])
-        for name, parameter in self.all_parameters.items():
+        parameters = self.all_parameters
+        for layer in reform.layers:
+            self.require_known(layer.source, "parameter", layer.parameters, parameters)
+            if not hasattr(self, "components"):
+                self.require_known(
+                    layer.source, "component", [*layer.components, *layer.remove], []
+                )
+        for name, parameter in parameters.items():
             series = parameter.over_the_years(economy)
-            if change := reform.parameters.get(name):
-                if change.follows and not self.is_dated:
+            for layer in (layer for layer in reform.layers if name in layer.parameters):
+                if (change := layer.parameters[name]).follows and not self.is_dated:
                     raise InputError(
                         f"{reform.source}: {name} cannot follow an index of its own, since "
                         f"'{self.title}' is in one year's prices. Use a dated schedule."
                     )
-                series = change.applied(parameter, series, reform.from_year or 1900, economy)
+                series = change.applied(parameter, series, layer.from_year or 1900, economy)
             if parameter.must_be == "share" and not np.all((series >= 0) & (series <= 1)):
                 raise InputError(f"{reform.source}: {name} is a share, so write 0.2 for 20%.")
             if parameter.must_be == "positive" and not np.all(series > 0):

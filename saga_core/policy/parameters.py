@@ -9,12 +9,14 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from saga_core.support.arrays import Floats, Ints
+from saga_core.support.errors import did_you_mean
 from saga_core.support.settings import Positive, Section
 
 YEARS = np.arange(1800, 2401)  # every series is an array over these
 Values = Mapping[str, Floats]  # each parameter's series
 Follows = Literal["nothing", "wages", "prices", "wage_growth", "inflation"]
 _OF_LEVELS = ("nothing", "wages", "prices")  # the others are for a rate
+_KEYS = ("value", "values", "plus", "times", "follows")  # of a change
 _INDEXATION = {"follows", "lag", "extra_growth", "round_to", "round_down"}
 
 
@@ -47,7 +49,6 @@ ByYear = Annotated[dict[str, float], AfterValidator(has_years_as_keys)]
 class _Dated(Section):
     value: float | None = None
     values: ByYear = {}
-    plus: float = 0
     unit: str = ""
     source: str = ""
 
@@ -58,6 +59,7 @@ class Parameter(_Dated):
     first: Annotated[int, Field(ge=1800, le=2200)] | None = None
     series: list[float] = []  # for each year from `first`
     follows: Follows = "nothing"  # a rate takes that growth and `plus` in years that are not listed
+    plus: float = 0
     lag: Annotated[int, Field(ge=0, le=20)] = 0
     extra_growth: Annotated[float, Field(gt=-0.2, lt=0.2)] = 0  # a year, beyond what it follows
     round_to: Positive | None = None
@@ -111,7 +113,8 @@ class Parameter(_Dated):
 class Change(_Dated):
     """A reform's word on a parameter: new values, or the old ones `times` and `plus` something."""
 
-    times: float = 1
+    plus: float | ByYear = 0  # by year, each step holds until the next
+    times: float | ByYear = 1
     follows: Literal["nothing", "wages", "prices"] | None = None
 
     def applied(self, old: Parameter, series: Floats, from_year: int, economy: Economy) -> Floats:
@@ -127,12 +130,49 @@ class Change(_Dated):
         if values:
             replaced = Parameter(values=values, **indexation)
             new = np.where(min(replaced.listed) <= YEARS, replaced.over_the_years(economy), series)
-        return np.where(from_year <= YEARS, new * self.times + self.plus, series)
+        new = new * in_steps(self.times, 1) + in_steps(self.plus, 0)
+        return np.where(from_year <= YEARS, new, series)
+
+    @property
+    def years(self) -> list[int]:
+        """Those that it names."""
+        steps = (each for each in (self.values, self.plus, self.times) if isinstance(each, dict))
+        return [int(year) for by_year in steps for year in by_year]
+
+    def moved(self, years: int) -> Self:
+        steps = {
+            key: {str(int(year) + years): value for year, value in by_year.items()}
+            for key in ("values", "plus", "times")
+            if isinstance(by_year := getattr(self, key), dict)
+        }
+        return self.model_copy(update=steps)
+
+
+def in_steps(given: float | dict[str, float], before: float) -> Floats | float:
+    if not isinstance(given, dict):
+        return given
+    return Parameter(values={str(YEARS[0]): before} | given).over_the_years(Economy.steady(0, 0))
 
 
 def _as_table(given: Any) -> Any:
     return given if isinstance(given, dict | Section) else {"value": given}
 
 
+def _with_dotted_names(given: Any) -> Any:
+    """TOML reads `tax.state_rate = 0.25` as a table `tax`."""
+    if not isinstance(given, dict):
+        return given
+    flat: dict[str, Any] = {}
+    for name, entry in given.items():
+        is_a_law = isinstance(entry, dict) and entry and not entry.keys() & Change.model_fields
+        if is_a_law and not any(key.isdigit() or did_you_mean(key, _KEYS) for key in entry):
+            flat |= {f"{name}.{key}": change for key, change in entry.items()}
+        else:
+            flat[name] = entry
+    return flat
+
+
 Parameters = dict[str, Annotated[Parameter, BeforeValidator(_as_table)]]
-Changes = dict[str, Annotated[Change, BeforeValidator(_as_table)]]
+Changes = Annotated[
+    dict[str, Annotated[Change, BeforeValidator(_as_table)]], BeforeValidator(_with_dotted_names)
+]

@@ -1,20 +1,27 @@
 """The law that a study names: its reforms, its files, and whether it fits the study's money."""
 
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple, get_args
 
-from saga_core.policy.files import file_of, load_reform, load_schedule, load_scheme
+from saga_core.policy.files import file_of, load_schedule, load_scheme, read_reform
 from saga_core.policy.law import Law, Reform
 from saga_core.policy.parameters import YEARS
 from saga_core.policy.pension.scheme import Scheme
-from saga_core.policy.tax.rule import IncomeTax
 from saga_core.policy.tax.schedule import Schedule
 from saga_core.register.prices import PriceLevel
 from saga_core.study.file import by_short_name
 from saga_core.study.settings import Study
-from saga_core.support.errors import InputError
+from saga_core.support.errors import InputError, hint
 
-Area = Literal["tax", "pension"]
+Area = Literal["tax", "pension", "budget"]
+
+
+class Listed(NamedTuple):
+    """A reform, as a study file or a command gives it."""
+
+    given: str
+    area: Area = "budget"  # a bare name that two laws have is that of this section's law
 
 
 def schedule_of(study: Study) -> Schedule:
@@ -33,20 +40,92 @@ def reforms_of(study: Study, area: Area) -> dict[str, str]:
     return by_short_name(getattr(study, area).reforms, area)
 
 
-def law_files(study: Study, area: Area, *reforms: str | None, warn: bool = False) -> list[Path]:
-    """The files of the baseline and those reforms. They are read, so that a fault shows at once."""
-    law, names = schedule_of(study) if area == "tax" else scheme_of(study), [*filter(None, reforms)]
-    start = law.year + 1 if isinstance(law, Schedule) and law.is_dated else None
-    for reform in (load_reform(name, start, study.folder) for name in (None, *names)):
-        values = law.over_the_years(reform=reform)
-        if isinstance(law, Schedule):
-            IncomeTax(law, reform).require_sound_law(values)
-        if warn:
-            law.warn_if_implausible(reform)
-    given = (
-        ("schedules", study.tax.schedule) if area == "tax" else ("schemes", study.pension.scheme)
-    )
-    return [file_of(*given, study.folder), *(file_of("reforms", n, study.folder) for n in names)]
+def all_reforms(study: Study) -> dict[str, Listed]:
+    """By short name. Another file of a name that is taken gets its section's name in front."""
+    found: dict[str, Listed] = {}
+    for area in get_args(Area):
+        for name, given in reforms_of(study, area).items():
+            if given not in (listed.given for listed in found.values()):
+                found[f"{area}_{name}" if name in found else name] = Listed(given, area)
+    return found
+
+
+def laws_of(study: Study) -> dict[str, Law]:
+    laws: dict[str, Law] = {"tax": schedule_of(study)} if study.tax.schedule else {}
+    return laws | ({"pension": scheme_of(study)} if study.pension.scheme else {})
+
+
+def rule_files(study: Study) -> dict[str, Path]:
+    """By the name that a reform puts before their parameters."""
+    files = {
+        name: study.path(given)
+        for name, given in by_short_name(study.budget.rules, "budget", "rules").items()
+    }
+    for name, file in files.items():
+        if not file.is_file():
+            raise InputError(f"[budget] rules: {file} is no file.")
+        if name in ("tax", "pension"):
+            raise InputError(f"[budget] rules: the name {file.name} is taken. Rename the file.")
+    return files
+
+
+def with_prefixes(
+    reform: Reform, area: Area, laws: Mapping[str, Law], rules: Collection[str] = ()
+) -> Reform:
+    """The same reform, with its law's name before each parameter. `rules` are users' own."""
+    changes, known = {}, {law: laws[law].all_parameters for law in laws}
+    for name, change in reform.parameters.items():
+        homes = [law for law in laws if name in known[law]]
+        if len(homes) > 1 and area not in homes:
+            choices = " or ".join(f"{law}.{name}" for law in homes)
+            raise InputError(f"{reform.source}: two laws have '{name}'. Write {choices}.")
+        if homes:
+            name = f"{area if area in homes else homes[0]}.{name}"
+        elif name.partition(".")[0] not in (*laws, *rules) or "." not in name:
+            titles = " and ".join(f"'{law.title}'" for law in laws.values()) or "the study's law"
+            advice = hint(name, {each for names in known.values() for each in names})
+            advice += "".join(f" One of {rule}.py is written {rule}.{name}." for rule in rules)
+            verb = "have" if len(laws) > 1 else "has"
+            raise InputError(f"{reform.source}: {titles} {verb} no parameter '{name}'. {advice}")
+        if name in changes:
+            raise InputError(f"{reform.source}: {name} is changed twice.")
+        changes[name] = change
+    if "tax" not in laws and (reform.components or reform.remove):
+        raise InputError(f"{reform.source}: components need a [tax] schedule.")
+    return reform.model_copy(update={"parameters": changes})
+
+
+def require_sound(law: Law, reform: Reform | None, warn: bool) -> None:
+    values = law.over_the_years(reform=reform)
+    if isinstance(law, Schedule):
+        law.require_sound(values, reform)
+    if warn:
+        law.warn_if_implausible(reform)
+
+
+def law_files(
+    study: Study, area: Area, *reforms: Listed | str | None, warn: bool = False
+) -> list[Path]:
+    """The files of that area's law and those reforms. They are read, so that a fault shows at once.
+
+    Users' own rules are not run.
+    """
+    listed = [Listed(each, area) if isinstance(each, str) else each for each in reforms if each]
+    laws, rules = laws_of(study), rule_files(study)
+    wanted = {name: law for name, law in laws.items() if area in (name, "budget")}
+    schedule = laws.get("tax")
+    start = schedule.year + 1 if isinstance(schedule, Schedule) and schedule.is_dated else None
+    for law in wanted.values():
+        require_sound(law, None, warn)
+    for given, section in listed:
+        reform = with_prefixes(read_reform(given, start, study.folder), section, laws, rules)
+        for name, law in wanted.items():
+            if not (part := reform.part_for(name)).is_idle:
+                require_sound(law, part, warn)
+    kinds = {"tax": ("schedules", study.tax.schedule), "pension": ("schemes", study.pension.scheme)}
+    files = [file_of(*kinds[name], study.folder) for name in wanted]
+    files += rules.values() if area == "budget" else []
+    return [*files, *(file_of("reforms", each.given, study.folder) for each in listed)]
 
 
 def exchange_rate(study: Study, law: Law, prices: PriceLevel) -> float:

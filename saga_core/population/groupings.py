@@ -1,6 +1,7 @@
 """The rows of a table over whole lives: all, cohorts, deciles within a birth year, and groups."""
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -44,13 +45,12 @@ class Groupings:
         self,
         population: PopulationSummary,
         cohorts: Cohorts,
-        everyone: Iterable[Lives],
         rate: float,
         groups: Groups,
         counts: Mapping[str, str],
     ) -> None:
         self.cohorts, self.groups, self.fewest = cohorts, groups.codes, groups.fewest_persons
-        self.edges = self._decile_edges(everyone, rate)
+        self._rate, self._earned = rate, Histograms(len(cohorts.birth_years))
         self.cells = [("all", "all"), *(("cohort", label) for label in cohorts.labels[1:])]
         self.cells += [(DECILE, str(number)) for number in range(1, 11)]
         self.cells += [(name, code) for name, codes in self.groups.items() for code in codes]
@@ -62,16 +62,17 @@ class Groupings:
         years = self.cohorts.birth_years
         return (lives.born - years.start).clip(0, len(years) - 1)
 
-    def _decile_edges(self, everyone: Iterable[Lives], rate: float) -> Floats:
+    def rank(self, lives: Lives) -> None:
+        """All the lives must be ranked before any are added."""
+        totals = present_value(np.nan_to_num(lives.simulated), self._rate)
+        totals[~self.cohorts.of(lives)[1][..., 0]] = np.nan
+        born = self._birth_year_rows(lives)[:, None]
+        self._earned.add(born, totals, lives.noisy_weights[:, None], np.zeros(1))
+
+    @cached_property
+    def edges(self) -> Floats:
         """[birth years, 9], from the first birth year on."""
-        size = len(self.cohorts.birth_years)
-        histograms = Histograms(size)
-        for lives in everyone:
-            born = self._birth_year_rows(lives)
-            totals = present_value(np.nan_to_num(lives.simulated), rate)
-            totals[~self.cohorts.of(lives)[1][..., 0]] = np.nan
-            histograms.add(born[:, None], totals, lives.noisy_weights[:, None], np.zeros(1))
-        shapes = map(histograms.distribution, range(size))
+        shapes = map(self._earned.distribution, range(len(self.cohorts.birth_years)))
         return np.array([[shape.quantile(step / 10) for step in range(1, 10)] for shape in shapes])
 
     def add(
@@ -92,12 +93,20 @@ class Groupings:
         """After the last lives, and before any figure."""
         self.cells = self.totals.merge_small_groups(self.cells, self.groups, self.fewest)
 
-    def table(self, ratios: Mapping[str, tuple[str, str]], **more: Floats) -> pl.DataFrame:
-        """`ratios` names each figure's numerator and denominator. `more` are further estimates."""
+    def table(
+        self, ratios: Mapping[str, tuple[str, str]], *rests_on: str, **more: Floats
+    ) -> pl.DataFrame:
+        """`ratios` names each figure's numerator and denominator. `more` are further estimates.
+
+        The table `rests_on` those amounts, or by default on all that were checked.
+        """
         estimates = {name: self.totals.ratio(*parts) for name, parts in ratios.items()} | more
         figures: dict[str, Floats] = {}
         for name in estimates:
             figures |= with_range(name, estimates[name], self.reach)
         groupings, groups = zip(*self.cells, strict=True)
-        labels, evidence = {"grouping": groupings, "group": groups}, self.totals.evidence.columns()
+        labels, evidence = (
+            {"grouping": groupings, "group": groups},
+            self.totals.evidence.columns(*rests_on),
+        )
         return table_of(labels, evidence, **figures, **self.totals.behind_shares(ratios))

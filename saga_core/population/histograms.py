@@ -1,6 +1,9 @@
 """Distributions in many cells at once, on one fixed grid of bins that are 0.3% wide."""
 
+from functools import cached_property
+
 import numpy as np
+import polars as pl
 
 from saga_core.lives.lives import Lives
 from saga_core.lives.replicates import WAGE_CASES
@@ -81,3 +84,31 @@ class ReplicatedHistograms:
             sums = (by_group, by_batch, by_case)
             estimates.append(REPLICATES.estimates(*sums, self._paths, self._noise))
         return list(map(Distribution.of_bins, *np.nan_to_num(estimates)))
+
+
+class Deciles:
+    """Within each of some cells. Persons with the same amount are ranked by lot."""
+
+    def __init__(self, cells: int) -> None:
+        self._weights = np.zeros((cells, BINS + 1))
+
+    def add(self, cells: Ints, amounts: Floats, weights: Floats) -> None:
+        np.add.at(self._weights.reshape(-1), cells * (BINS + 1) + bins_of(amounts) + 1, weights)
+
+    def stored(self) -> pl.DataFrame:
+        places = np.flatnonzero(self._weights)
+        return pl.DataFrame({"place": places, "weight": self._weights.take(places)})
+
+    def restore(self, rows: pl.DataFrame) -> None:
+        self._weights.reshape(-1)[rows["place"].to_numpy()] = rows["weight"].to_numpy()
+
+    @cached_property
+    def _shares_below(self) -> Floats:
+        sums = self._weights.cumsum(axis=1)
+        return np.asarray(sums / np.where(sums[:, -1:] > 0, sums[:, -1:], 1)).ravel()
+
+    def of(self, cells: Ints, amounts: Floats, lots: Floats) -> Ints:
+        """From 0 to 9, once everyone has been added."""
+        places = cells * (BINS + 1) + bins_of(amounts)
+        below, up_to = self._shares_below.take(places), self._shares_below.take(places + 1)
+        return (10 * (below + lots * (up_to - below))).astype(int).clip(max=9)

@@ -1,6 +1,6 @@
 """The sets of lives that the population stage stores, and tables with rows for each."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import polars as pl
@@ -23,15 +23,15 @@ def has_backtest(study: Study) -> bool:
     )
 
 
+Tables = dict[str, pl.DataFrame]
+
+
 def write_by_model(
-    folder: Path,
-    names: Sequence[str],
-    noise: Noise,
-    tables_of: Callable[[str, Noise], dict[str, pl.DataFrame]],
+    folder: Path, names: Sequence[str], noise: Noise, tables_of: Callable[[str, Noise], Tables]
 ) -> None:
     """Each table, with the rows of every set of lives under a first column `model`."""
 
-    def tables_under(noise: Noise) -> dict[str, pl.DataFrame]:
+    def tables_under(noise: Noise) -> Tables:
         found = {name: tables_of(name, noise) for name in names}
         return {
             table: stacked("model", {name: found[name][table] for name in names})
@@ -39,3 +39,14 @@ def write_by_model(
         }
 
     write_exact_and_for_export(folder, noise, tables_under)
+
+
+def write_both_by_model(
+    folder: Path,
+    names: Sequence[str],
+    noise: Noise,
+    both_of: Callable[[str], Mapping[Noise, Tables]],
+) -> None:
+    """The same, where one pass over the lives gives the exact tables and those with noise."""
+    found = {name: both_of(name) for name in names}
+    write_by_model(folder, names, noise, lambda name, noise: found[name][noise])

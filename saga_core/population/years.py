@@ -46,20 +46,12 @@ class PersonYears:
         return cls(earnings, years, *persons, False, np.zeros(len(born), bool), factors=factors)
 
     @classmethod
-    def _of(cls, lives: Lives, counts: Bools) -> Self:
-        earnings = np.where(counts, lives.simulated, np.nan)
+    def drawn(cls, lives: Lives) -> Self:
+        earnings = np.where(np.isnan(lives.observed[:, None]), lives.simulated, np.nan)
         persons = (lives.born, lives.weights, lives.keys)
         return cls(
             earnings, lives.years, *persons, True, lives.is_certain, lives.features, lives.factors
         )
-
-    @classmethod
-    def all_of(cls, lives: Lives) -> Self:
-        return cls._of(lives, lives.alive)
-
-    @classmethod
-    def drawn(cls, lives: Lives) -> Self:
-        return cls._of(lives, np.isnan(lives.observed[:, None]))
 
 
 # From person-years and each wage case's factors: amounts as [wage cases, persons, paths, years].
@@ -79,6 +71,14 @@ def person_years(roster: Path, lives: Path, noise: Noise) -> Iterator[PersonYear
     yield from map(PersonYears.drawn, stored_lives(lives, noise))
 
 
+def as_observed(estimates: Floats, population: PopulationSummary) -> Floats:
+    """Nothing is unsure about an observed year, unless the register is a sample."""
+    estimates[REPLICATES.on_a_batch] = estimates[REPLICATES.by_chance] = estimates[0]
+    if population.is_unweighted:
+        estimates[REPLICATES.without_a_group] = estimates[0]
+    return estimates
+
+
 class YearlyTotals:
     """Estimates are [replicates, years]."""
 
@@ -87,16 +87,13 @@ class YearlyTotals:
         population: PopulationSummary,
         parts: Iterable[PersonYears],
         amounts: Mapping[str, Amount],
-        discounts: Floats | None = None,
     ) -> None:
-        """With `discounts` for each year, evidence is also gathered on the discounted sum."""
         self.population, self.amounts, self.years = population, amounts, np.array(population.years)
         size, self.reach = len(self.years), population.reach_of_years(self.years)
         self.evidence, self._histograms = Evidence(size), Histograms(size)
         self._observed, self._drawn = (
             Totals(size, REPLICATES, self.evidence, counts={"employed": LIVES}) for _ in range(2)
         )
-        self._discounts, self._in_the_sum = discounts, list[tuple[Ints, Floats]]()
         for part in parts:
             self._add(part)
 
@@ -114,23 +111,13 @@ class YearlyTotals:
         amounts = {name: amount(part, wages) for name, amount in self.amounts.items()}
         totals = self._drawn if part.is_drawn else self._observed
         totals.add(part, cells, counted, amounts, checked=amounts)
-        weights = part.weights[:, None, None] * part.factors.on_weights / counted.shape[1]
-        if self._discounts is not None:
-            discounts = self._discounts[cells] * counted
-            sizes = sum(abs(values[0]) for values in amounts.values()) * weights * discounts
-            has_years = discounts.any(axis=(1, 2))
-            self._in_the_sum.append((part.keys[has_years], sizes.sum(axis=(1, 2))[has_years]))
         if "earnings" in amounts:
+            weights = part.weights[:, None, None] * part.factors.on_weights / counted.shape[1]
             parts = parts_of_a_person(part.keys, cells, counted, len(self.years))
             self._histograms.add(cells, np.where(counted, part.earnings, np.nan), weights, parts)
 
     def _sums(self, name: str) -> Floats:
-        observed = self._observed.sums(name)
-        # Nothing is unsure about an observed year, unless the register is a sample.
-        observed[REPLICATES.on_a_batch] = observed[REPLICATES.by_chance] = observed[0]
-        if self.population.is_unweighted:
-            observed[REPLICATES.without_a_group] = observed[0]
-        return observed + self._drawn.sums(name)
+        return as_observed(self._observed.sums(name), self.population) + self._drawn.sums(name)
 
     def total(self, name: str = LIVES) -> Floats:
         return REPLICATES.at_full_size(self._sums(name), self._sums(LIVES))
@@ -144,10 +131,6 @@ class YearlyTotals:
     def table(self, amount: str, **figures: Floats | pl.Series) -> pl.DataFrame:
         """A row for each year that has anyone. The figures rest on that `amount`."""
         return table_of({"year": self.years, **figures}, self.evidence.columns(amount))
-
-    def evidence_on_the_sum(self) -> pl.DataFrame:
-        keys, sizes = map(np.concatenate, zip(*self._in_the_sum, strict=True))
-        return Evidence.of_one_sum(keys, sizes).columns()
 
     @cached_property
     def _distributions(self) -> list[Distribution]:

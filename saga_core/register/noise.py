@@ -41,7 +41,7 @@ class Factors:
     on_weights: Floats
     spread: float  # the standard deviation that ranges allow for
 
-    def __getitem__(self, persons: Bools | slice) -> Self:
+    def __getitem__(self, persons: Bools | Ints | slice) -> Self:
         if not self.spread:
             return self
         return type(self)(self.on_earnings[persons], self.on_weights[persons], self.spread)

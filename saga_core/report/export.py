@@ -9,6 +9,7 @@ from saga_core.disclosure.publishing import write_manifest, write_protected, wri
 from saga_core.disclosure.release import release_panel, release_weights
 from saga_core.disclosure.tables import Table
 from saga_core.forecasters.catalog import path_models
+from saga_core.report.budget_tables import budget_tables
 from saga_core.report.grids import grid
 from saga_core.report.operating_tables import privacy_tables, refit_tables, released
 from saga_core.report.page import render, templates
@@ -23,6 +24,7 @@ from saga_core.study.operations import Export
 def export_tables(results: Results) -> dict[str, ProtectedTable]:
     parts = (
         population_tables,
+        budget_tables,
         pension_tables,
         model_tables,
         comparison_tables,

@@ -13,7 +13,11 @@ from saga_core.report import wording
 from saga_core.support.contracts import Contract
 
 _HORIZONS = (1, 5, 10, 20)
-_RANKS = ("decile_within_cohort", "lifetime_decile")  # groupings whose numbers are no codes
+_RANKS = (
+    "decile_within_cohort",
+    "decile_in_year",
+    "lifetime_decile",
+)  # groupings whose numbers are no codes
 
 
 def where(table: ProtectedTable, **labels: object) -> pd.DataFrame:

@@ -6,7 +6,8 @@ from saga_core.disclosure.tables import Table
 from saga_core.policy.pension.tables import covered_cohorts
 from saga_core.policy.study import reforms_of
 from saga_core.population.sets import populations_of
-from saga_core.report.population_tables import RANGE, by_cohort, population_of, with_twins
+from saga_core.report.budget_notes import RANGE
+from saga_core.report.population_tables import by_cohort, population_of, with_twins
 from saga_core.report.results import Results
 
 

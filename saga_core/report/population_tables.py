@@ -7,21 +7,17 @@ import polars as pl
 from saga_core.disclosure.rounding import rounded
 from saga_core.disclosure.tables import KNOWN_ELSEWHERE, Table
 from saga_core.forecasters.catalog import completers
-from saga_core.policy.study import reforms_of
 from saga_core.population.backtest import with_verdicts
 from saga_core.population.cohorts import Cohorts
 from saga_core.population.roster import PopulationSummary
 from saga_core.population.sets import has_backtest, populations_of
+from saga_core.report.budget_notes import RANGE
 from saga_core.report.paper_tables import tax_money
 from saga_core.report.results import Results
 from saga_core.support.contracts import contract, twin_of
 from saga_core.support.storage import read_polars
 from saga_core.support.weighted import CONTRIBUTORS, Concentration
 
-RANGE = (
-    "Brackets, or the columns low and high, give a 90% range for chance, the fitted model, any "
-    "sampling of persons, the wage level where it is not given, and any noise on persons."
-)
 _MOVED = (
     "A network is corrected for the errors that it makes on years which the register has. To show "
     "by how much, up to 4,000 persons and their newcomers were drawn with and without that, from "
@@ -110,22 +106,17 @@ def _earnings_tables(results: Results) -> list[Table]:
 
 def _tax_tables(results: Results) -> list[Table]:
     study, cohorts = results.study, population_of(results).cohorts
-    money, reforms = f"In {revenue_money(results)}", reforms_of(study, "tax")
+    money = f"In {revenue_money(results)}"
     rate = f"{100 * study.lifetime.discount_rate:g}% a year"
-    yearly = f"{money}, undiscounted, from everyone aged 20 to 64. Behaviour does not respond."
     lifelong = (
         f"{money}, over a whole life and discounted to age 20 at {rate}. Deciles are of lifetime "
         "earnings within each birth year. They and the groups are of everyone in the register. "
         f"{RANGE}"
     )
     valued = f"{money}, summed over the years and discounted to the value year at {rate}. {RANGE}"
-    table = results.table
     return [
-        table("population_reforms", f"{yearly} {RANGE}", reforms),
-        by_cohort(table("population_tax_incidence", lifelong), cohorts),
-        table("population_tax_value", valued),
-        by_cohort(table("population_reform_incidence", lifelong, reforms), cohorts),
-        table("population_reform_value", valued, reforms),
+        by_cohort(results.table("population_tax_incidence", lifelong), cohorts),
+        results.table("population_tax_value", valued),
     ]
 
 

@@ -26,9 +26,9 @@ class Results:
         return read_json(self.layout.asset(asset) / "summary.json")
 
     def table(self, name: str, note: str = "", of: Iterable[str] = ("",)) -> Table:
-        """From where its contract says. `of` are the models or reforms in that path, if any."""
+        """From where its contract says. `of` are the names that its path may have."""
         declared, parts = contract(name), {}
-        key = "reform" if "REFORM" in declared.stored_in else "model"
+        key = declared.stored_by
         for label in of:
             asset = declared.stored_in.replace(key.upper(), label).rpartition("/")[0]
             if (path := declared.file_for_export(self.layout.asset(asset))).exists():

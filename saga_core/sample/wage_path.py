@@ -60,6 +60,10 @@ class WagePath(BaseModel):
         later = self.later_growth * outside + self.last_year_correction
         return self.level.at(years) + np.where(outside > 0, later, self.growth * outside)
 
+    def price_rises(self, years: Ints, inflation: float) -> Floats:
+        """Those that are assumed where no index gives them."""
+        return np.full(len(years), np.log1p(inflation))
+
     def sd(self, years: Ints) -> Floats:
         distance = np.abs(self._years_outside(years)) * (self.future_growth is None)
         return np.sqrt(distance * self.yearly_sd**2 + (distance * self.growth_sd) ** 2)

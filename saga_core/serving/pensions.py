@@ -81,6 +81,7 @@ def pension(
         raise InputError("The claiming age is a whole number of years.")
     chosen = load_scheme(str(scheme)).claimed_at(claim_age and int(claim_age))
     changes = load_reform(reform, chosen.last_published_year + 1)
+    changes = changes and changes.for_the_law("pension", chosen)
     chosen.warn_if_implausible(changes)
     economy = Economy.steady(inflation, real_wage_growth)
     values = chosen.over_the_years(economy, changes)

@@ -3,7 +3,7 @@
 import copy
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from importlib import resources
 from pathlib import Path
@@ -54,16 +54,14 @@ def locate(package: str, shelf: str, kind: str, name: str, folder: Path) -> Path
     return path
 
 
-def by_short_name(reforms: list[str], section: str) -> dict[str, str]:
+def by_short_name(reforms: list[str], section: str, key: str = "reforms") -> dict[str, str]:
     """Each reform's name in assets and tables, and how the study file gives it."""
     names = {
         re.sub(r"\W", "_", Path(given.replace("\\", "/")).stem, flags=re.ASCII).lower(): given
         for given in reforms
     }
     if len(names) < len(reforms):
-        raise InputError(
-            f"[{section}] reforms: two files have names that are too alike. Rename one."
-        )
+        raise InputError(f"[{section}] {key}: two files have names that are too alike. Rename one.")
     return names
 
 
@@ -96,6 +94,7 @@ def make_study(settings: Mapping[str, Any], folder: Path, source: str = "setting
         draws_lives = study.population.enabled and not {*study.models.use} <= {"gbt", "ff"}
         if study.pension.scheme and not draws_lives:
             faults.append("[pension] needs the population, and a model that completes lives.")
+        faults += _budget_faults(study, draws_lives)
     except ValidationError as error:
         faults = [_describe(detail) for detail in error.errors()]
     if faults:
@@ -163,6 +162,21 @@ def _unknown_features(study: Study) -> list[str]:
         for name in names
         if name not in known
     ]
+
+
+def _budget_faults(study: Study, draws_lives: bool) -> Iterator[str]:
+    budget, amounts = study.budget, study.features.monetary
+    if (budget.reforms or budget.rules) and not draws_lives:
+        yield "[budget] needs the population, and a model that completes lives."
+    if budget.reforms and not (study.tax.schedule or study.pension.scheme or budget.rules):
+        yield "[budget] reforms need a tax schedule, a pension scheme or rules."
+    if budget.pension_income and not study.pension.scheme:
+        yield "[budget] pension_income needs a [pension] scheme."
+    if budget.pension_income and budget.pension_income not in amounts:
+        yield (
+            f"[budget] pension_income names '{budget.pension_income}'. List it under [features] "
+            "continuous and monetary, and under hidden to keep it from the models."
+        )
 
 
 def changed(study: Study, changes: Mapping[str, Any]) -> Study:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from saga_core.study.budget import Behaviour, Budget
 from saga_core.study.data import Data, Features, Prices
 from saga_core.study.lives import Lifetime, Pension, Population, Tax
 from saga_core.study.models import Gbt, Gkos, Models, Network, Training
@@ -38,6 +39,8 @@ class Study(Section):
     population: Population = Population()
     tax: Tax = Tax()
     pension: Pension = Pension()
+    budget: Budget = Budget()
+    behaviour: Behaviour = Behaviour()
     export: Export = Export()
     refit: Refit = Refit()
     studies: Studies = Studies()

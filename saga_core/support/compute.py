@@ -1,8 +1,9 @@
 """[compute]: where the work is done, and within which limits. No result depends on it."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Literal, Self, TypeVar
@@ -57,7 +58,25 @@ def within_limits(compute: Compute) -> Iterator[None]:
         _limits.reset(token)
 
 
+def _threads() -> int:
+    return limits().workers or min(os.cpu_count() or 1, 8)
+
+
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """For work on arrays, during which NumPy lets other threads run."""
-    with ThreadPoolExecutor(limits().workers or min(os.cpu_count() or 1, 8)) as pool:
+    with ThreadPoolExecutor(_threads()) as pool:
         return list(pool.map(function, items))
+
+
+def streamed_in_threads(
+    function: Callable[[Item], Result], items: Iterable[Item]
+) -> Iterator[Result]:
+    """The same in order, with only a few results in memory at a time."""
+    with ThreadPoolExecutor(threads := _threads()) as pool:
+        waiting = deque[Future[Result]]()
+        for item in items:
+            waiting.append(pool.submit(function, item))
+            if len(waiting) > threads:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()

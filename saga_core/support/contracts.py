@@ -1,5 +1,6 @@
 """The tables declared in data_contracts/. Checks, the gate, the page and the docs read them."""
 
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
@@ -42,6 +43,7 @@ _COMPANIONS: dict[str, dict[str, tuple[Role, str]]] = {
     },
     "with_sd": {"sd": ("error", "Its standard deviation")},
 }
+_PLACEHOLDER = "MODEL|REFORM|SCENARIO|STUDY"
 _THINNER_SIDE = "The real persons on its thinner side"
 
 
@@ -80,7 +82,7 @@ class Contract(BaseModel, extra="forbid", frozen=True):
     name: str
     title: str
     about: str = ""
-    stored_in: str = ""  # below private/. MODEL, REFORM and STUDY stand for their names.
+    stored_in: str = ""  # below private/. A word in capitals stands for a name.
     key: list[str] = []
     key_advice: str = ""
     sharded: bool = False  # no person is in two files
@@ -116,10 +118,13 @@ class Contract(BaseModel, extra="forbid", frozen=True):
         return self.statistics[row[str(column.of)]] if column.role == "statistic" else column
 
     def is_stored_at(self, path: str) -> bool:
-        pattern = self.stored_in
-        for placeholder in ("MODEL", "REFORM", "STUDY"):
-            pattern = pattern.replace(placeholder, "*")
-        return fnmatchcase(path, pattern)
+        return fnmatchcase(path, re.sub(_PLACEHOLDER, "*", self.stored_in))
+
+    @property
+    def stored_by(self) -> str:
+        """The key whose value is in its path, or else "model"."""
+        found = re.search(_PLACEHOLDER, self.stored_in)
+        return found[0].lower() if found else "model"
 
 
 def _read(*path: str) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from saga_core.policy.parameters import Values, at
+from saga_core.policy.parameters import YEARS, Values, at
 from saga_core.policy.pension.careers import Award, Careers, down, nearest
 from saga_core.policy.pension.scheme import Age, Scheme, Step
 from saga_core.support.arrays import Floats, Ints
@@ -42,6 +42,14 @@ class BestYears(Scheme):
 
     def lowest_claim_ages(self, values: Values, born: Ints) -> Ints:
         return np.full_like(born, self.eligibility_age)
+
+    def contributions(self, values: Values, earnings: Floats, years: Ints) -> Floats:
+        return np.minimum(earnings, at(values["cap"], years)) * at(
+            values["contribution_rate"], years
+        )
+
+    def raises(self, values: Values) -> Floats:
+        return 1 + at(values["cola"], YEARS - 1)
 
     def _pia(self, formula: dict[str, Floats], aime: Floats) -> Floats:
         amount, below = 0 * aime, 0 * aime
@@ -81,10 +89,11 @@ class BestYears(Scheme):
             )
         factor = self._claim_factor(formula, claim_age)
         benefit = down(adjusted * factor, self.rounding.benefit) * is_insured
-        raises = 1 + at(values["cola"], careers.years(claim_age - 1, years_paid))
+        raises = at(self.raises(values), careers.years(claim_age, years_paid))
         return Award(
             contributions=capped * at(values["contribution_rate"], years),
             payments=12 * benefit * (raises.cumprod(axis=0) / raises[0]),
+            parts={},
             on_guarantee=is_insured & (pia < formula["minimum"]),
             steps={
                 "credits": credits.sum(axis=0),

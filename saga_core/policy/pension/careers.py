@@ -46,6 +46,7 @@ class Award:
 
     contributions: Floats  # by age, as the earnings
     payments: Floats  # a year's, by age from the claim on, to those who are alive
+    parts: dict[str, Floats]  # of the payments, if the scheme has several
     on_guarantee: Bools  # [paths, persons], in the first year in which it can be paid
     steps: dict[str, Floats]  # what led there: each broadcasts to [paths, persons]
     yearly_steps: dict[str, Floats]  # and these to the earnings

@@ -4,10 +4,11 @@ from typing import Literal
 
 import numpy as np
 
-from saga_core.policy.parameters import Values, at
+from saga_core.policy.parameters import YEARS, Values, at
 from saga_core.policy.pension.actuarial import YEARS_BEYOND, Divisors, FundDivisors, Inheritance
 from saga_core.policy.pension.careers import Award, Careers, down, nearest
 from saga_core.policy.pension.scheme import Scheme, Step, age_reached
+from saga_core.policy.rule import PENSION_SYSTEM
 from saga_core.support.arrays import Floats, Ints
 from saga_core.support.settings import Section
 
@@ -47,14 +48,27 @@ class NotionalAccount(Scheme):
         ages = age_reached(values["guarantee_age"], born)
         return ages * (at(values["guarantee_age"], born + ages) > 0)
 
-    def _rights(self, values: Values, careers: Careers) -> dict[str, Floats]:
+    @property
+    def parts(self) -> dict[str, str]:
+        earned = dict.fromkeys(("income_pension", "premium_pension"), PENSION_SYSTEM)
+        return earned | dict.fromkeys(("guarantee_pension", "supplement"), "state")
+
+    def contributions(self, values: Values, earnings: Floats, years: Ints) -> Floats:
+        rights = self._rights(values, earnings, years)
+        return rights["income_right"] + rights["premium_right"]
+
+    def raises(self, values: Values) -> Floats:
+        index = values["account_index"]
+        return index / at(index, YEARS - 1) / (1 + values["norm"])
+
+    def _rights(self, values: Values, earnings: Floats, years: Ints) -> dict[str, Floats]:
         """What each year's earnings add to the two accounts."""
-        years, steps = careers.earning_years, self.rounding
+        steps = self.rounding
 
         def now(name: str, unit: str | None = None) -> Floats:
             return at(values[name] * (values[unit] if unit else 1), years)
 
-        income = down(careers.earnings, steps.income)
+        income = down(earnings, steps.income)
         income = income * (income >= now("floor", "base_amount"))
         fee = now("fee_rate") * np.minimum(income, now("fee_ceiling", "ceiling_base"))
         fee = nearest(fee, steps.income, half_goes_up=False)
@@ -122,7 +136,7 @@ class NotionalAccount(Scheme):
         return steps * (full / _SUPPLEMENT_STEPS) * share
 
     def award(self, values: Values, careers: Careers, claim_age: int, years_paid: int) -> Award:
-        rights, born = self._rights(values, careers), careers.born
+        rights, born = self._rights(values, careers.earnings, careers.earning_years), careers.born
         accounts, fund, unfunded = self._balances(values, careers, rights, claim_age)
         is_earning_to_the_end = len(careers.earnings) == len(accounts)
         account = accounts[-1] + rights["income_right"][-1] * is_earning_to_the_end
@@ -130,8 +144,7 @@ class NotionalAccount(Scheme):
         fund_divisor = (self.fund_divisors or self.divisors).at(born, claim_age)
 
         years = careers.years(claim_age, years_paid)
-        norm, index = 1 + at(values["norm"], years), values["account_index"]
-        raises = at(index, years) / at(index, years - 1) / norm
+        norm, raises = 1 + at(values["norm"], years), at(self.raises(values), years)
         advance = 1 + self.fund_divisors.advance_rate if self.fund_divisors else norm
         returns = (1 + at(values["fund_return"], years - 1)) / advance
         indexed, funded = (rates.cumprod(axis=0) / rates[0] for rates in (raises, returns))
@@ -156,6 +169,7 @@ class NotionalAccount(Scheme):
         return Award(
             contributions=rights["income_right"] + rights["premium_right"],
             payments=sum(parts.values(), np.zeros(1)),
+            parts=parts,
             on_guarantee=np.take_along_axis(parts["guarantee_pension"], first_year, axis=0)[0] > 0,
             steps={
                 "income_balance": account,

@@ -86,6 +86,18 @@ class Scheme(Law):
     @abstractmethod
     def award(self, values: Values, careers: Careers, claim_age: int, years_paid: int) -> Award: ...
 
+    @abstractmethod
+    def contributions(self, values: Values, earnings: Floats, years: Ints) -> Floats: ...
+
+    @abstractmethod
+    def raises(self, values: Values) -> Floats:
+        """What a pension in payment is multiplied by at the start of each of YEARS."""
+
+    @property
+    def parts(self) -> dict[str, str]:
+        """Those of a pension, and who pays each."""
+        return {}
+
     def ages_of_all_parts(self, values: Values, born: Ints) -> Ints:
         """From which the parts that have an age of their own are paid, such as a guarantee."""
         return np.zeros_like(born)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from saga_core.lives.lives import Lives, stored_lives
+from saga_core.lives.lives import Lives, Versions, stored_versions
 from saga_core.lives.totals import LIVES, Totals, table_of
 from saga_core.policy.pension.valuation import TRIAL_RATES, Valuation, rate_of_return
 from saga_core.policy.system import NOTICEABLE
@@ -17,6 +17,7 @@ from saga_core.population.cohorts import Cohorts
 from saga_core.population.groupings import Groupings, Groups
 from saga_core.population.histograms import ReplicatedHistograms
 from saga_core.population.roster import PopulationSummary
+from saga_core.population.sets import Tables
 from saga_core.register.noise import NO_NOISE, Noise
 from saga_core.sample.histories import AGES
 from saga_core.support.arrays import Floats
@@ -93,15 +94,18 @@ class _PensionTables:
         cells = (years - self.years[0]).clip(0, len(self.years) - 1)
         self.by_claim_year.add(lives, cells, counted, new, checked=["first_year"])
 
-    def _amounts(self, lives: Lives) -> Amounts:
-        """The baseline's, or a reform's change in them. Benefits are compared at one age."""
+    def valued(self, lives: Lives) -> list[tuple[Valuation, Amounts]]:
+        """Under any reform, and then under the baseline. Benefits are compared at one age."""
         wages = ranges.drawn_wages(self.population.wage_path, lives)
         laws = [*filter(None, [self.reformed]), self.baseline]
         age = np.max([law.ages_of_the_whole_pension(lives) for law in laws], axis=0)
-        self._add_new_pensions(lives, valued := [(law, law.of(lives, wages, age)) for law in laws])
+        return [(law, law.of(lives, wages, age)) for law in laws]
+
+    def _amounts(self, valued: list[tuple[Valuation, Amounts]]) -> Amounts:
+        """The baseline's, or a reform's change in them."""
         amounts = valued[-1][1]
         if self.reformed:
-            amounts |= {name: valued[0][1][name] - amounts[name] for name in _CHANGED}
+            amounts = amounts | {name: valued[0][1][name] - amounts[name] for name in _CHANGED}
         net = amounts["paid_out"] - amounts["paid_in"]
         return amounts | {
             "month": amounts["whole_year"] / 12,
@@ -110,8 +114,9 @@ class _PensionTables:
             "loses": 1.0 * (net < -NOTICEABLE),
         }
 
-    def add(self, lives: Lives) -> None:
-        amounts = self._amounts(lives)
+    def add(self, lives: Lives, valued: list[tuple[Valuation, Amounts]]) -> None:
+        self._add_new_pensions(lives, valued)
+        amounts = self._amounts(valued)
         checked, ratios = ["earned", *_CHANGED], _REFORM if self.reformed else _BASELINE
         parts = [*ratios.values(), *([] if self.reformed else _AT_TRIAL_RATES.values()), checked]
         summed = {name: amounts[name] for names in parts for name in names if name != "lives"}
@@ -156,6 +161,10 @@ class _PensionTables:
             )
         return table_of({"cohort": labels, **figures}, self.groupings.totals.evidence.columns())
 
+    def tables(self) -> Tables:
+        both = {"groups": self.by_group(), "years": self.by_year()}
+        return both if self.reformed else both | {"inequality": self.inequality()}
+
 
 def pension_tables(
     roster: Path,
@@ -164,24 +173,39 @@ def pension_tables(
     reformed: Valuation | None,
     groups: Groups,
     noise: Noise = NO_NOISE,
-) -> dict[str, pl.DataFrame]:
-    """Of those whom the scheme covers."""
+) -> dict[Noise, Tables]:
+    """Of those whom the scheme covers: exactly, and with the noise."""
     population, first = (
         PopulationSummary.load(roster),
         baseline.pension.rule.scheme.first_birth_year,
     )
 
-    def covered(with_features: bool = False) -> Iterator[Lives]:
-        for lives in stored_lives(folder, noise, with_features):
-            if (chosen := lives.born >= first).any():
-                yield lives.of_persons(chosen)
+    def covered(noise: Noise, with_features: bool = False) -> Iterator[Versions]:
+        for versions in stored_versions(folder, noise, with_features):
+            if (chosen := next(iter(versions.values())).born >= first).any():
+                yield {each: lives.of_persons(chosen) for each, lives in versions.items()}
 
-    cohorts, old_age = covered_cohorts(population, first), baseline.old_age.ranked_among(covered())
-    baseline = replace(baseline, old_age=old_age)
-    reformed = reformed and replace(reformed, old_age=old_age)
-    groupings = Groupings(population, cohorts, covered(), baseline.discount_rate, groups, _COUNTS)
-    tables = _PensionTables(population, groupings, baseline, reformed)
-    for lives in covered(with_features=True):
-        tables.add(lives)
-    both = {"groups": tables.by_group(), "years": tables.by_year()}
-    return both if reformed else both | {"inequality": tables.inequality()}
+    old_age = baseline.old_age.ranked_among(versions[NO_NOISE] for versions in covered(NO_NOISE))
+    baseline, reformed = (
+        replace(baseline, old_age=old_age),
+        reformed and replace(reformed, old_age=old_age),
+    )
+    given = (
+        population,
+        covered_cohorts(population, first),
+        baseline.discount_rate,
+        groups,
+        _COUNTS,
+    )
+    sums = {
+        each: _PensionTables(population, Groupings(*given), baseline, reformed)
+        for each in {NO_NOISE, noise}
+    }
+    for versions in covered(noise):
+        for each, lives in versions.items():
+            sums[each].groupings.rank(lives)
+    for versions in covered(noise, with_features=True):
+        valued = sums[noise].valued(next(iter(versions.values())))
+        for each, lives in versions.items():
+            sums[each].add(lives, valued)
+    return {each: tables.tables() for each, tables in sums.items()}

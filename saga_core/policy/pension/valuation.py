@@ -9,8 +9,9 @@ from saga_core.lives.lives import Lives, present_value
 from saga_core.lives.old_age import OldAge
 from saga_core.policy.parameters import at
 from saga_core.policy.pension.rule import PublicPension
-from saga_core.policy.rule import LifeYears, Rule
-from saga_core.policy.system import RuleInForce, System
+from saga_core.policy.rule import PENSIONS, LifeYears, Rule
+from saga_core.policy.system import RuleInForce
+from saga_core.policy.tax.rule import TAX
 from saga_core.sample.histories import AGES
 from saga_core.support.arrays import Floats, Ints
 from saga_core.support.compute import in_threads
@@ -74,22 +75,24 @@ class Valuation:
         by_case = []
         for case, factors in enumerate(wages):
             earnings[..., working] = real * factors
-            flows = System(self.pension).apply(whole, case)
-            benefits, is_insured = flows["benefits"][..., first:], flows["benefits"].any(axis=2)
+            view = self.pension.view_of(whole, case)
+            nominal = self.pension.rule.apply(view)
+            benefits = (nominal[PENSIONS] / view.money_rate)[..., first:]
+            is_insured = benefits.any(axis=2)
             to_real = money / at(self.pension.money_rates[case], lives.born + claim_ages)[:, None]
             found = {
                 "pensioners": claims * is_insured,
                 "first_year": benefits[persons, :, claim] * claims * money,
                 "claimants": claimants,
                 "whole_year": benefits[persons, :, compared] * claimants * money,
-                "career_mean": flows["career_earnings"] * claimants * to_real,
-                "on_guarantee": flows["on_guarantee"] * claimants,
+                "career_mean": nominal["career_earnings"] * claimants * to_real,
+                "on_guarantee": nominal["on_guarantee"] * claimants,
                 "uninsured": ~is_insured * claimants,
-                "paid_in": flows["contributions"] @ discounts,
+                "paid_in": (nominal["contributions"] / view.money_rate) @ discounts,
                 "paid_out": (benefits * through_the_year) @ discounts[first:],
             }
             if self.tax:
-                tax = System(self.tax).apply(wages_alone, case)["tax"] * whole.present
+                tax = self.tax.apply(wages_alone, case)[TAX] * whole.present
                 found["tax"] = present_value(tax, self.discount_rate) * money
             by_case.append(found)
         return by_case

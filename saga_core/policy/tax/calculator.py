@@ -1,7 +1,6 @@
 """The tax on a year's wages and pension, which are in the schedule's own money."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from saga_core.policy.tax.components import Amount, Component, Rounding
 from saga_core.policy.tax.schedule import Schedule, product
 from saga_core.support.arrays import Bools, Floats, Ints
 
-_TABLE_STEPS, _BLOCK = 100_000, 1 << 14
+Numbers = Mapping[str, Any]  # each parameter's value: one for all, or an array with each payer's
 
 
 def _hair(amounts: Floats) -> Floats:
@@ -53,32 +52,31 @@ class Taxpayers(NamedTuple):
 
 
 class Calculator:
-    def __init__(self, schedule: Schedule, numbers: Mapping[str, float] | None = None) -> None:
+    def __init__(self, schedule: Schedule, numbers: Numbers | None = None) -> None:
         """`numbers` are the year's parameters. By default they are the schedule's latest."""
-        self.schedule, self.numbers = schedule, numbers or schedule.latest
+        self.schedule, self.numbers = schedule, schedule.latest if numbers is None else numbers
         self._ordered = schedule.ordered
 
-    def _number(self, amount: Amount) -> float:
+    def _number(self, amount: Amount) -> Any:
         return product(amount, self.numbers)
 
     def _brackets(self, part: Component, base: Floats) -> Floats:
-        number = self._number
-        scale, pieces = number(part.scale), [(0.0, 0.0, 0.0)]
+        number, amount = self._number, None
+        scale, last, start, rate = number(part.scale), 0.0, 0.0, 0.0
         for piece in part.pieces:
-            last, start, rate = pieces[-1]
-            above = max(scale * number(piece.above), last)  # indexation may carry one past the next
-            start += rate * (above - last)
+            # Indexation may carry one threshold past the next.
+            above = np.maximum(scale * number(piece.above), last)
+            start, last, rate = start + rate * (above - last), above, number(piece.rate)
             if piece.amount is not None:
                 start = scale * number(piece.amount)
             if piece.intercept is not None:
-                start = scale * number(piece.intercept) + number(piece.rate) * above
-            pieces.append((above, start, number(piece.rate)))
-        if len(pieces) == 2 and not (above and start):  # a plain rate, as most are
-            return start + pieces[1][2] * ((base - above).clip(min=0) if above else base)
-        thresholds, starts, rates = np.array(pieces).T
-        edges = np.where(thresholds > 0, thresholds + _hair(thresholds), -np.inf)
-        piece_of = np.searchsorted(edges, base) - 1
-        return starts[piece_of] + rates[piece_of] * (base - thresholds[piece_of])
+                start = scale * number(piece.intercept) + rate * above
+            line = start + rate * (base - above)
+            if np.any(above):
+                is_above = base > np.where(above > 0, above + _hair(above), -np.inf)
+                line = np.where(is_above, line, 0.0 if amount is None else amount)
+            amount = line
+        return np.asarray(amount)
 
     def _amount(self, part: Component, base: Floats, known: dict[str, Floats]) -> Floats:
         """A component that is not in force counts as zero."""
@@ -97,7 +95,7 @@ class Calculator:
         amount = amount.clip(0, None if part.limit is None else number(part.limit))
         return np.minimum(amount, known.get(part.at_most, 0)) if part.at_most else amount
 
-    def _applies(self, part: Component, payers: Taxpayers) -> Bools:
+    def applies(self, part: Component, payers: Taxpayers) -> Bools:
         applies = np.asarray(payers.born) >= (part.born_from or 0)
         if part.from_age is not None:
             applies = applies & (payers.age >= self._number(part.from_age))
@@ -122,7 +120,7 @@ class Calculator:
         known, left = {"income": income, "taxable_income": income}, dict[str, Floats]()
         total, of_employer = np.zeros(income.shape), dict[str, Floats]()
         for name, part in self._ordered:
-            applies = self._applies(part, payers) if part.depends_on_age else np.True_
+            applies = self.applies(part, payers) if part.depends_on_age else np.True_
             if not applies.any():
                 continue
             if part.kind == "employer":
@@ -146,65 +144,10 @@ class Calculator:
         names = [n for n, part in self._ordered if part.kind == "employer" and n in components]
         return sum((components[name] for name in names), 0 * components["total_tax"])
 
-    def _total(self, payers: Taxpayers) -> Floats:
-        return self.components(payers)["total_tax"]
-
-    def _slope(self, payers: Taxpayers) -> Floats:
-        """Without rounding. The median of three small steps passes over a jump in the rules."""
-        steps = payers._replace(wages=np.add.outer(np.arange(4), payers.wages))
-        taxes = self.components(steps, rounding=False)["total_tax"]
-        return np.median(np.diff(taxes, axis=0), axis=0).round(6)
-
-    def _table_of(self, function: Callable[[Taxpayers], Floats]) -> Floats:
-        rule = self.schedule.round_income
-        return function(Taxpayers(np.arange(_TABLE_STEPS) * (rule.to if rule else 1.0)))
-
-    @cached_property
-    def _table_of_tax(self) -> Floats:
-        return self._table_of(self._total)
-
-    @cached_property
-    def _table_of_slopes(self) -> Floats:
-        return self._table_of(self._slope)
-
-    def _has_table(self, payers: Taxpayers) -> bool:
-        """It pays where one law serves many years, and rounded wages are all that matters."""
-        if self.schedule.is_dated or not self.schedule.round_income or payers.wages.size <= 1_000:
-            return False
-        depends_on_age = any(part.depends_on_age for _, part in self._ordered)
-        return not (depends_on_age or np.any(payers.pension))
-
-    def _looked_up(
-        self, table: Floats, function: Callable[[Taxpayers], Floats], wages: Floats
-    ) -> Floats:
-        """In blocks that fit the cache."""
-        rule, flat = self.schedule.round_income, wages.ravel()
-        assert rule
-        result = np.empty(len(flat))
-        for start in range(0, len(flat), _BLOCK):
-            income, block = flat[start : start + _BLOCK], result[start : start + _BLOCK]
-            step = _steps(income, rule).astype(np.int64)
-            table.take(step, mode="clip", out=block)
-            if len(rest := np.flatnonzero(step >= _TABLE_STEPS)):
-                block[rest] = function(Taxpayers(_rounded(income[rest], rule)))
-        return result.reshape(wages.shape)
-
-    @staticmethod
-    def _in_blocks(function: Callable[[Taxpayers], Floats], payers: Taxpayers) -> Floats:
-        flat, result = payers.flat(), np.empty(payers.wages.size)
-        for start in range(0, len(result), _BLOCK):
-            block = slice(start, start + _BLOCK)
-            result[block] = function(flat.among(block))
-        return result.reshape(payers.wages.shape)
-
-    def tax(self, payers: Taxpayers) -> Floats:
-        if self._has_table(payers):
-            return self._looked_up(self._table_of_tax, self._total, payers.wages)
-        return self._in_blocks(self._total, payers)
-
     def marginal_rate(self, payers: Taxpayers) -> Floats:
-        """On wages."""
-        if self._has_table(payers):
-            return self._looked_up(self._table_of_slopes, self._slope, payers.wages)
-        wages = _rounded(payers.wages, self.schedule.round_income)
-        return self._in_blocks(self._slope, payers._replace(wages=wages))
+        """On wages, without rounding. The median of three small steps passes over a jump."""
+        wages = np.add.outer(np.arange(4), _rounded(payers.wages, self.schedule.round_income))
+        taxes = self.components(payers._replace(wages=wages), rounding=False)["total_tax"]
+        first, second, third = np.diff(taxes, axis=0)
+        middle = third.clip(np.minimum(first, second), np.maximum(first, second))
+        return np.asarray(middle.round(6))

@@ -56,6 +56,7 @@ class Component(Section):
     born_from: int | None = None
     by_year: Annotated[dict[str, dict[str, Any]], AfterValidator(has_years_as_keys)] = {}
     part_of: str | None = None  # a reform that removes that component removes this one too
+    receiver: str = "government"  # who gets it. For a credit, who bears it.
     unit: str = ""
     source: str = ""
 
@@ -70,6 +71,20 @@ class Component(Section):
     @property
     def subtracted(self) -> list[str]:
         return _listed(self.less)
+
+    @property
+    def inputs(self) -> list[str]:
+        """The incomes and earlier components that it reads."""
+        return [self.base, *self.added, *self.subtracted, *filter(None, [self.at_most])]
+
+    @property
+    def parameters(self) -> list[str]:
+        amounts = [self.exempt_below, self.cap, self.limit, self.times, self.scale]
+        amounts += [self.from_age, self.below_age]
+        for piece in (*self.pieces, *filter(None, [self.phase_out])):
+            amounts += [piece.above, piece.rate, piece.amount, piece.intercept]
+        factors = (f for each in amounts for f in (each if isinstance(each, list) else [each]))
+        return [factor for factor in factors if isinstance(factor, str)]
 
     @property
     def pieces(self) -> list[Bracket]:

@@ -23,6 +23,7 @@ def _law_of(
     if year is not None and not (schedule.first_year or 1900) <= year <= 2200:
         raise InputError(f"'{schedule.title}' has the years {schedule.first_year or 1900} to 2200.")
     changes = load_reform(reform, year or (schedule.year if schedule.is_dated else None))
+    changes = changes and changes.for_the_law("tax", schedule)
     schedule.warn_if_implausible(changes)
     if year is None and schedule.is_dated:
         year = max(schedule.year, (changes and changes.from_year) or 0)

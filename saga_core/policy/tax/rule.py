@@ -1,90 +1,146 @@
-"""A tax schedule as a rule, which taxes each year under the law of that year."""
+"""A tax schedule as two rules: what persons pay, and what their employers do."""
 
-from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from saga_core.policy.law import Reform
-from saga_core.policy.parameters import YEARS, Values, at
-from saga_core.policy.rule import Flow, LifeYears, Rule
+from saga_core.policy.parameters import YEARS, Values
+from saga_core.policy.rule import EMPLOYER, GOVERNMENT, NET, PENSIONS, PERSON, Flow, LifeYears, Rule
 from saga_core.policy.tax.calculator import Calculator, Taxpayers
+from saga_core.policy.tax.lookup import Lookup
+from saga_core.policy.tax.periods import AGES_IN_A_ROW, Figures, Periods
 from saga_core.policy.tax.schedule import Schedule
+from saga_core.sample.histories import AGES
 from saga_core.support.arrays import Floats, Ints
 
-_FEW_PERIODS = 3
+TAX, EMPLOYER_CONTRIBUTIONS = "total_tax", "employer_contributions"
+TAX_ON_PENSIONS = "tax_on_pensions"
+_CELL_WIDTH = 100.0  # of the lookup, where the law does not round incomes
+_FEW_PAYERS = 20_000  # for whom a lookup does not pay
+# A component of such a name gets a prefix among the flows.
+_TAKEN = (NET, EMPLOYER_CONTRIBUTIONS, TAX_ON_PENSIONS, PENSIONS, "pension_contributions")
 
 
-class IncomeTax(Rule):
-    flows = (Flow("tax", payer="person", receiver="government"),)
+class ScheduleRule(Rule):
+    """Each year is under the law of that year. `itemized` adds a flow for each component."""
 
-    def __init__(self, schedule: Schedule, reform: Reform | None = None) -> None:
+    _TOTAL: Flow
+    _KINDS: tuple[str, ...]
+
+    def __init__(
+        self, schedule: Schedule, reform: Reform | None = None, itemized: bool = False
+    ) -> None:
         self.schedule, self.reform = schedule, reform
-        self._new_components = schedule.years_of_new_components(reform)
-        self._laws: dict[int, Schedule] = {}
-        self._calculators: dict[tuple[float, ...], Calculator] = {}
+        self.periods = Periods(schedule, reform, self._KINDS)
+        self._items = [*self.periods.components] if itemized else []
+        self.flows = (self._TOTAL, *self._flows_of_items())
+        self._lookups: dict[tuple[int, str], tuple[Values, Ints, Lookup]] = {}
 
-    def first_years(self, values: Values) -> Ints:
-        """Of each span of years with the same law."""
-        changes = (YEARS[1:][np.diff(series) != 0] for series in values.values())
-        return np.unique(np.concatenate([self._new_components, *changes]))
+    def _flows_of_items(self) -> Iterator[Flow]:
+        for name in self._items:
+            part = self.periods.components[name]
+            parties = (self._TOTAL.payer, part.receiver)
+            payer, receiver = reversed(parties) if part.kind == "credit" else parties
+            name = f"{part.kind}_{name}" if name in _TAKEN else name
+            yield Flow(name, payer, receiver, part_of=self._TOTAL.name)
 
-    def require_sound_law(self, values: Values) -> None:
-        """In every year that a file can name. Later ones differ by indexation alone."""
-        named = [*self.schedule.parameters.values(), *(self.reform or Reform()).parameters.values()]
-        last = max(
-            self.schedule.year, *self._new_components, *(int(y) for p in named for y in p.values)
-        )
-        for year in self.first_years(values).tolist():
-            if year <= last or not self.schedule.is_dated:
-                self.schedule.in_year(year, values, self.reform)
+    def _total(self, calculator: Calculator, components: dict[str, Floats]) -> Floats:
+        return components[TAX]
 
-    def _law(self, since: int, values: Values) -> Schedule:
-        """For its components."""
-        if since not in self._laws:
-            self._laws[since] = self.schedule.in_year(since, values, self.reform)
-        return self._laws[since]
+    def _amounts(self, calculator: Calculator, payers: Taxpayers) -> Floats:
+        found = calculator.components(payers)
+        total = self._total(calculator, found)
+        return np.array([total, *(found.get(name, 0 * total) for name in self._items)])
 
-    def _depends_on_age(self, values: Values) -> bool:
-        laws = (self._law(since, values) for since in self._new_components)
-        return any(part.depends_on_age for law in laws for part in law.components.values())
+    def _lookup(self, values: Values, purpose: str, figures: int) -> tuple[Ints, Lookup] | None:
+        """None where rounding would leave hardly a cell straight."""
+        rounding = self.schedule.round_income
+        width = rounding.to if rounding else _CELL_WIDTH
+        is_flat = bool(rounding) and self._TOTAL.payer == PERSON
+        if rounding and rounding.direction != "down":
+            return None
+        if not is_flat and self.periods.finest_rounding < 10 * width:
+            return None
+        if (key := (id(values), purpose)) not in self._lookups:
+            rows = 2 * self.periods.rows(values).ravel()  # for wages, and for a pension
+            lookup = Lookup(rows[-1] + 2, figures, width, is_flat)
+            self._lookups.setdefault(key, (values, rows, lookup))
+        return self._lookups[key][1:]
 
-    def _calculator(self, year: int, values: Values) -> Calculator:
-        since = self._new_components[bisect_right(self._new_components, year) - 1]
-        numbers = {name: float(at(series, year)) for name, series in values.items()}
-        key = (since, *numbers.values())
-        if key not in self._calculators:  # it may hold a table that takes a while to fill
-            self._calculators[key] = Calculator(self._law(since, values), numbers)
-        return self._calculators[key]
-
-    def _by_period(
-        self, figure: Callable[[Calculator, Taxpayers], Floats], lives: LifeYears
+    def _figures(
+        self, figures: Figures, count: int, lives: LifeYears, pension: Floats | float = 0.0
     ) -> Floats:
+        """[figures, persons, paths, ages]."""
         values, shape = lives.parameters, lives.earnings.shape
-        born = lives.born.reshape(-1, *[1] * (len(shape) - 1))
-        # An undated schedule is a tax on earnings alone.
-        payers = Taxpayers(lives.earnings, lives.taxable_flows if self.schedule.is_dated else 0.0)
-        if self._depends_on_age(values):
-            payers = payers._replace(age=lives.years - born, born=born)
-        first_years = self.first_years(values)
-        periods = np.searchsorted(first_years, YEARS, side="right").astype(np.int16) - 1
-        periods = periods[lives.years - YEARS[0]]
-        if len(first_years) <= _FEW_PERIODS:  # then masks are quicker than sorting
-            result = figure(self._calculator(int(first_years[-1]), values), payers)
-            for period, year in enumerate(first_years[:-1].tolist()):
-                within = np.broadcast_to(periods == period, shape)
-                result[within] = figure(self._calculator(year, values), payers.among(within))
-            return result
-        periods = np.broadcast_to(periods, shape).ravel()
-        order, result = np.argsort(periods, kind="stable"), np.empty(len(periods))
-        flat, ends = payers.flat(), np.bincount(periods).cumsum()
-        for year, within in zip(first_years.tolist(), np.split(order, ends[:-1]), strict=False):
-            if len(within):
-                result[within] = figure(self._calculator(year, values), flat.among(within))
-        return result.reshape(shape)
+        years = np.broadcast_to(lives.years, shape).ravel()
+        payers = Taxpayers(lives.earnings, pension)
+        if self.periods.depends_on_age:
+            payers = payers._replace(age=(ages := lives.ages), born=lives.years - ages)
+        payers = payers.flat()
+        work_out = partial(self.periods.work_out, figures, values)
+        lookup = len(years) > _FEW_PAYERS and self._lookup(values, figures.__name__, count)
+        if not lookup:
+            return work_out(payers, years).reshape(count, *shape)
+        has_pension = np.broadcast_to(payers.pension != 0, years.shape)
+        has_both = has_pension & (payers.wages != 0)
+
+        def exact(entries: Ints, incomes: Floats) -> Floats:
+            some, is_pension = payers.among(entries), has_pension[entries] & ~has_both[entries]
+            wages = np.where(has_pension[entries], some.wages, incomes)
+            pension = np.where(is_pension, incomes, some.pension)
+            return work_out(some._replace(wages=wages, pension=pension), years[entries])
+
+        rows = lookup[0].take((years - YEARS[0]) * AGES_IN_A_ROW + payers.age) + has_pension
+        incomes = payers.wages + payers.pension
+        is_off = has_both | (incomes < 0)
+        return lookup[1](rows, incomes, is_off, exact).reshape(count, *shape)
+
+    def _flows(self, lives: LifeYears, pension: Floats | float = 0.0) -> dict[str, Floats]:
+        amounts = self._figures(self._amounts, 1 + len(self._items), lives, pension)
+        return {flow.name: each for flow, each in zip(self.flows, amounts, strict=False)}
+
+
+class IncomeTax(ScheduleRule):
+    _TOTAL, _KINDS = Flow(TAX, PERSON, GOVERNMENT), ("tax", "fee", "credit")
+
+    def __init__(
+        self, schedule: Schedule, reform: Reform | None = None, itemized: bool = False
+    ) -> None:
+        super().__init__(schedule, reform, itemized)
+        self._tells_pensions_apart = itemized and schedule.is_dated
+        if self._tells_pensions_apart:
+            self.flows = (*self.flows, Flow(TAX_ON_PENSIONS, PERSON, GOVERNMENT, part_of=NET))
+
+    def _pension(self, lives: LifeYears) -> Floats | float:
+        """An undated schedule is a tax on earnings alone."""
+        return lives.taxable_flows if self.schedule.is_dated else 0.0
 
     def apply(self, lives: LifeYears) -> dict[str, Floats]:
-        return {"tax": self._by_period(Calculator.tax, lives)}
+        flows = self._flows(lives, pension := self._pension(lives))
+        if not self.schedule.is_dated and (is_old := lives.ages > AGES[-1]).any():
+            return {name: paid * (~is_old | (lives.earnings > 0)) for name, paid in flows.items()}
+        if self._tells_pensions_apart:
+            without = self._flows(lives)[TAX] if np.any(pension) else flows[TAX]
+            flows[TAX_ON_PENSIONS] = (flows[TAX] - without) * (pension != 0)
+        return flows
+
+    @staticmethod
+    def _slopes(calculator: Calculator, payers: Taxpayers) -> Floats:
+        return calculator.marginal_rate(payers)[None]
 
     def marginal_rate(self, lives: LifeYears) -> Floats:
-        return self._by_period(Calculator.marginal_rate, lives)
+        """On wages."""
+        return np.asarray(self._figures(self._slopes, 1, lives, self._pension(lives))[0])
+
+
+class EmployerContributions(ScheduleRule):
+    _TOTAL, _KINDS = Flow(EMPLOYER_CONTRIBUTIONS, EMPLOYER, GOVERNMENT), ("employer",)
+
+    def _total(self, calculator: Calculator, components: dict[str, Floats]) -> Floats:
+        return calculator.employer_contributions(components)
+
+    def apply(self, lives: LifeYears) -> dict[str, Floats]:
+        """Only those who work have an employer."""
+        return {name: paid * (lives.earnings > 0) for name, paid in self._flows(lives).items()}

@@ -1,8 +1,9 @@
 """A tax schedule as data: named parameters, and piecewise linear components."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from saga_core.policy.law import Law, Reform
@@ -16,13 +17,21 @@ _RESERVED = ("income", "taxable_income", "earnings", "total_tax", "average_rate"
 _ORDER = {"step": 0, "allowance": 0, "tax": 1, "fee": 1, "credit": 2, "employer": 3}
 
 
-def product(amount: Amount, numbers: Mapping[str, float]) -> float:
+def product(amount: Amount, numbers: Mapping[str, Any]) -> Any:
     result = 1.0
     for factor in amount if isinstance(amount, list) else [amount]:
         if isinstance(factor, str) and factor not in numbers:
             raise ValueError(f"there is no parameter '{factor}'. {hint(factor, numbers)}")
-        result *= numbers[factor] if isinstance(factor, str) else factor
+        result = result * (numbers[factor] if isinstance(factor, str) else factor)
     return result
+
+
+def _in_force(parts: Mapping[str, Component], year: int) -> dict[str, Component]:
+    return {
+        name: part.model_copy(update={"first_year": 0, "last_year": 9999})
+        for name, part in parts.items()
+        if part.first_year <= year <= part.last_year
+    }
 
 
 class Schedule(Law):
@@ -50,20 +59,29 @@ class Schedule(Law):
         """By kind, and then in the file's order."""
         return sorted(self.components.items(), key=lambda item: _ORDER[item[1].kind])
 
+    def needed_for(self, kinds: Collection[str]) -> Self:
+        """With the components of those kinds, and all that they rest on."""
+        needed, has_credit = set[str](), False
+        for name, part in reversed(self.ordered):
+            is_wanted = part.kind in kinds or name in needed
+            if part.kind == "allowance":  # each one limits the later ones
+                is_wanted |= "taxable_income" in needed
+            if is_wanted or (has_credit and part.kind in ("tax", "fee", "credit")):
+                needed |= {name, *part.inputs, *["taxable_income"] * (part.kind == "allowance")}
+                has_credit |= part.kind == "credit"
+        parts = {name: part for name, part in self.components.items() if name in needed}
+        return self.model_copy(update={"components": parts})
+
     def _check(self, name: str, part: Component, known: list[str], due: list[str]) -> None:
         if name in _RESERVED or (name in GIVEN and self.is_dated):
             raise ValueError("that name is taken")
-        used = [part.base, *part.added, *part.subtracted, *filter(None, [part.at_most])]
-        references = [(each, known) for each in used] + [(each, due) for each in part.against or []]
+        references = [(each, known) for each in part.inputs]
+        references += [(each, due) for each in part.against or []]
         for other, choices in references:
             if other not in choices:
                 raise ValueError(f"'{other}' is not computed before it. {hint(other, choices)}")
         pieces, numbers = [*part.pieces, *filter(None, [part.phase_out])], self.latest
-        amounts = [part.exempt_below, part.cap, part.limit, part.times, part.scale]
-        amounts += [part.from_age, part.below_age]
-        amounts += [each for p in pieces for each in (p.above, p.amount, p.intercept)]
-        for amount in filter(None, amounts):
-            product(amount, numbers)
+        product([*part.parameters], numbers)
         if any(abs(product(piece.rate, numbers)) > 1 for piece in pieces):
             raise ValueError("a rate is a share: write 0.2 for 20%")
         thresholds = [product(piece.above, numbers) for piece in part.pieces]
@@ -97,46 +115,70 @@ class Schedule(Law):
             content["parameters"][name] = {"value": value, **notes}
         return content
 
-    def _reformed(self, content: dict[str, Any], reform: Reform) -> Self:
-        new = [name for name, changes in reform.components.items() if "kind" in changes]
+    def _reformed_components(self, parts: dict[str, Any], reform: Reform) -> dict[str, Any]:
+        new = [
+            n for layer in reform.layers for n, keys in layer.components.items() if "kind" in keys
+        ]
         named = [*reform.remove, *reform.components]
         self.require_known(reform.source, "component", named, [*self.components, *new])
         for name, changes in reform.components.items():  # a new shape takes the old one's place
             for key in ("rate", "above", "amount") if "brackets" in changes else ():
-                content["components"].get(name, {}).pop(key, None)
-        parts = merged(content["components"], reform.components).items()
-        content["components"] = {
-            name: part for name, part in parts if not {name, part.get("part_of")} & {*reform.remove}
+                parts.get(name, {}).pop(key, None)
+        return {
+            name: part
+            for name, part in merged(parts, reform.components).items()
+            if not {name, part.get("part_of")} & {*reform.remove}
         }
-        return validated(type(self), content, reform.source)
 
     def amended(self, values: Mapping[str, float], reform: Reform) -> Self:
         """With those values for all years, and with the reform's components."""
-        return self._reformed(self._content(values, reform.source), reform)
+        content = self._content(values, reform.source)
+        parts = self._reformed_components(content["components"], reform)
+        return validated(type(self), content | {"components": parts}, reform.source)
 
     def in_year(self, year: int, values: Values, reform: Reform | None = None) -> Self:
         """The law of that year alone. `values` are the parameters under the reform."""
-        if not reform or year < (reform.from_year or year):
-            reform = Reform(title=self.title)
+        source = reform.source if reform and year >= reform.first_year else self.title
         numbers = {name: float(at(series, year)) for name, series in values.items()}
-        content, year = self._content(numbers, reform.source), max(year, self.first_year or year)
-        content["components"] = {name: part.keys_in(year) for name, part in self.components.items()}
-        law = self._reformed(content, reform)
-        parts = {
-            name: part.model_copy(update={"first_year": 0, "last_year": 9999})
-            for name, part in law.components.items()
-            if part.first_year <= year <= part.last_year
-        }
-        return law.model_copy(update={"components": parts})
+        content = self._content(numbers, source) | {"components": self._keys_in(year, reform)}
+        law, year = validated(type(self), content, source), max(year, self.first_year or year)
+        return law.model_copy(update={"components": _in_force(law.components, year)})
+
+    def _keys_in(self, year: int, reform: Reform | None) -> dict[str, Any]:
+        """Those of each component."""
+        known = max(year, self.first_year or year)
+        keys = {name: part.keys_in(known) for name, part in self.components.items()}
+        for layer in reform.layers if reform else ():
+            if year >= (layer.from_year or year):
+                keys = self._reformed_components(keys, layer)
+        return keys
+
+    def components_in(self, year: int, reform: Reform | None = None) -> Self:
+        """As `in_year`, but quicker: it keeps the dated parameters, and checks nothing."""
+        parts = {name: Component(**part) for name, part in self._keys_in(year, reform).items()}
+        year = max(year, self.first_year or year)
+        return self.model_copy(update={"components": _in_force(parts, year)})
 
     def years_of_new_components(self, reform: Reform | None) -> list[int]:
         """From each of these on, the components stay the same until the next."""
-        years = {int(YEARS[0]), (reform and reform.from_year) or 0}
-        changes = reform.components.values() if reform else ()
+        layers = reform.layers if reform else ()
+        years = {int(YEARS[0]), *(layer.from_year or 0 for layer in layers)}
+        changes = (keys for layer in layers for keys in layer.components.values())
         for part in (*map(vars, self.components.values()), *changes):
             years |= {part.get("first_year", 0), part.get("last_year", 9999) + 1}
             years |= set(map(int, part.get("by_year", ())))
         return sorted(year for year in years if YEARS[0] <= year <= YEARS[-1])
+
+    def require_sound(self, values: Values, reform: Reform | None) -> None:
+        """In every year that a file can name. Later ones differ by indexation alone."""
+        named = [year for p in self.parameters.values() for year in map(int, p.values)]
+        named += [year for p in (reform or Reform()).parameters.values() for year in p.years]
+        new_components = self.years_of_new_components(reform)
+        last = max(self.year, *new_components, *named)
+        changes = (YEARS[1:][np.diff(series) != 0] for series in values.values())
+        for year in np.unique(np.concatenate([new_components, *changes])).tolist():
+            if year <= last or not self.is_dated:
+                self.in_year(year, values, reform)
 
     def on_wages_alone(self, year: int, age: int = 40) -> Self:
         """An undated schedule of what a worker of that age pays in that year."""
