@@ -4,13 +4,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pipelines.assets.asking import Comparison
     from pipelines.commands.audit import Audit, audit
     from pipelines.commands.check import check, draft
+    from pipelines.commands.compare import compare
     from pipelines.commands.keep import keep
     from pipelines.commands.refit import Refit, accept, refit, rollback
     from pipelines.commands.run import Run, demo, run, run_studies
     from pipelines.commands.status import AssetStatus, Status, status
     from pipelines.commands.task import run_task
+    from saga_core.policy.listing import parameters
+    from saga_core.policy.rule import Flow, LifeYears, Rule
     from saga_core.policy.tax.explaining import tax
     from saga_core.register.checking import Check
     from saga_core.serving.completion import complete, write_completion
@@ -22,6 +26,10 @@ if TYPE_CHECKING:
     from saga_core.support.errors import InputError
 
 _HOMES = {
+    "pipelines.assets.asking": ("Comparison",),
+    "pipelines.commands.compare": ("compare",),
+    "saga_core.policy.listing": ("parameters",),
+    "saga_core.policy.rule": ("Flow", "LifeYears", "Rule"),
     "pipelines.commands.audit": ("Audit", "audit"),
     "pipelines.commands.check": ("check", "draft"),
     "pipelines.commands.keep": ("keep",),
@@ -43,15 +51,20 @@ __all__ = [
     "AssetStatus",
     "Audit",
     "Check",
+    "Comparison",
+    "Flow",
     "Forecast",
     "InputError",
+    "LifeYears",
     "Refit",
+    "Rule",
     "Run",
     "Status",
     "Study",
     "accept",
     "audit",
     "check",
+    "compare",
     "complete",
     "demo",
     "draft",
@@ -59,6 +72,7 @@ __all__ = [
     "keep",
     "lives",
     "load_study",
+    "parameters",
     "pension",
     "refit",
     "rollback",

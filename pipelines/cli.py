@@ -128,7 +128,7 @@ def _complete(options: argparse.Namespace) -> None:
 
 
 def _tax(options: argparse.Namespace) -> None:
-    from saga_core.policy.tax.explaining import as_text
+    from saga_core.policy.tax.explaining import as_text, law_in_words
 
     percents = {name: getattr(options, name) for name in ("municipal_rate", "burial_rate")}
     rates = {name: percent / 100 for name, percent in percents.items() if percent is not None}
@@ -142,7 +142,27 @@ def _tax(options: argparse.Namespace) -> None:
         for result, before in zip(results, baseline, strict=True):
             result["tax_without_the_reform"] = before["total_tax"]
             result["change_in_tax"] = result["total_tax"] - before["total_tax"]
-    print(json.dumps(results) if options.json else as_text(results))
+    named = law_in_words(options.schedule, int(results[0].get("year", 0)) or options.year)
+    if options.json:
+        log.info("%s", named)
+    print(json.dumps(results) if options.json else f"{named}\n{as_text(results)}")
+
+
+def _parameters(options: argparse.Namespace) -> None:
+    from saga_core.policy.listing import as_text
+
+    rows = pipelines.parameters(options.law, options.year)
+    print(json.dumps(rows) if options.json else as_text(rows))
+
+
+def _compare(options: argparse.Namespace) -> None:
+    _mind_the_alias(options.dir, options.vintage)
+    asked = {k: v for k, v in vars(options).items() if k not in ("action", "dir", "json")}
+    result = pipelines.compare(options.dir, **asked)
+    rows = result if options.table == "years" else getattr(result, options.table)
+    print(json.dumps(rows) if options.json else result)
+    if options.out:
+        log.info("Wrote %s", options.out)
 
 
 def _pension(options: argparse.Namespace) -> None:
@@ -196,6 +216,30 @@ def _ui(options: argparse.Namespace) -> None:
     from pipelines.commands.ui import serve
 
     serve(options.dir, options.dagster_port, options.mlflow_port)
+
+
+def _add_comparing(add: Callable[..., object]) -> None:
+    add("dir", type=Path, metavar="DIR", help="the output folder of a run")
+    add("reforms", nargs="+", metavar="REFORM", help="a file of overrides, or a shipped example")
+    instead = "; any elasticity replaces the study's [behaviour]"
+    add(
+        "--elasticity", type=float, metavar="E", help=f"of earnings to the net-of-tax rate{instead}"
+    )
+    add("--income-elasticity", type=float, metavar="E", help="of earnings to net income")
+    add("--participation-elasticity", type=float, metavar="E", help="of work to its gain")
+    add("--solve", metavar="PARAMETER", help="find its value that makes the reform revenue-neutral")
+    add("--target", type=float, default=0.0, metavar="AMOUNT", help="or that raises this in all")
+    add("--stacked", action="store_true", help="cost each reform on top of those before it")
+    add("--scenario", action="append", metavar="NAME", help="the study's, or baseline; repeatable")
+    add("--year", type=int, help="the first budget year; default: the study's, or the reform's")
+    add("--years", type=int, metavar="N", help="how many budget years; default: the study's, or 10")
+    add("--prices", choices=("fixed", "current"), help="default: the study's, or fixed")
+    add("--model", metavar="NAME", help="whose lives; default: those of the report")
+    add("--vintage", metavar="YEAR", help="or main; default: the champion, if there is one")
+    add("--json", action="store_true", help="print a list of JSON objects")
+    add("--out", type=Path, metavar="FILE", help="write for export, as .csv, .xlsx or .html")
+    tables = ("years", "sums", "winners")
+    add("--table", choices=tables, default="years", help="for JSON and CSV (default: years)")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -293,6 +337,13 @@ def parser() -> argparse.ArgumentParser:
     add("--municipal-rate", type=float, metavar="PERCENT", help="default: the national average")
     add("--burial-rate", type=float, metavar="PERCENT", help="default: the usual rate")
     add("--json", action="store_true", help="print a list of JSON objects")
+
+    add = command("parameters", _parameters, "list a law's parameters, units and sources")
+    add("law", metavar="LAW", help="a schedule or a scheme, such as se or se_public, or a file")
+    add("--year", type=int, help="default: each parameter's last listed year")
+    add("--json", action="store_true", help="print a list of JSON objects")
+
+    _add_comparing(command("compare", _compare, "cost reforms on the stored lives, side by side"))
 
     add = command("pension", _pension, "explain each person's pension, step by step")
     add("histories", nargs="+", metavar="HISTORIES", help="files with nominal earnings by year")

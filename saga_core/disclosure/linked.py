@@ -11,7 +11,7 @@ def with_years_hidden_in(years: Table, table: Table, rules: Export) -> Table:
     """A hidden year's parts are hidden too, and so is a sum of hidden and shown years."""
     if not (len(years.rows) and len(table.rows)):
         return table
-    labels = [key for key in years.keys if key != "year"]
+    labels = [key for key in years.keys if key in ("scenario", "model", "reform")]
     verdicts = pl.Series(HIDDEN_ELSEWHERE, protect(years, rules).rows.suppressed.to_numpy())
     found = years.rows.select(*labels, verdicts, hidden_year="year")
     if "year" in table.keys:

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from saga_core.disclosure.comparisons import comparisons
 from saga_core.disclosure.gate import ProtectedTable
 from saga_core.disclosure.history import MANIFEST
 from saga_core.disclosure.spreadsheets import appending_csv
@@ -43,15 +44,27 @@ def write_review(folder: Path, tables: Mapping[str, ProtectedTable]) -> None:
     write_json(folder / REVIEW, {"tables": {name: table.review for name, table in tables.items()}})
 
 
-def _foreign_files(export: Path) -> dict[str, Path]:
+def _compared_files(layout: Layout) -> dict[str, Path]:
+    """Those in export/ that `saga compare` wrote. They outlive a run."""
+    known = comparisons(layout)
+    files = files_in(layout.export) if known else {}
+    return {name: file for name, file in files.items() if sha256(file) in known}
+
+
+def _files_of_runs(layout: Layout) -> dict[str, str]:
+    """The hashes of all other files there."""
+    compared = _compared_files(layout)
+    return {n: sha256(file) for n, file in files_in(layout.export).items() if n not in compared}
+
+
+def _foreign_files(layout: Layout) -> list[str]:
     """Files that no run wrote, or that were changed since."""
     try:
-        known = read_json(export / MANIFEST)["files"] | {MANIFEST: sha256(export / MANIFEST)}
+        manifest = layout.export / MANIFEST
+        known = read_json(manifest)["files"] | {MANIFEST: sha256(manifest)}
     except (InputError, KeyError):
         known = {}
-    return {
-        name: file for name, file in files_in(export).items() if known.get(name) != sha256(file)
-    }
+    return [name for name, hashed in _files_of_runs(layout).items() if known.get(name) != hashed]
 
 
 def links_in(folder: Path) -> list[Path]:
@@ -61,19 +74,19 @@ def links_in(folder: Path) -> list[Path]:
 
 def is_published(source: Path, layout: Layout) -> bool:
     wanted = read_json(source / MANIFEST)["files"] | {MANIFEST: sha256(source / MANIFEST)}
-    found = {name: sha256(file) for name, file in files_in(layout.export).items()}
-    return found == wanted and not links_in(layout.export)
+    return _files_of_runs(layout) == wanted and not links_in(layout.export)
 
 
 def publish(source: Path, layout: Layout) -> None:
     """Make export/ a copy of what the manifest in `source` lists."""
-    if foreign := _foreign_files(layout.export):
+    if foreign := _foreign_files(layout):
         refuge = Path(tempfile.mkdtemp(dir=layout.private, prefix="moved-from-export-"))
-        for name, file in foreign.items():
+        for name in foreign:
             (refuge / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy2(file, refuge / name)
+            shutil.copy2(layout.export / name, refuge / name)
         log.warning("Files in export/ that had not passed its rules were moved to %s.", refuge)
     with replacing_folder(layout.export, layout.private / ".export.draft") as draft:
-        for name in [*read_json(source / MANIFEST)["files"], MANIFEST]:
+        made = {name: source / name for name in [*read_json(source / MANIFEST)["files"], MANIFEST]}
+        for name, file in (_compared_files(layout) | made).items():
             (draft / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(source / name, draft / name)
+            shutil.copyfile(file, draft / name)

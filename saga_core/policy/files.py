@@ -7,8 +7,8 @@ from saga_core.policy.pension.best_years import BestYears
 from saga_core.policy.pension.notional_account import NotionalAccount
 from saga_core.policy.pension.scheme import Scheme
 from saga_core.policy.tax.schedule import Schedule
-from saga_core.study.file import locate, read_toml, validated
-from saga_core.support.errors import InputError
+from saga_core.study.file import locate, read_toml, shipped_files, validated
+from saga_core.support.errors import InputError, hint
 
 _KINDS: dict[str, type[Scheme]] = {"best_years": BestYears, "notional_account": NotionalAccount}
 
@@ -31,6 +31,21 @@ def load_scheme(name: str, folder: Path = Path()) -> Scheme:
     if (kind := str(content.get("kind"))) not in _KINDS:
         raise InputError(f"{path}: kind must be {' or '.join(_KINDS)}.")
     return validated(_KINDS[kind], {"title": path.stem, **content}, path)
+
+
+def load_law(name: str) -> Schedule | Scheme:
+    """A schedule or a scheme, whichever it is."""
+    shipped = {
+        n: kind
+        for kind in ("schedules", "schemes")
+        for n in shipped_files(__package__, "shipped", kind)
+    }
+    if name not in shipped and not Path(name).is_file():
+        raise InputError(
+            f"'{name}' is no file, and none of the shipped laws. {hint(name, shipped)}"
+        )
+    is_a_scheme = "kind" in read_toml(file_of(shipped.get(name, "schedules"), name, Path()))
+    return load_scheme(name) if is_a_scheme else load_schedule(name)
 
 
 def read_reform(name: object, from_year: int | None = None, folder: Path = Path()) -> Reform:

@@ -7,7 +7,7 @@ years behind the fit. Paths from different seeds may differ by more than chance,
 """
 
 import numpy as np
-from scipy import stats
+from scipy.special import ndtri, stdtrit
 
 from saga_core.lives.lives import Lives
 from saga_core.lives.replicates import WAGE_CASES, Replicates
@@ -16,7 +16,7 @@ from saga_core.support.arrays import Floats, Ints
 from saga_core.support.contracts import meaning
 
 REPLICATES = Replicates(groups=20, batches=8, batches_are_single_paths=True, strata=10)
-_NORMAL, _STUDENT = stats.norm.ppf(0.95), stats.t.ppf(0.95, REPLICATES.groups - 1)
+_NORMAL, _STUDENT = ndtri(0.95), stdtrit(REPLICATES.groups - 1, 0.95)
 
 
 def wage_factors(wage_path: WagePath, years: Ints) -> Floats:

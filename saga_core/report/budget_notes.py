@@ -41,6 +41,10 @@ class Terms:
             return self.money
         return re.sub(r" in \d{4} prices$", "", self.money) + " in each year's prices"
 
+    def money_of(self, column: str) -> str:
+        """In a table by year."""
+        return self.money if "present_value" in column else self.yearly_money
+
     @property
     def _discounted(self) -> str:
         return f"discounted at {100 * self.rate:g}% a year"

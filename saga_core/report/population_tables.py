@@ -7,12 +7,12 @@ import polars as pl
 from saga_core.disclosure.rounding import rounded
 from saga_core.disclosure.tables import KNOWN_ELSEWHERE, Table
 from saga_core.forecasters.catalog import completers
+from saga_core.policy.budget.office import name_of_money
 from saga_core.population.backtest import with_verdicts
 from saga_core.population.cohorts import Cohorts
 from saga_core.population.roster import PopulationSummary
 from saga_core.population.sets import has_backtest, populations_of
 from saga_core.report.budget_notes import RANGE
-from saga_core.report.paper_tables import tax_money
 from saga_core.report.results import Results
 from saga_core.support.contracts import contract, twin_of
 from saga_core.support.storage import read_polars
@@ -38,7 +38,7 @@ def population_of(results: Results) -> PopulationSummary:
 
 def revenue_money(results: Results) -> str:
     """That of the population's tax."""
-    return tax_money(results) if results.study.tax.exchange_rate else results.prices.label
+    return name_of_money(results.study, results.prices, population_of(results).wage_path.last_year)
 
 
 def _with_tax(years: Table, tax: Table) -> Table:

@@ -70,3 +70,7 @@ def error(value: float, column: Column) -> str:
     if _is_amount(column):
         return f"{value:,.0f}"
     return f"{100 * value:.2f}" if column.unit == "percent" else f"{value:.4f}"
+
+
+def span(first: int, last: int) -> str:
+    return f"{first:.0f}" if first == last else f"{first:.0f}\N{EN DASH}{last:.0f}"

@@ -1,11 +1,13 @@
 """[budget] and [behaviour]: what is costed on the lives, and on what assumptions."""
 
+import re
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from saga_core.support.settings import Names, Positive, Section
 
+BASELINE = "baseline"  # the scenario that is the study's own future
 Year = Annotated[int, Field(ge=1900, le=2200)]
 Growth = Annotated[float, Field(gt=-0.2, lt=0.2)]
 Steps = dict[
@@ -35,6 +37,15 @@ class Scenario(Section):
     """How many more years a 65-year-old can expect. It needs a life table."""
 
 
+def _well_named(scenarios: dict[str, Scenario]) -> dict[str, Scenario]:
+    for name in scenarios:
+        if name == BASELINE:
+            raise ValueError(f"{BASELINE} is the study's own future, so choose another name")
+        if not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", name):
+            raise ValueError(f"the name '{name}' must be of small letters, digits and _")
+    return scenarios
+
+
 class Budget(Section):
     """Every flow of [tax], [pension] and your own rules, and what reforms do to them."""
 
@@ -54,7 +65,7 @@ class Budget(Section):
     """Python files that each define a `Rule`. Running the study runs them."""
     exchange_rates: dict[str, Positive] = {}
     """Units of a rule's currency for one of the study's in the base year: `{ GBP = 0.08 }`."""
-    scenarios: dict[Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,39}$")], Scenario] = {}
+    scenarios: Annotated[dict[str, Scenario], AfterValidator(_well_named)] = {}
     """Each is a section of its own, as in `[budget.scenarios.recession]`."""
 
 

@@ -40,12 +40,14 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}.{advice}") from None
 
 
+def shipped_files(package: str, shelf: str, kind: str) -> dict[str, Path]:
+    folder = Path(str(resources.files(package) / shelf / kind))
+    return {file.stem: file for file in folder.glob("*.toml")}
+
+
 def locate(package: str, shelf: str, kind: str, name: str, folder: Path) -> Path:
     """A file of rules that `package` ships in its folder `shelf`/`kind`, or one of the user's."""
-    shipped = {
-        file.stem: file
-        for file in Path(str(resources.files(package) / shelf / kind)).glob("*.toml")
-    }
+    shipped = shipped_files(package, shelf, kind)
     path = shipped.get(name) or folder / Path(name.replace("\\", "/")).expanduser()
     if not path.is_file():
         raise InputError(

@@ -1,6 +1,7 @@
 """A study's rules in their order, as they are and under a reform."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from saga_core.policy.system import AnyRule, RuleInForce, System
 from saga_core.policy.tax.rule import EmployerContributions, IncomeTax, ScheduleRule
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.wage_path import WagePath
+from saga_core.study.file import validated
 from saga_core.study.settings import Study
 from saga_core.support.arrays import Floats
 from saga_core.support.errors import InputError
@@ -70,6 +72,11 @@ class Laws:
     def read(self, listed: Listed) -> Reform:
         reform = read_reform(listed.given, self.first_year, self.study.folder)
         return with_prefixes(reform, listed.area, self.laws, self.own)
+
+    def written_out(self, name: str, content: Mapping[str, Any]) -> Reform:
+        """From what a reform's file would hold."""
+        reform = validated(Reform, {"title": name, "from_year": self.first_year, **content}, name)
+        return with_prefixes(reform, "budget", self.laws, self.own)
 
     def under(self, reform: Reform) -> System:
         return self._system(self._rules(reform), reform)

@@ -20,11 +20,12 @@ from saga_core.policy.law import Reform
 from saga_core.policy.parameters import YEARS, at
 from saga_core.policy.pension.rule import PublicPension
 from saga_core.policy.pension.tables import covered_cohorts
+from saga_core.policy.study import schedule_of
 from saga_core.population.roster import PopulationSummary
 from saga_core.register.noise import NO_NOISE, Noise
 from saga_core.register.prices import PriceLevel
 from saga_core.sample.shards import last_observed_year, open_everyone
-from saga_core.study.budget import Behaviour, Scenario
+from saga_core.study.budget import BASELINE, Behaviour, Scenario
 from saga_core.study.settings import Study
 from saga_core.support.errors import InputError, hint
 from saga_core.support.layout import Layout
@@ -39,6 +40,14 @@ def has_budget(study: Study) -> bool:
 def money_of_tables(study: Study) -> float:
     """They are in the study's own prices, like the earnings, unless the user gives a rate."""
     return study.tax.exchange_rate or 1
+
+
+def name_of_money(study: Study, prices: PriceLevel, last_year: int) -> str:
+    if not (study.tax.exchange_rate and study.tax.schedule):
+        return prices.label
+    schedule = schedule_of(study)
+    year = (prices.base_year or last_year) if schedule.is_dated else schedule.year
+    return f"{schedule.currency} in {year} prices"
 
 
 def plain_sources(study: Study, layout: Layout, model: str, noise: Noise) -> Sources:
@@ -67,7 +76,7 @@ class Office:
         model: str,
         noise: Noise,
         workplace: Path,
-        scenario: str | None = None,
+        scenario: str = BASELINE,
         itemized: bool = False,
     ) -> None:
         self._model = model
@@ -75,17 +84,18 @@ class Office:
             study,
             layout,
             workplace,
-            scenario or "",
+            scenario,
         )
         sources, self.prices = (
             plain_sources(study, layout, model, noise),
             PriceLevel.load(layout.asset("register/panel")),
         )
         self.population, self.scenario = sources.population, Scenario()
-        if scenario:
+        if scenario != BASELINE:
             if scenario not in (known := study.budget.scenarios):
                 raise InputError(
-                    f"The study has no [budget.scenarios.{scenario}]. {hint(scenario, known)}"
+                    f"The study has no [budget.scenarios.{scenario}]. "
+                    + hint(scenario, [BASELINE, *known])
                 )
             self.scenario = known[scenario]
             sources = replace(

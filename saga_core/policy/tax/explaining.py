@@ -76,6 +76,11 @@ def tax(
     return [{name: steps[name][row].item() for name in steps} for row in range(len(amounts))]
 
 
+def law_in_words(schedule: str, year: int | None) -> str:
+    law = load_schedule(schedule)
+    return f"Schedule {schedule} ({law.title}), under the law of {year or law.year}."
+
+
 def as_text(results: list[dict[str, float]]) -> str:
     """A line for each component, and a column for each income."""
     lines, width = [], max(map(len, results[0]))
