@@ -36,9 +36,10 @@ def _listed(study: Study, given: str | Path) -> Listed:
     """A file is looked for here, and then beside the study file."""
     name = str(Path(given).resolve()) if Path(given).is_file() else str(given)
     file, known = file_of("reforms", name, study.folder), all_reforms(study).values()
-    same = (each for each in known if (study.folder / each.given).resolve() == file.resolve())
-    area = next((each.area for each in (*same, *(e for e in known if e.given == name))), "budget")
-    return Listed(name, area)
+    for each in known:  # the study's section says whose a bare parameter is
+        if each.given == name or (study.folder / each.given).resolve() == file.resolve():
+            return Listed(name, each.area)
+    return Listed(name)
 
 
 def _named(study: Study, reforms: Sequence[Given]) -> dict[str, Listed | Mapping[str, Any]]:
@@ -89,10 +90,6 @@ class Comparer:
         ]
         return " ".join(filter(None, said))
 
-    def _scenario_title(self, name: str) -> str:
-        scenario = self._study.budget.scenarios.get(name)
-        return (scenario and scenario.title) or name.replace("_", " ").capitalize()
-
     def answer(
         self, reforms: Sequence[Given], question: Question, scenarios: Sequence[str] = ()
     ) -> Answer:
@@ -131,7 +128,7 @@ class Comparer:
             Costed.among(
                 [*tables.values()],
                 described[name],
-                self._scenario_title(label["scenario"]) if label else "",
+                study.budget.title_of(label["scenario"]) if label else "",
                 reform=name,
                 **label,
             )
@@ -173,7 +170,7 @@ class Comparer:
                     "rules": self._rules.model_dump(exclude={"labels", "secret_file"}),
                 }
             )
-            with replacing_folder(folder_for(home, about["sha256"])) as folder:
+            with replacing_folder(folder_for(home, sha256(written))) as folder:
                 write_manifest(folder, about | write_protected(folder, tables))
                 write_review(folder, tables)
             with replacing_file(file) as draft:

@@ -40,7 +40,7 @@ def step(study: Study, layout: Layout, earlier: list[Step], experiments: list[St
     ]
     return Step(
         "export/report",
-        "The tables that pass the disclosure rules, report.html and the manifest.",
+        "The tables that pass the disclosure rules, the pages, the workbook and the manifest.",
         partial(_export, experiments, layout),
         declared(
             study,

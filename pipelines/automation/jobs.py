@@ -10,6 +10,7 @@ from pipelines.assets.experiments import experiment_steps
 from pipelines.assets.graph import steps_of, task_steps
 from pipelines.assets.refits import champion_job, refit_assets
 from pipelines.automation import status_checks
+from pipelines.automation.compare_job import compare_job
 from pipelines.automation.triggers import delivery_sensor, yearly_schedule
 from pipelines.building.as_asset import Refusal, Work, as_asset
 from pipelines.building.partitioned import of_steps, with_job
@@ -88,6 +89,7 @@ def definitions_for(
             refit,
             dg.define_asset_job(MAIN_JOB, assets, description="From the register to the report."),
             study_job,
+            compare_job(layout),
             champion_job(layout, Tracking(str(layout.root), study.name)),
         ],
         resources={"study": _study_resource(study, layout)},

@@ -1,5 +1,6 @@
 """`saga audit`: tracing outputs back to the register, and checking that nothing has changed."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import resources
@@ -18,6 +19,7 @@ from pipelines.building.records import (
     read_record,
 )
 from pipelines.commands.review import differencing, in_order_of_flow, write_page
+from saga_core.disclosure.comparisons import comparisons
 from saga_core.disclosure.history import MANIFEST
 from saga_core.disclosure.publishing import REVIEW, links_in
 from saga_core.support.errors import InputError, hint
@@ -53,6 +55,7 @@ class _Auditor:
         self.notes: list[str] = []
         self.assets: dict[str, Record] = {}
         self._faulty = set[str]()
+        self.compared = comparisons(home) if layout == home else {}
 
     def _fault(self, key: str, text: str) -> None:
         self.faults.append(text)
@@ -118,6 +121,8 @@ class _Auditor:
         for name in sorted({*made, *found}):
             hashed = sha256(found[name]) if name in found else None
             verdict = "passed"
+            if name not in made and (hashed or "") in self.compared:
+                continue
             if name not in made:
                 verdict = "added"
                 self.faults.append(f"export/{name} was added, and lacks lineage.")
@@ -128,6 +133,50 @@ class _Auditor:
             whole = [key] if name in made else []
             facts = {"verdict": verdict, "sha256": hashed, "sources": whole, "hidden": None}
             files[f"export/{name}"] = facts | table
+        return files
+
+    def comparison(self, hashed: str) -> dict[str, Any]:
+        """A file that `saga compare` wrote outlives the lives that it rests on."""
+        release = self.compared[hashed]
+        about, name = release.manifest, release.name.replace("the", "The", 1)
+        for table, recorded in about["files"].items():
+            if not (file := release.folder / table).is_file() or sha256(file) != recorded:
+                self.faults.append(f"{file}, the record of {release.name}, was altered or removed.")
+        layout = (
+            Layout(self.home.private / "vintages" / about["vintage"])
+            if about["vintage"]
+            else self.home
+        )
+        now = {
+            key: (read_record(layout, key) or {}).get("fingerprint") for key in about["upstream"]
+        }
+        if now != about["upstream"]:
+            self.notes.append(f"{name} rests on lives that have since been drawn again.")
+        if not about["secret_fingerprint"]:
+            self.notes.append(f"Warning: {release.name} has no noise, so it may be differenced.")
+        inputs = ", ".join(Path(each["path"]).name for each in about["inputs"])
+        return {
+            "verdict": "passed",
+            "sha256": hashed,
+            "sources": [*now] if now == about["upstream"] and layout == self.home else [],
+            "hidden": sum(
+                (Counter(table["hidden"]) for table in about["tables"].values()), Counter()
+            ),
+            "title": "A comparison of reforms",
+            "note": f"Written on {about['written']} from {inputs}. Its record is {release.folder}.",
+        }
+
+    def comparisons(self) -> dict[str, dict[str, Any]]:
+        """Each under its name in export/, or else where it was written."""
+        exported = {sha256(f): f"export/{n}" for n, f in files_in(self.layout.export).items()}
+        files = {}
+        for hashed, release in self.compared.items():
+            written = Path(release.manifest["file"])
+            is_there = written.is_file() and sha256(written) == hashed
+            name = exported.get(hashed) or (
+                str(written) if is_there else f"{written} ({hashed[:8]}, since moved or changed)"
+            )
+            files[name] = self.comparison(hashed)
         return files
 
     def judge_lineage(self, facts: dict[str, Any]) -> None:
@@ -164,6 +213,8 @@ def audit(out: str | Path, file: str | Path | None = None) -> Audit:
     layout = Layout(Path(out).resolve())
     if not layout.private.is_dir():
         raise InputError(f"{layout.root} is no output folder of `saga run` or `saga demo`.")
+    if file and Path(file).is_file() and sha256(Path(file)) in comparisons(layout):
+        return _audit(layout, layout, str(Path(file).resolve()), {})
     if file:
         path = layout.root / _chosen(layout, file)
         owner = next(
@@ -186,10 +237,13 @@ def _vintages(home: Layout) -> list[Layout]:
 def _audit(layout: Layout, home: Layout, name: str | None, vintages: dict[str, Audit]) -> Audit:
     """`layout` is `home` or one of its vintages, in which nothing is written."""
     auditor = _Auditor(layout, home)
-    if name and not name.startswith("export/"):
+    if name and (hashed := sha256(layout.root / name)) in auditor.compared:
+        files = {name: auditor.comparison(hashed)}
+    elif name and not name.startswith("export/"):
         files = _private_file(auditor, name)
     else:
         files = {n: facts for n, facts in auditor.exported().items() if name in (n, None)}
+        files |= {} if name else auditor.comparisons()
         if not files and layout != home:
             auditor.faults.append("Its export was removed.")
         elif not files and not vintages:

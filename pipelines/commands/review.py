@@ -7,6 +7,7 @@ from itertools import combinations
 from typing import Any
 
 from pipelines.stages import STAGES
+from saga_core.disclosure.comparisons import comparisons
 from saga_core.disclosure.history import (
     Release,
     pairs_between,
@@ -50,7 +51,7 @@ def differencing(home: Layout) -> tuple[dict[str, list[str]], list[str]]:
             faults.setdefault(pair.table, []).append(f"{pair} {_REMEDY}")
         else:
             notes.append(f"{pair} Do not release both.")
-    return faults, notes + _other_noise(known)
+    return faults, notes + _other_noise([*known, *comparisons(home).values()])
 
 
 def _other_noise(known: list[Release]) -> list[str]:
@@ -100,6 +101,17 @@ def _changes(layout: Layout) -> dict[str, Any]:
     }
 
 
+def review_of(comparison: Release) -> dict[str, Any]:
+    """Of all its tables together."""
+    reviews = read_json(comparison.folder / REVIEW)["tables"].values()
+    smallest = min(reviews, key=lambda review: review.get("smallest_cell", float("inf")))
+    dominated = max(reviews, key=lambda review: review.get("largest_dominance", 0))
+    lists = {
+        key: [row for r in reviews for row in r[key]] for key in ("hidden_rows", "hidden_shares")
+    }
+    return dominated | {key: smallest[key] for key in smallest if "smallest" in key} | lists
+
+
 def write_page(layout: Layout, audit: Any, export: Record | None) -> None:
     from saga_core.report.page import templates
 
@@ -110,6 +122,7 @@ def write_page(layout: Layout, audit: Any, export: Record | None) -> None:
     with suppress(InputError, KeyError, ValueError):  # the faults say what is missing
         changes = _changes(layout)
         reviews = read_json(layout.asset("export/report") / REVIEW)["tables"]
+    compared = comparisons(layout)
     stages: dict[str, list[str]] = {}
     for key in audit.assets:
         stages.setdefault(key.split("/")[0], []).append(key)
@@ -121,7 +134,12 @@ def write_page(layout: Layout, audit: Any, export: Record | None) -> None:
         accepted=Champions.of(layout).accepted,
         restrictions=read_table(flow).iloc[:, :4].to_numpy().tolist() if is_whole else [],
         rules=(export or {}).get("settings", {}),
-        reviews={f"export/tables/{name}.csv": review for name, review in reviews.items()},
+        reviews={f"export/tables/{name}.csv": review for name, review in reviews.items()}
+        | {
+            n: review_of(compared[f["sha256"]])
+            for n, f in audit.files.items()
+            if f["sha256"] in compared
+        },
         changes=changes,
         stages=stages,
     )

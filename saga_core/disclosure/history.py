@@ -66,7 +66,7 @@ class Release:
         labels = about.get("labels") or [key for key in contract(table).key if key in rows]
         is_exact = (rows.suppressed == "False") & (rows.get("blurred", "False") == "False")
         rows = rows[is_exact].fillna(dict.fromkeys(labels, "")).set_index(labels)
-        figures = rows.drop(columns=["suppressed", "blurred"], errors="ignore")
+        figures = rows.drop(columns=["suppressed", "blurred", "covers"], errors="ignore")
         return figures.replace({"True": "1", "False": "0"}).astype(float)
 
 

@@ -31,7 +31,8 @@ def write_protected(folder: Path, tables: Mapping[str, ProtectedTable]) -> dict[
         if not isinstance(table, ProtectedTable):
             raise ValueError(f"{name} has not passed the gate")
         with appending_csv(folder / "tables" / f"{name}.csv", digits=7) as append:
-            append(table.rows)
+            covers = table.declared.covers
+            append(table.rows.assign(covers=covers) if covers else table.rows)
         about = {
             key: getattr(table, key) for key in ("title", "note", "labels", "sources", "hidden")
         }

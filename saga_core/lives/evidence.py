@@ -87,7 +87,8 @@ class Evidence:
     def _add_sizes(self, name: str, sizes: Floats) -> None:
         self._totals[name] = self._totals.get(name, 0) + sizes.sum(axis=0)
         earlier = self._largest.get(name, np.zeros((2, len(self.persons))))
-        self._largest[name] = -np.partition(-np.vstack([earlier, sizes]), 1, axis=0)[:2]
+        rivals = sizes[(sizes > earlier[1]).any(axis=1)]
+        self._largest[name] = -np.partition(-np.vstack([earlier, rivals]), 1, axis=0)[:2]
         self._count(name, [sizes])
 
     def _count(self, name: str, sides: Iterable[Floats]) -> None:

@@ -56,6 +56,8 @@ class Lives:
     last_age: Ints  # [persons, paths]: 64, unless the life ends earlier
     features: Mapping[str, Feature] = field(default_factory=dict)  # those that change over a life
     factors: Factors = NO_FACTORS  # of the export's noise. Those on earnings are already applied.
+    # Where only some lives get the wage cases: how many each stands for in a case's difference.
+    wage_case_factor: float = 1.0
 
     @property
     def weights(self) -> Floats:
@@ -96,7 +98,7 @@ class Lives:
         persons = self.persons.iloc[chosen].reset_index(drop=True)
         arrays = (self.simulated[chosen], self.observed[chosen], self.last_age[chosen])
         features = {name: Feature(f.codes[chosen], f.labels) for name, f in self.features.items()}
-        return type(self)(persons, *arrays, features, self.factors[chosen])
+        return type(self)(persons, *arrays, features, self.factors[chosen], self.wage_case_factor)
 
     def with_noise(self, noise: Noise, ceilings: Floats) -> Self:
         """`ceilings` is [persons, ages]: the most that the model could draw."""

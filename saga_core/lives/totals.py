@@ -33,6 +33,9 @@ class Persons(Protocol):
     @property
     def factors(self) -> Factors: ...
 
+    @property
+    def wage_case_factor(self) -> float: ...
+
 
 class Totals:
     """Its memory does not grow with the lives. Estimates are [replicates, cells]."""
@@ -88,7 +91,7 @@ class Totals:
         slots = np.ravel_multi_index((cells, groups, batches), self._slots, mode="clip")
         for grouping in np.split(np.where(counted, slots, -1), counted.shape[2] // shape[2], 2):
             slotted = rows.with_columns(slot=grouping.ravel())
-            self._accumulate(slotted.filter(pl.col("slot") >= 0), amounts)
+            self._accumulate(slotted.filter(pl.col("slot") >= 0), amounts, persons)
 
     def add_entries(
         self,
@@ -113,7 +116,7 @@ class Totals:
             for case, values in enumerate(by_case)
         }
         slots = (cells * self._slots[1] + groups) * self._slots[2] + batches
-        self._accumulate(pl.DataFrame(columns | {"slot": slots}), amounts)
+        self._accumulate(pl.DataFrame(columns | {"slot": slots}), amounts, persons)
         return {name: by_case[0] for name, by_case in weighted.items()}
 
     def _gather_evidence(
@@ -130,11 +133,14 @@ class Totals:
             part, whole = amounts[name][0], amounts[self._counts[name]][0]
             self.evidence.add_share(name, persons.keys, cells, counted, part, whole)
 
-    def _accumulate(self, rows: pl.DataFrame, amounts: Mapping[str, Floats]) -> None:
+    def _accumulate(
+        self, rows: pl.DataFrame, amounts: Mapping[str, Floats], persons: Persons
+    ) -> None:
         sums = rows.group_by("slot").sum()
         slots = sums["slot"].to_numpy()
         for name, by_case in amounts.items():
-            columns = [sums[f"{case} {name}"].to_numpy() for case in range(len(by_case))]
+            columns = np.array([sums[f"{case} {name}"].to_numpy() for case in range(len(by_case))])
+            columns += (persons.wage_case_factor - 1) * (columns - columns[0])
             self._sums[name][:, slots] += columns
 
     def sums(self, name: str) -> Floats:

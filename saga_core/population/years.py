@@ -36,6 +36,7 @@ class PersonYears:
     is_certain: Bools
     features: Mapping[str, Feature] = field(default_factory=dict)
     factors: Factors = NO_FACTORS  # of the export's noise. Those on earnings are already applied.
+    wage_case_factor: float = 1.0
 
     @classmethod
     def observed(cls, roster: pd.DataFrame, noise: Noise = NO_NOISE) -> Self:

@@ -34,7 +34,9 @@ class Answers:
             self.population.wage_path.last_year,
         )
         self.paths = results.summary(f"population/{self.model}")["paths"]
-        self.next_year = min(self.last_year + 1, self.population.years[-1])
+        self.budget_year = min(
+            results.study.budget.year or self.last_year + 1, self.population.years[-1]
+        )
 
     def rows(self, name: str, **labels: object) -> pd.DataFrame:
         """Every model's, the first one first."""
@@ -63,11 +65,10 @@ class Answers:
         return Headline(value, low, high, others)
 
     def main_years(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """The last year of data, the next five, and then every fifth."""
-        ahead = rows.year - self.last_year
-        return rows[
-            ahead.between(0, 5) | ((ahead > 0) & (ahead % 5 == 0)) | (rows.year == rows.year.max())
-        ]
+        """The last year of data, five from the budget year on, and then every fifth."""
+        ahead = rows.year - self.budget_year + 1
+        is_main = ahead.between(1, 5) | ((ahead > 0) & (ahead % 5 == 0))
+        return rows[is_main | rows.year.isin([self.last_year, rows.year.max()])]
 
     def backtest(self) -> pd.DataFrame:
         """The main measures: as totals where the register has them, and else for each person."""

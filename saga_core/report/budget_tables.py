@@ -17,6 +17,11 @@ from saga_core.report.population_tables import by_cohort, population_of, revenue
 from saga_core.report.results import Results
 
 
+def terms_of(results: Results) -> notes.Terms:
+    study = results.study
+    return notes.Terms(revenue_money(results), study.budget.prices, study.lifetime.discount_rate)
+
+
 def by_flow(table: Table) -> Table:
     """A total, or a flow that is only shown beside it, is no cover for a hidden flow."""
     is_known = pl.col("flow").is_in([NET, TAX]) | (pl.col("part_of") == NET)
@@ -65,7 +70,7 @@ def budget_tables(results: Results) -> list[Table]:
     if not ((models := populations_of(study)) and has_budget(study)):
         return []
     facts, cohorts = results.summary(BUDGET), population_of(results).cohorts
-    terms = notes.Terms(revenue_money(results), study.budget.prices, study.lifetime.discount_rate)
+    terms = terms_of(results)
     flows = results.table("population_budget", f"{terms.of_flows} {notes.coverage(facts)}")
     if facts["first_cohort"]:
         keys = [key for key in flows.declared.key if key in flows.rows or key in facts]

@@ -62,14 +62,19 @@ class Answer:
 
     def __str__(self) -> str:
         table = spread(bill(self.reforms))
-        parts = [f"Change in revenue, in {table.unit} of {self.terms.yearly_money}", str(table)]
+        parts = [
+            f"Change in revenue, in {table.unit} of {self.terms.yearly_money}",
+            *map(str, table.parts()),
+        ]
         paragraphs = [
-            f"{reform.full_title}. {reform.assumptions} "
-            f"{reform.yield_in_words} {reform.payers_in_words}"
+            f"{reform.full_title}. {reform.headline}. {reform.yield_in_words} "
+            f"{reform.response_in_words} {reform.payers_in_words} {reform.assumptions}"
             for reform in self.reforms
         ]
         paragraphs += [*self.solutions, f"{self.about} Brackets give 90% ranges."]
-        return "\n\n".join([*parts, *(textwrap.fill(text, 100) for text in paragraphs)])
+        return "\n\n".join(
+            [*parts, *(textwrap.fill(" ".join(text.split()), 100) for text in paragraphs)]
+        )
 
     def _write_workbook(self, file: Path) -> None:
         from saga_core.report import workbook

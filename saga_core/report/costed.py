@@ -25,11 +25,10 @@ def _first(rows: pd.DataFrame) -> dict[Any, Any]:
     return rows.reset_index(drop=True).reindex([0]).to_dict("records")[0]
 
 
-def _size(row: Mapping[str, Any], name: str) -> str:
-    """Without its sign, which the verb says."""
-    sign = -1 if row[name] < 0 else 1
-    ends = sorted(sign * row[f"{name}_{end}"] for end in ("low", "high"))
-    return with_range(abs(row[name]), ends[0], ends[1], _MONEY)
+def _ends(row: Mapping[str, Any], name: str) -> tuple[float, float]:
+    """Of a range around a figure whose sign a verb says."""
+    low, high = row[f"{name}_low"], row[f"{name}_high"]
+    return (-high, -low) if row[name] < 0 else (low, high)
 
 
 def _verb(change: float) -> str:
@@ -76,6 +75,10 @@ class Costed:
         return f"{self.title} ({self.scenario})" if self.scenario else self.title
 
     @property
+    def responds(self) -> bool:
+        return bool(self.years.behaviour_change.abs().sum())
+
+    @property
     def window(self) -> str:
         return span(self.sums["first_year"], self.sums["last_year"])
 
@@ -89,13 +92,15 @@ class Costed:
 
     @property
     def yield_in_words(self) -> str:
+        """It follows the headline."""
         sums, said = self.sums, []
         if pd.isna(sums["revenue_change"]):
             said.append("The sum is hidden, since it or one of its years rests on too few persons.")
         elif sums["revenue_change"]:
+            low, high = _ends(sums, "revenue_change")
             said.append(
-                f"In all, it {_verb(sums['revenue_change'])} {_size(sums, 'revenue_change')} if "
-                "nobody changes how they work."
+                f"That is the sum of those years if nobody changes how they work, and its range is "
+                f"{amount(low)} to {amount(high)}."
             )
         shown = self.years.dropna(subset="revenue_change").to_dict("records")
         ends = [
@@ -104,12 +109,15 @@ class Costed:
         ]
         if self.years.revenue_change.abs().sum():
             said.append(f"It {' and '.join(ends)}.")
-        if self.described["responds"] and abs(sums["behaviour_change"]) > 0:
-            said.append(
-                f"With the response of earnings and work, it {_verb(sums['total_change'])} "
-                f"{_size(sums, 'total_change')} in all."
-            )
         return " ".join(said)
+
+    @property
+    def response_in_words(self) -> str:
+        if not abs(self.sums["behaviour_change"]) > 0:
+            return ""
+        total = self.sums["total_change"]
+        size = with_range(abs(total), *_ends(self.sums, "total_change"), _MONEY)
+        return f"With the response of earnings and work, it {_verb(total)} {size} in all."
 
     def _top_tenths_part(self, grouping: str) -> float:
         deciles = self.winners[self.winners.grouping == grouping].set_index("group")
@@ -128,8 +136,8 @@ class Costed:
                 sides.append(f"the number who {verb} is hidden")
             elif count:
                 sides.append(
-                    f"{amount(round(count))} persons ({percent(count / everyone['population'])}) {verb} "
-                    f"{amount(everyone[mean])} each on average"
+                    f"{amount(round(count))} persons ({percent(count / everyone['population'])}) "
+                    f"{verb} {amount(everyone[mean])} each on average"
                 )
         said = f"In {everyone['year']}, {', and '.join(sides) or 'nobody gains or loses'}."
         parts = [self._top_tenths_part(g) for g in ("decile_in_year", "decile_within_cohort")]
@@ -166,7 +174,7 @@ class Costed:
 
     def lines(self) -> Iterator[dict[Any, Any]]:
         values = {"revenue_change": "present_value", "total_change": "total_present_value"}
-        for name in _EFFECTS if self.described["responds"] else ["revenue_change"]:
+        for name in _EFFECTS if self.responds else ["revenue_change"]:
             yield {
                 "Reform": self.title,
                 "Scenario": self.scenario,

@@ -12,11 +12,12 @@ from saga_core.forecasters.catalog import path_models
 from saga_core.report.budget_tables import budget_tables
 from saga_core.report.grids import grid
 from saga_core.report.operating_tables import privacy_tables, refit_tables, released
-from saga_core.report.page import render, templates
+from saga_core.report.page import pages, templates
 from saga_core.report.paper_tables import lifetime_tables, tax_tables
 from saga_core.report.pension_tables import pension_tables
 from saga_core.report.population_tables import population_tables
 from saga_core.report.results import Results
+from saga_core.report.sheets import write_sheets
 from saga_core.report.tables import comparison_tables, model_tables, sample_table, study_tables
 from saga_core.study.operations import Export
 
@@ -42,7 +43,9 @@ def write_export(results: Results, folder: Path) -> dict[str, Any]:
     archive(results.layout)  # the one that this export replaces
     study, tables = results.study, export_tables(results)
     described = write_protected(folder, tables)
-    (folder / "report.html").write_text(render(results, tables), encoding="utf-8")
+    for name, page in pages(results, tables).items():
+        (folder / name).write_text(page, encoding="utf-8")
+    write_sheets(results, tables, folder / "tables.xlsx")
     if "weights" in released(results):
         model = results.layout.asset(f"training/{path_models(study)[0]}")
         release_weights(model, folder / "release" / "model")

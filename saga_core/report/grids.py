@@ -91,12 +91,16 @@ def cohort_grid(table: ProtectedTable, statistics: str) -> Grid:
 
 def labelled(table: ProtectedTable, labels: Mapping[str, Mapping[str, str]]) -> ProtectedTable:
     """With groups under their labels. A bare number is marked as the code that it is."""
+    if "cohort" in table.rows:
+        table = replace(table, rows=table.rows.assign(cohort=table.rows.cohort.map(wording.cohort)))
     if not {"grouping", "group"} <= set(table.rows):
         return table
 
     def label(grouping: str, group: object) -> object:
         if str(group) in (known := labels.get(grouping, {})):
             return known[str(group)]
+        if grouping == "cohort":
+            return wording.cohort(group)
         if MERGED in str(group):
             return MERGED.join(str(label(grouping, part)) for part in str(group).split(MERGED))
         return f"code {group}" if str(group).isdigit() and grouping not in _RANKS else group

@@ -1,4 +1,4 @@
-"""report.html: one file that opens anywhere, built from the exported tables."""
+"""The pages. Each is one file that opens anywhere, built from the exported tables."""
 
 import re
 from datetime import date
@@ -10,14 +10,18 @@ from saga_core.disclosure.gate import ProtectedTable
 from saga_core.forecasters.catalog import CATALOG, path_models
 from saga_core.policy.study import reforms_of
 from saga_core.report import (
+    budget_charts,
     charts,
     grids,
     paper_charts,
     pension_charts,
     population_charts,
+    spreads,
     wording,
 )
 from saga_core.report.answers import Answers
+from saga_core.report.budget_answers import BudgetAnswers
+from saga_core.report.costed import bill
 from saga_core.report.pension_tables import pension_facts
 from saga_core.report.population_tables import revenue_money
 from saga_core.report.results import Results
@@ -34,6 +38,7 @@ def templates() -> jinja2.Environment:
     )
     environment.filters["number"] = wording.number
     environment.filters["percent"] = wording.percent
+    environment.tests["starts_with"] = str.startswith
     environment.globals["meaning"] = meaning
     environment.filters["zip"] = lambda left, right: list(zip(left, right, strict=True))
     return environment
@@ -84,30 +89,46 @@ def _with_contents(page: str) -> str:
     )
 
 
-def render(results: Results, tables: dict[str, ProtectedTable]) -> str:
-    tables = {
-        name: grids.labelled(table, results.study.export.labels) for name, table in tables.items()
-    }
-    page = (
-        templates()
-        .get_template("report.html")
-        .render(
-            study=results.study,
-            prices=results.prices,
-            panel=results.summary("register/panel"),
-            register=results.summary("register/rows"),
-            catalog=CATALOG,
-            tables=tables,
-            facts=_accuracy(results, tables) | _lifetimes(results, tables),
-            answers=Answers(results, tables) if "population_years" in tables else None,
-            pension=pension_facts(results) if "pension_benefits" in tables else None,
-            pension_charts=pension_charts,
-            today=date.today(),
-            wording=wording,
-            population_charts=population_charts,
-            charts=charts,
-            paper_charts=paper_charts,
-            grids=grids,
-        )
+def _with_layouts() -> jinja2.Environment:
+    environment = templates()
+    modules = (
+        budget_charts,
+        charts,
+        grids,
+        paper_charts,
+        pension_charts,
+        population_charts,
+        spreads,
+        wording,
     )
-    return _with_contents(page)
+    environment.globals |= {module.__name__.rpartition(".")[2]: module for module in modules}
+    environment.globals["bill"] = bill
+    return environment
+
+
+def comparison_page(**context: Any) -> str:
+    return _with_layouts().get_template("comparison.html").render(context)
+
+
+def pages(results: Results, tables: dict[str, ProtectedTable]) -> dict[str, str]:
+    """By their file names."""
+    labels = results.study.export.labels
+    tables = {name: grids.labelled(table, labels) for name, table in tables.items()}
+    context = {
+        "study": results.study,
+        "prices": results.prices,
+        "panel": results.summary("register/panel"),
+        "register": results.summary("register/rows"),
+        "catalog": CATALOG,
+        "tables": tables,
+        "facts": _accuracy(results, tables) | _lifetimes(results, tables),
+        "answers": Answers(results, tables) if "population_years" in tables else None,
+        "budget": BudgetAnswers(results, tables) if "population_budget" in tables else None,
+        "pension": pension_facts(results) if "pension_benefits" in tables else None,
+        "today": date.today(),
+    }
+    environment = _with_layouts()
+    return {
+        name: _with_contents(environment.get_template(name).render(context))
+        for name in ("report.html", "validation.html")
+    }

@@ -90,15 +90,15 @@ def bars(axes: Axes, rows: pd.DataFrame, figure: str) -> None:
 
 
 @Chart
-def reform(years: pd.DataFrame, incidence: pd.DataFrame, last_year: int) -> Figure:
+def lifetime_burden(years: pd.DataFrame, incidence: pd.DataFrame, last_year: int) -> Figure:
     figure, (left, middle, right) = panels(3, height=3.1)
     over_the_years(left, years[years.year >= last_year - 2], "revenue_change", last_year)
-    left.set(title="Change in revenue")
+    left.set(title="Static change in revenue")
     as_amount(left.yaxis)
     right.sharey(middle)
     for axes, grouping in ((middle, "decile_within_cohort"), (right, "cohort")):
         bars(axes, incidence[incidence.grouping == grouping], "change_share_of_earnings")
-    middle.set(title="Change in tax, of lifetime earnings", xlabel="Decile within the birth year")
+    middle.set(title="Burden, of lifetime earnings", xlabel="Decile within the birth year")
     right.set(title="The same, by birth year")
     right.tick_params("x", labelrotation=90)
     return figure

@@ -10,6 +10,7 @@ from saga_core.report import wording
 from saga_core.support.contracts import in_words
 
 _UNITS = ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
+_MOST_COLUMNS = 16
 _INDENT = "\N{EM SPACE}"
 
 
@@ -19,6 +20,17 @@ class Spread:
     header: list[str]
     rows: list[list[str]]
     labels: int
+
+    def parts(self) -> list["Spread"]:
+        """Each is narrow enough for a page, and repeats the labels."""
+        figures = np.arange(self.labels, len(self.header))
+        count = -(-len(figures) // (_MOST_COLUMNS - self.labels))
+
+        def of(columns: list[int]) -> "Spread":
+            header, *rows = ([row[n] for n in columns] for row in (self.header, *self.rows))
+            return Spread(self.unit, header, rows, self.labels)
+
+        return [of([*range(self.labels), *some]) for some in np.array_split(figures, count)]
 
     def __str__(self) -> str:
         lines = [self.header, *self.rows]
@@ -33,7 +45,8 @@ def spread(table: pd.DataFrame) -> Spread:
     """Its columns of text come first. A reform's title stands only on its first line."""
     figures = table.select_dtypes("number")
     labels = table.drop(columns=figures.columns).astype(str)
-    size = figures[[name for name in figures if not isinstance(name, str)]].abs().max(axis=None)
+    years = [name for name in figures if not isinstance(name, str)]
+    size = figures[years or figures.columns].abs().max(axis=None)
     scale, unit = next(((s, name) for s, name in _UNITS if size >= 10 * s), (1, "units"))
     decimals = 0 if size >= 1000 * scale or scale == 1 else 1
     scaled = (figures / scale).round(decimals) + 0.0

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Callable
+from contextvars import ContextVar
 from functools import partial
 from typing import Any, Generic, ParamSpec
 
@@ -38,6 +39,7 @@ _STYLE: dict[Any, Any] = {
     "lines.linewidth": 1.6,
     "lines.markersize": 3.5,
 }
+_IS_NARROW = ContextVar("is_narrow", default=False)  # drawn for a phone, with one panel a row
 
 
 def _saved(draw: Callable[[], Figure], salt: str, **format: Any) -> bytes:
@@ -51,33 +53,41 @@ def _saved(draw: Callable[[], Figure], salt: str, **format: Any) -> bytes:
                 axes.text(0.5, 0.5, "Hidden or undefined", ha="center", transform=axes.transAxes)
             series |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
         if series:
-            columns = min(len(series), 8)
+            columns = min(len(series), 2 if _IS_NARROW.get() else 6)
             figure.legend(series.values(), series, loc="outside lower center", ncols=columns)
         figure.savefig(content, **format)
     return content.getvalue()
 
 
 class Chart(Generic[Arguments]):
-    """A function that draws a figure. Calling it gives inline SVG."""
+    """A function that draws a figure. Calling it gives inline SVG, once wide and once narrow."""
 
     def __init__(self, draw: Callable[Arguments, Figure]) -> None:
         self._draw = draw
 
-    def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Markup:
+    def _svg(self, draw: Callable[[], Figure], width: str) -> str:
         unstamped = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        token = _IS_NARROW.set(width == "narrow")
+        try:
+            salt = self._draw.__name__ + width
+            text = _saved(draw, salt, format="svg", metadata=unstamped).decode()
+        finally:
+            _IS_NARROW.reset(token)
+        text = text[text.index("<svg") :].replace("<svg", f'<svg class="{width}"', 1)
+        return re.sub(r'<g id="[^"]*"', "<g", text)  # every chart would repeat these ids
+
+    def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Markup:
         draw = partial(self._draw, *arguments, **keywords)
-        text = _saved(draw, self._draw.__name__, format="svg", metadata=unstamped).decode()
-        # Every chart would repeat these ids.
-        return Markup(re.sub(r'<g id="[^"]*"', "<g", text[text.index("<svg") :]))
+        return Markup(self._svg(draw, "wide") + self._svg(draw, "narrow"))
 
     def png(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> bytes:
         return _saved(partial(self._draw, *arguments, **keywords), "", format="png", dpi=80)
 
 
 def panels(count: int, columns: int = 3, height: float = 2.6) -> tuple[Figure, list[Axes]]:
-    columns = min(columns, count)
+    columns, width = (1, 4.1) if _IS_NARROW.get() else (min(columns, count), 9.5)
     rows = -(-count // columns)
-    figure = Figure(figsize=(9.5, rows * height + 0.4), layout="constrained")
+    figure = Figure(figsize=(width, rows * height + 0.4), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 

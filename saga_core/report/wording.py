@@ -1,5 +1,7 @@
 """How the page prints figures. Their units come from the declared columns."""
 
+import re
+
 import pandas as pd
 
 from saga_core.support.contracts import Column
@@ -50,6 +52,8 @@ def figure(value: float, column: Column) -> str:
     """A projected figure."""
     if column.unit == "percent" and 0 < abs(value) < 0.02:
         return f"{value:.2%}"
+    if column.unit == "persons" and pd.notna(value):
+        return amount(round(value))
     return amount(value) if _is_amount(column) else number(value, column)
 
 
@@ -74,3 +78,8 @@ def error(value: float, column: Column) -> str:
 
 def span(first: int, last: int) -> str:
     return f"{first:.0f}" if first == last else f"{first:.0f}\N{EN DASH}{last:.0f}"
+
+
+def cohort(label: object) -> object:
+    """A span of one year is that year."""
+    return re.sub(r"^(\d{4})-\1$", r"\1", label) if isinstance(label, str) else label

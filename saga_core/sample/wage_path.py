@@ -105,7 +105,7 @@ class WagePath(BaseModel):
 
     @property
     def described(self) -> str:
-        source = "the register's own trend" if self.is_own_trend else "[lifetime] real_wage_growth"
+        source = "the register's own trend" if self.is_own_trend else "the study's assumption"
         rates = [f"{np.expm1(growth):.1%} a year" for growth in (self.growth, self.later_growth)]
         if self.future_growth is None:
             return f"Outside the data, a like worker's real pay grows by {rates[0]}: {source}."

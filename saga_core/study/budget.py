@@ -17,6 +17,10 @@ Elasticity = Annotated[float, Field(ge=0, le=3)]
 IncomeElasticity = Annotated[float, Field(ge=-1, le=0)]
 
 
+def _off_the_path(share: float) -> str:
+    return f"{abs(share):.1%} {'higher' if share > 0 else 'lower'}" if share else "as usual"
+
+
 class Scenario(Section):
     """Another future for the same lives. It never changes a year of data, or one before them."""
 
@@ -35,6 +39,22 @@ class Scenario(Section):
     """What the number of future immigrants is multiplied by."""
     longevity: Annotated[float, Field(ge=-5, le=10)] = 0
     """How many more years a 65-year-old can expect. It needs a life table."""
+
+    @property
+    def in_words(self) -> str:
+        said = []
+        if self.future_wage_growth is not None:
+            said.append(f"Real pay grows by {self.future_wage_growth:.1%} a year.")
+        if self.inflation is not None:
+            said.append(f"Prices rise by {self.inflation:.1%} a year.")
+        for subject, steps in (("Real wages are", self.wages), ("Employment is", self.employment)):
+            if parts := [f"{_off_the_path(steps[year])} from {year}" for year in sorted(steps)]:
+                said.append(f"{subject} {', and '.join(parts)}.")
+        if self.immigration != 1:
+            said.append(f"There are {self.immigration:g} times as many immigrants.")
+        if self.longevity:
+            said.append(f"Life expectancy at 65 changes by {self.longevity:+g} years.")
+        return " ".join(said)
 
 
 def _well_named(scenarios: dict[str, Scenario]) -> dict[str, Scenario]:
@@ -67,6 +87,10 @@ class Budget(Section):
     """Units of a rule's currency for one of the study's in the base year: `{ GBP = 0.08 }`."""
     scenarios: Annotated[dict[str, Scenario], AfterValidator(_well_named)] = {}
     """Each is a section of its own, as in `[budget.scenarios.recession]`."""
+
+    def title_of(self, scenario: str) -> str:
+        given = self.scenarios.get(scenario)
+        return (given and given.title) or scenario.replace("_", " ").capitalize()
 
 
 class BehaviourGroup(Section):

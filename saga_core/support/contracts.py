@@ -93,6 +93,7 @@ class Contract(BaseModel, extra="forbid", frozen=True):
     statistics: dict[str, Column] = {}
     withheld: list[str] = []  # stored with the table, and never exported
     has_persons: bool = True
+    covers: str = ""  # whose lives it rests on, where a reader could take them for everyone's
 
     @property
     def is_result(self) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -33,10 +34,12 @@ from saga_core.sample.histories import AGES
 from saga_core.sample.shards import EVERYONE, Sample
 from saga_core.sample.wage_path import WagePath
 from saga_core.study.budget import Scenario
-from saga_core.support.arrays import Floats, Ints
+from saga_core.support.arrays import Bools, Floats, Ints
 from saga_core.support.lazy import Lazy
+from saga_core.support.randomness import uniform
 
-_LIVES_AT_A_TIME = 4_000
+_LIVES_AT_A_TIME, _MOST_LIVES = 4_000, 20_000  # the second where only a few years are read
+_WITH_WAGE_CASES = 10_000  # persons, in a population of more than twice as many
 _NOWHERE = np.zeros((1, 1, 1), bool)
 
 
@@ -50,15 +53,16 @@ def _widened(grid: NDArray[Any], ages: int, later: Any = None) -> NDArray[Any]:
     return wide
 
 
-def _in_blocks(versions: Versions) -> Iterator[Versions]:
+def _in_blocks(versions: Versions, among: Bools, lives_at_a_time: int) -> Iterator[Versions]:
     """A donor and their newcomers stay together, since they count as one person."""
-    lives = next(iter(versions.values()))
-    _, first, real = np.unique(lives.keys, return_index=True, return_inverse=True)
-    order, size = np.argsort(first), max(_LIVES_AT_A_TIME // lives.simulated.shape[1], 1)
+    lives, persons = next(iter(versions.values())), np.flatnonzero(among)
+    _, first, real = np.unique(lives.keys[persons], return_index=True, return_inverse=True)
+    ends = np.bincount(real)[order := np.argsort(first)].cumsum() - 1
+    count = -(-len(persons) * lives.simulated.shape[1] // lives_at_a_time)
     numbers = np.empty(len(first), int)
-    numbers[order] = (np.bincount(real)[order].cumsum() - 1) // size
+    numbers[order] = ends * count // max(len(persons), 1)
     for number in np.unique(numbers):
-        chosen = np.flatnonzero(numbers[real] == number)
+        chosen = persons[numbers[real] == number]
         yield {noise: each.of_persons(chosen) for noise, each in versions.items()}
 
 
@@ -94,6 +98,13 @@ class Sources:
         return factors if (factors != 1).any() else factors[:1]
 
     @cached_property
+    def _share_with_cases(self) -> float:
+        """A wage case only widens a range, and a random few tell by how much."""
+        persons = self.population.sampled
+        is_few = persons <= 2 * _WITH_WAGE_CASES or len(self._wage_cases) == 1
+        return 1.0 if is_few else _WITH_WAGE_CASES / persons
+
+    @cached_property
     def _scenario_wages(self) -> Floats:
         return np.exp(self.wage_path.at(YEARS) - self.population.wage_path.at(YEARS))
 
@@ -123,8 +134,13 @@ class Sources:
         reaching = old_age.survival(lives, FIRST_OLD_AGE)
         return (reaching[..., :-1] + reaching[..., 1:]) / 2
 
-    def _of_lives(self, versions: Versions, old_age: OldAge | None) -> Block:
-        versions = {noise: lives_under(self.scenario, each) for noise, each in versions.items()}
+    def _of_lives(self, versions: Versions, old_age: OldAge | None, has_cases: bool) -> Block:
+        versions = {
+            noise: replace(
+                lives_under(self.scenario, each), wage_case_factor=1 / self._share_with_cases
+            )
+            for noise, each in versions.items()
+        }
         lives = next(iter(versions.values()))
         grid = self._grid(
             lives, ages := (old_age.death_age if old_age else FIRST_OLD_AGE) - AGES[0]
@@ -142,9 +158,10 @@ class Sources:
             is_elsewhere = is_observed | (is_known & (grid.ages >= FIRST_OLD_AGE))
         if (self._scenario_wages != 1).any():
             grid.earnings[:] *= np.where(is_observed, 1, at(self._scenario_wages, grid.years))
-        wages = np.where(
-            is_observed, 1, self._wage_cases.take(grid.years - YEARS[0], 1, mode="clip")
-        )
+        wages = np.ones((1, 1, 1, 1))
+        if has_cases:
+            factors = self._wage_cases.take(grid.years - YEARS[0], 1, mode="clip")
+            wages = np.where(is_observed, 1, factors)
         steps = self.scenario.employment
         employment = at(factors_of(steps), grid.years) if steps else None
         return Block(
@@ -159,18 +176,22 @@ class Sources:
         )
 
     def of_lives(self, years: range, first_age: int | None) -> Iterator[Callable[[], Block]]:
-        """Old age is left out of a block in which nobody reaches `first_age` in those years."""
+        """Only those who are alive in those years. Old age is left out where it is not reached."""
         old_age = None if first_age is None else self.old_age
+        end = old_age.death_age if old_age else FIRST_OLD_AGE
+        size = int(
+            np.clip(_LIVES_AT_A_TIME * len(AGES) // len(years), _LIVES_AT_A_TIME, _MOST_LIVES)
+        )
         for stored in self.stored_lives(self.with_features):
-            for versions in _in_blocks(stored):
-                born = next(iter(versions.values())).born
-                has_begun = born.min() + AGES[0] < years.stop
-                if (
-                    has_begun
-                    and born.max() + (old_age.death_age if old_age else FIRST_OLD_AGE) > years.start
-                ):
-                    is_old = first_age is not None and born.min() + first_age < years.stop
-                    yield partial(self._of_lives, versions, old_age if is_old else None)
+            lives = next(iter(stored.values()))
+            is_alive = (lives.born + AGES[0] < years.stop) & (lives.born + end > years.start)
+            gets_old = is_alive & (lives.born + (first_age or 0) < years.stop) & bool(old_age)
+            gets_old = np.isin(lives.keys, lives.keys[gets_old])
+            has_cases = uniform(0, "wage cases", lives.keys) < self._share_with_cases
+            for is_old, with_cases in product((True, False), repeat=2):
+                among = is_alive & (gets_old == is_old) & (has_cases == with_cases)
+                for versions in _in_blocks(stored, among, size):
+                    yield partial(self._of_lives, versions, old_age if is_old else None, with_cases)
 
     def _of_roster(self, versions: Versions, codes: Callable[[], Ints]) -> Block:
         lives, labels = next(iter(versions.values())), self.everyone.scaling.codebook.codes
@@ -198,7 +219,9 @@ class Sources:
                 versions_of(exact, noisy, self.noise) if self.with_exact else [{self.noise: noisy}]
             )
             for versions in both:
-                yield from (partial(self._of_roster, part, codes) for part in _in_blocks(versions))
+                everyone = np.ones(len(next(iter(versions.values())).persons), bool)
+                for part in _in_blocks(versions, everyone, _LIVES_AT_A_TIME):
+                    yield partial(self._of_roster, part, codes)
 
     def _of_retired(self, retired: Retired) -> Block:
         """After the data, the oldest cohorts go on with their last pension, as far as they live."""

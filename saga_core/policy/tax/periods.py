@@ -14,7 +14,7 @@ from saga_core.policy.tax.schedule import Schedule
 from saga_core.support.arrays import Floats, Ints
 
 AGES_IN_A_ROW = 128
-_BLOCK = 1 << 14  # payers whose arrays fit the processor's cache
+_BLOCK = 1 << 15  # payers whose arrays fit the processor's cache
 
 Figures = Callable[[Calculator, Taxpayers], Floats]  # [figures, payers]
 

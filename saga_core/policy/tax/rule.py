@@ -36,7 +36,7 @@ class ScheduleRule(Rule):
         self.periods = Periods(schedule, reform, self._KINDS)
         self._items = [*self.periods.components] if itemized else []
         self.flows = (self._TOTAL, *self._flows_of_items())
-        self._lookups: dict[tuple[int, str], tuple[Values, Ints, Lookup]] = {}
+        self._lookups: dict[str, tuple[Values, Ints, Lookup]] = {}
 
     def _flows_of_items(self) -> Iterator[Flow]:
         for name in self._items:
@@ -55,19 +55,22 @@ class ScheduleRule(Rule):
         return np.array([total, *(found.get(name, 0 * total) for name in self._items)])
 
     def _lookup(self, values: Values, purpose: str, figures: int) -> tuple[Ints, Lookup] | None:
-        """None where rounding would leave hardly a cell straight."""
+        """For the first values that it meets, which are the middle wage case's.
+
+        The others are read too seldom. Employers' flat rates need none, and some kinds of rounding
+        leave hardly a cell straight.
+        """
         rounding = self.schedule.round_income
         width = rounding.to if rounding else _CELL_WIDTH
-        is_flat = bool(rounding) and self._TOTAL.payer == PERSON
-        if rounding and rounding.direction != "down":
+        if self._TOTAL.payer != PERSON or (rounding and rounding.direction != "down"):
             return None
-        if not is_flat and self.periods.finest_rounding < 10 * width:
+        if not rounding and self.periods.finest_rounding < 10 * width:
             return None
-        if (key := (id(values), purpose)) not in self._lookups:
+        if purpose not in self._lookups:
             rows = 2 * self.periods.rows(values).ravel()  # for wages, and for a pension
-            lookup = Lookup(rows[-1] + 2, figures, width, is_flat)
-            self._lookups.setdefault(key, (values, rows, lookup))
-        return self._lookups[key][1:]
+            lookup = Lookup(rows[-1] + 2, figures, width, is_flat_in_a_cell=bool(rounding))
+            self._lookups.setdefault(purpose, (values, rows, lookup))
+        return self._lookups[purpose][1:] if self._lookups[purpose][0] is values else None
 
     def _figures(
         self, figures: Figures, count: int, lives: LifeYears, pension: Floats | float = 0.0
@@ -80,8 +83,8 @@ class ScheduleRule(Rule):
             payers = payers._replace(age=(ages := lives.ages), born=lives.years - ages)
         payers = payers.flat()
         work_out = partial(self.periods.work_out, figures, values)
-        lookup = len(years) > _FEW_PAYERS and self._lookup(values, figures.__name__, count)
-        if not lookup:
+        lookup = self._lookup(values, figures.__name__, count)
+        if not lookup or len(years) < _FEW_PAYERS:
             return work_out(payers, years).reshape(count, *shape)
         has_pension = np.broadcast_to(payers.pension != 0, years.shape)
         has_both = has_pension & (payers.wages != 0)

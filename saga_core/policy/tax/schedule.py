@@ -18,11 +18,15 @@ _ORDER = {"step": 0, "allowance": 0, "tax": 1, "fee": 1, "credit": 2, "employer"
 
 
 def product(amount: Amount, numbers: Mapping[str, Any]) -> Any:
+    if isinstance(amount, int | float):
+        return 1.0 * amount
     result = 1.0
     for factor in amount if isinstance(amount, list) else [amount]:
-        if isinstance(factor, str) and factor not in numbers:
-            raise ValueError(f"there is no parameter '{factor}'. {hint(factor, numbers)}")
-        result = result * (numbers[factor] if isinstance(factor, str) else factor)
+        try:
+            result = result * (numbers[factor] if isinstance(factor, str) else factor)
+        except KeyError:
+            advice = hint(str(factor), numbers)
+            raise ValueError(f"there is no parameter '{factor}'. {advice}") from None
     return result
 
 
@@ -72,7 +76,10 @@ class Schedule(Law):
         parts = {name: part for name, part in self.components.items() if name in needed}
         return self.model_copy(update={"components": parts})
 
-    def _check(self, name: str, part: Component, known: list[str], due: list[str]) -> None:
+    def _check(
+        self, name: str, numbers: Mapping[str, float], known: list[str], due: list[str]
+    ) -> None:
+        part = self.components[name]
         if name in _RESERVED or (name in GIVEN and self.is_dated):
             raise ValueError("that name is taken")
         references = [(each, known) for each in part.inputs]
@@ -80,7 +87,7 @@ class Schedule(Law):
         for other, choices in references:
             if other not in choices:
                 raise ValueError(f"'{other}' is not computed before it. {hint(other, choices)}")
-        pieces, numbers = [*part.pieces, *filter(None, [part.phase_out])], self.latest
+        pieces = [*part.pieces, *filter(None, [part.phase_out])]
         product([*part.parameters], numbers)
         if any(abs(product(piece.rate, numbers)) > 1 for piece in pieces):
             raise ValueError("a rate is a share: write 0.2 for 20%")
@@ -94,11 +101,11 @@ class Schedule(Law):
             raise ValueError(
                 "its amounts follow [tax] indexation, so leave out `follows`, or give first_year"
             )
-        known, due = [*GIVEN], list[str]()
+        known, due, numbers = [*GIVEN], list[str](), self.latest
         for name, part in self.ordered:
             bases = known if _ORDER[part.kind] == 0 else [*known, "taxable_income"]
             try:
-                self._check(name, part, bases, due)
+                self._check(name, numbers, bases, due)
             except ValueError as error:
                 raise ValueError(f"components.{name}: {error}") from None
             known.append(name)
@@ -176,7 +183,9 @@ class Schedule(Law):
         new_components = self.years_of_new_components(reform)
         last = max(self.year, *new_components, *named)
         changes = (YEARS[1:][np.diff(series) != 0] for series in values.values())
-        for year in np.unique(np.concatenate([new_components, *changes])).tolist():
+        # The years before a dated law's first are that year's, and a reform leaves its past alone.
+        first = max(self.first_year or 0, reform.first_year if reform else 0)
+        for year in np.unique(np.concatenate([new_components, *changes]).clip(min=first)).tolist():
             if year <= last or not self.is_dated:
                 self.in_year(year, values, reform)
 
