@@ -1,11 +1,12 @@
 """Simulated lives from age 20 to 64, as they are stored."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count
+from operator import attrgetter
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -59,7 +60,7 @@ class Lives:
     # Where only some lives get the wage cases: how many each stands for in a case's difference.
     wage_case_factor: float = 1.0
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
         return self.persons.weight.to_numpy()
 
@@ -68,16 +69,16 @@ class Lives:
         """For sums and distributions of money. Persons are counted under `weights`."""
         return self.weights * self.factors.on_weights[:, 0, 0]
 
-    @property
+    @cached_property
     def keys(self) -> Ints:
         """Of the real persons. A newcomer counts as the donor."""
         return self.persons.get("donor_key", self.persons.person_key).to_numpy()
 
-    @property
+    @cached_property
     def is_certain(self) -> Bools:
         return np.broadcast_to(self.persons.get("is_certain", False), len(self.persons))
 
-    @property
+    @cached_property
     def born(self) -> Ints:
         return self.persons.birth_year.to_numpy()
 
@@ -99,6 +100,28 @@ class Lives:
         arrays = (self.simulated[chosen], self.observed[chosen], self.last_age[chosen])
         features = {name: Feature(f.codes[chosen], f.labels) for name, f in self.features.items()}
         return type(self)(persons, *arrays, features, self.factors[chosen], self.wage_case_factor)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Of one population, and with the same noise."""
+        if len(parts) == 1:
+            return parts[0]
+
+        def each(name: str) -> Any:
+            return np.concatenate([attrgetter(name)(part) for part in parts])
+
+        features = {
+            name: Feature(np.concatenate([part.features[name].codes for part in parts]), f.labels)
+            for name, f in parts[0].features.items()
+        }
+        if (factors := parts[0].factors).spread:
+            factors = Factors(
+                each("factors.on_earnings"), each("factors.on_weights"), factors.spread
+            )
+        persons = pd.concat([part.persons for part in parts], ignore_index=True)
+        return cls(
+            persons, each("simulated"), each("observed"), each("last_age"), features, factors
+        )
 
     def with_noise(self, noise: Noise, ceilings: Floats) -> Self:
         """`ceilings` is [persons, ages]: the most that the model could draw."""

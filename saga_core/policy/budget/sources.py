@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from saga_core.lives.batches import any_of, in_batches, pooled
 from saga_core.lives.lives import (
     AGE_COLUMNS,
     Feature,
@@ -34,11 +35,11 @@ from saga_core.sample.histories import AGES
 from saga_core.sample.shards import EVERYONE, Sample
 from saga_core.sample.wage_path import WagePath
 from saga_core.study.budget import Scenario
-from saga_core.support.arrays import Bools, Floats, Ints
+from saga_core.support.arrays import Floats, Ints
 from saga_core.support.lazy import Lazy
 from saga_core.support.randomness import uniform
 
-_LIVES_AT_A_TIME, _MOST_LIVES = 4_000, 20_000  # the second where only a few years are read
+_LIVES_AT_A_TIME, _MOST_LIVES = 6_000, 25_000  # the second where only a few years are read
 _WITH_WAGE_CASES = 10_000  # persons, in a population of more than twice as many
 _NOWHERE = np.zeros((1, 1, 1), bool)
 
@@ -51,19 +52,6 @@ def _widened(grid: NDArray[Any], ages: int, later: Any = None) -> NDArray[Any]:
         grid[..., -1:] if later is None else later,
     )
     return wide
-
-
-def _in_blocks(versions: Versions, among: Bools, lives_at_a_time: int) -> Iterator[Versions]:
-    """A donor and their newcomers stay together, since they count as one person."""
-    lives, persons = next(iter(versions.values())), np.flatnonzero(among)
-    _, first, real = np.unique(lives.keys[persons], return_index=True, return_inverse=True)
-    ends = np.bincount(real)[order := np.argsort(first)].cumsum() - 1
-    count = -(-len(persons) * lives.simulated.shape[1] // lives_at_a_time)
-    numbers = np.empty(len(first), int)
-    numbers[order] = ends * count // max(len(persons), 1)
-    for number in np.unique(numbers):
-        chosen = persons[numbers[real] == number]
-        yield {noise: each.of_persons(chosen) for noise, each in versions.items()}
 
 
 @dataclass(frozen=True)
@@ -141,7 +129,7 @@ class Sources:
             )
             for noise, each in versions.items()
         }
-        lives = next(iter(versions.values()))
+        lives = any_of(versions)
         grid = self._grid(
             lives, ages := (old_age.death_age if old_age else FIRST_OLD_AGE) - AGES[0]
         )
@@ -175,26 +163,33 @@ class Sources:
             {self.noise: lives} for lives in stored_lives(self.lives, self.noise, with_features)
         )
 
-    def of_lives(self, years: range, first_age: int | None) -> Iterator[Callable[[], Block]]:
-        """Only those who are alive in those years. Old age is left out where it is not reached."""
-        old_age = None if first_age is None else self.old_age
+    def _sorted(
+        self, years: range, first_age: int | None, old_age: OldAge | None, size: int
+    ) -> Iterator[tuple[tuple[bool, bool], Versions]]:
+        """By whether they reach `first_age` in those years, and whether they get the wage cases."""
         end = old_age.death_age if old_age else FIRST_OLD_AGE
-        size = int(
-            np.clip(_LIVES_AT_A_TIME * len(AGES) // len(years), _LIVES_AT_A_TIME, _MOST_LIVES)
-        )
         for stored in self.stored_lives(self.with_features):
-            lives = next(iter(stored.values()))
+            lives = any_of(stored)
             is_alive = (lives.born + AGES[0] < years.stop) & (lives.born + end > years.start)
             gets_old = is_alive & (lives.born + (first_age or 0) < years.stop) & bool(old_age)
             gets_old = np.isin(lives.keys, lives.keys[gets_old])
             has_cases = uniform(0, "wage cases", lives.keys) < self._share_with_cases
             for is_old, with_cases in product((True, False), repeat=2):
                 among = is_alive & (gets_old == is_old) & (has_cases == with_cases)
-                for versions in _in_blocks(stored, among, size):
-                    yield partial(self._of_lives, versions, old_age if is_old else None, with_cases)
+                for versions in in_batches(stored, among, size):
+                    yield (is_old, with_cases), versions
+
+    def of_lives(self, years: range, first_age: int | None) -> Iterator[Callable[[], Block]]:
+        """Those who are alive in those years. Old age is left out where it is not reached."""
+        old_age = None if first_age is None else self.old_age
+        size = _LIVES_AT_A_TIME * len(AGES) // len(years)
+        size = min(max(size, _LIVES_AT_A_TIME), _MOST_LIVES)
+        batches = pooled(self._sorted(years, first_age, old_age, size), size)
+        for (is_old, with_cases), versions in batches:
+            yield partial(self._of_lives, versions, old_age if is_old else None, with_cases)
 
     def _of_roster(self, versions: Versions, codes: Callable[[], Ints]) -> Block:
-        lives, labels = next(iter(versions.values())), self.everyone.scaling.codebook.codes
+        lives, labels = any_of(versions), self.everyone.scaling.codebook.codes
         rows = lives.persons.row.to_numpy()
         features = Lazy(
             labels, lambda n: Feature(codes()[rows, None, :, [*labels].index(n)], labels[n])
@@ -219,8 +214,8 @@ class Sources:
                 versions_of(exact, noisy, self.noise) if self.with_exact else [{self.noise: noisy}]
             )
             for versions in both:
-                everyone = np.ones(len(next(iter(versions.values())).persons), bool)
-                for part in _in_blocks(versions, everyone, _LIVES_AT_A_TIME):
+                everyone = np.ones(len(any_of(versions).persons), bool)
+                for part in in_batches(versions, everyone, _LIVES_AT_A_TIME):
                     yield partial(self._of_roster, part, codes)
 
     def _of_retired(self, retired: Retired) -> Block:
