@@ -5,6 +5,7 @@ out, so that no model needs to be fitted.
 """
 
 import tempfile
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,13 +13,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import polars as pl
-from saga_core.policy.tax.tables import Revenue, revenue_tables
 
 from benchmarks.building import build_only
-from pipelines.assets.stored import ROSTER, prices_and_wages
+from pipelines.assets.stored import ROSTER
 from saga_core.disclosure.gate import protect
 from saga_core.disclosure.tables import Table
-from saga_core.policy.in_force import tax_in_force
+from saga_core.policy.budget.costing import tables_of
+from saga_core.policy.budget.ledger import Change
+from saga_core.policy.budget.office import Office as BudgetOffice
+from saga_core.policy.budget.years import ReformYears, TaxYears
+from saga_core.policy.study import Listed
 from saga_core.population.years import yearly_tables
 from saga_core.register.noise import NO_NOISE, Noise, PersonNoise, write_noise
 from saga_core.register.secret import Secret
@@ -85,7 +89,8 @@ class Office:
         self.layout = build_only(self.study, folder / "out", ROSTER)
         self.stored = (self.layout.asset(ROSTER), folder / "no lives")
         self.noise = cache(self._noise)
-        self._revenue = cache(self._revenue_of)
+        self._office = BudgetOffice(self.study, self.layout, "no lives", NO_NOISE, folder)
+        self._top_tax = cache(self._top_tax_above)
 
     def _noise(self, trial: int | None) -> Noise:
         if trial is None:
@@ -94,13 +99,10 @@ class Office:
             write_noise(self.layout.asset("register/panel"), secret_of(trial), Path(name))
             return PersonNoise(Path(name))
 
-    def _revenue_of(self, threshold: float | None) -> Revenue:
-        economy = (self.study, *prices_and_wages(self.layout))
-        if threshold is None:
-            return Revenue(tax_in_force(*economy), None, 1)
+    def _top_tax_above(self, threshold: float) -> Change:
         top = f'[components.top]\nkind = "tax"\nrate = {TOP_RATE}\nabove = {threshold}'
         (self.folder / "top.toml").write_text(f"from_year = {YEARS[0]}\n{top}")
-        return Revenue(tax_in_force(*economy), tax_in_force(*economy, "top.toml"), 1)
+        return self._office.change(self._office.laws.read(Listed("top.toml")), self.study.behaviour)
 
     def _released(self, name: str, rows: pl.DataFrame, trial: int | None) -> pd.DataFrame:
         if trial is None:
@@ -115,6 +117,13 @@ class Office:
 
     def revenue(self, trial: int | None, threshold: float | None = None) -> pd.DataFrame:
         """The same for the schedule's tax, or for a top tax above `threshold`."""
-        tables = revenue_tables(*self.stored, self._revenue(threshold), 0, 2022, self.noise(trial))
+        office, noise = self._office, self.noise(trial)
+        sources = replace(office.sources, noise=noise, with_exact=False)
+        given = (sources, office.terms(), years := office.population.years)
+        if threshold is None:
+            tally = TaxYears(*given, office.baseline)
+        else:
+            tally = ReformYears(*given, self._top_tax(threshold), years)
+        tables = tables_of(sources, office.baseline, [tally])[noise]
         name = "population_tax_years" if threshold is None else "population_reforms"
         return self._released(name, tables["years"], trial)

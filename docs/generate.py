@@ -8,12 +8,17 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from pipelines.stages import TASKS
+from saga_core.study.budget import BehaviourGroup, Scenario
 from saga_core.study.file import SECTIONS
 from saga_core.study.settings import Study
 from saga_core.support.contracts import Column, Contract, contracts, twin_of
 from saga_core.tasks.settings import Tasks
 
 _NOTICE = "<!-- Written by docs/generate.py. Edit {}. -->\n"
+_INNER_SECTIONS = {
+    "budget": {"[budget.scenarios.NAME]": Scenario},
+    "behaviour": {"[[behaviour.groups]]": BehaviourGroup},
+}
 _STUDY_INTRODUCTION = """\
 # Study file
 
@@ -87,6 +92,8 @@ def pages() -> dict[str, str]:
             *([f"{section.__doc__}\n"] if section.__doc__ else []),
             _settings(section),
         ]
+        for heading, inner in _INNER_SECTIONS.get(name, {}).items():
+            study += [f"## {heading}\n", f"{inner.__doc__}\n", _settings(inner)]
     study += [
         "# Task settings\n",
         "The file given to `saga task --settings`. It may also have `[compute]`.\n",

@@ -87,6 +87,10 @@ class LifeYears:
         flow = _named("earlier flow", name, {flow.name: flow for flow in self.earlier_flows})
         return np.asarray(self.earlier_flows[flow] * self.money_rate)
 
+    def codes(self, feature: str) -> list[str]:
+        """Those that a categorical feature can have."""
+        return [*_named("categorical feature", feature, self.features).labels]
+
     def has(self, feature: str, *codes: str) -> Bools:
         """Whether a categorical feature has one of those codes, in each year."""
         found: Feature = _named("categorical feature", feature, self.features)

@@ -12,7 +12,6 @@ from saga_core.policy.files import load_schedule
 from saga_core.policy.in_force import tax_in_force
 from saga_core.policy.parameters import Economy, at
 from saga_core.policy.rule import LifeYears
-from saga_core.policy.system import System
 from saga_core.register.prices import PriceLevel, shipped_levels
 from tests.helpers import saga, shared_file, study_of
 
@@ -102,7 +101,7 @@ def paid(folder, years, earnings, currency="SEK", reform=None, **tax):
     in_force = tax_in_force(study_of(folder, tax=tax), prices, WAGES, reform)
     years = np.array(years)[:, None, None]
     lives = LifeYears(np.full(years.shape, earnings * 1.0), years, years.ravel() - 40, years > 0)
-    return System(in_force).apply(lives)["tax"].ravel()
+    return in_force.apply(lives)["total_tax"].ravel()
 
 
 @pytest.mark.parametrize(

@@ -189,7 +189,11 @@ def test_a_new_reform_resimulates_nothing_and_reaches_the_report(tmp_path):
 
     run()
     result = run("us_later_full_age")
-    assert result.materialized == ["pension/reform_us_later_full_age", "export/report"]
+    assert result.materialized == [
+        "tax/population_reform_us_later_full_age",
+        "pension/reform_us_later_full_age",
+        "export/report",
+    ]
     page = result.report.read_text("utf-8")
     for said in (
         "This is an illustration",

@@ -1,7 +1,6 @@
 """One dated parameter, one reform and one ordered system, for tax and pensions alike."""
 
 import logging
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,13 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pipelines
-from saga_core.policy.files import load_reform, load_scheme
+from saga_core.policy.files import load_reform, load_schedule, load_scheme
 from saga_core.policy.law import Reform
 from saga_core.policy.parameters import YEARS
-from saga_core.policy.pension.rule import PublicPension
-from saga_core.policy.rule import LifeYears
+from saga_core.policy.rule import Flow, LifeYears
 from saga_core.policy.study import law_files
-from saga_core.policy.system import RuleInForce, System
+from saga_core.policy.system import RuleInForce
 from saga_core.policy.tax.rule import IncomeTax
 from saga_core.policy.tax.schedule import Schedule
 from tests.helpers import study_of
@@ -43,24 +41,28 @@ def life(earnings=11_000.0, born=1980):
 
 
 def by_year(rule, *years):
-    return System(rule).apply(life())["tax"][0, 0, np.array(years) - 2000].tolist()
+    return rule.apply(life())["total_tax"][0, 0, np.array(years) - 2000].tolist()
 
 
-def test_a_pension_is_taxed_if_it_is_taxable_and_comes_first():
-    scheme = load_scheme("us_social_security")
-    rule = PublicPension(scheme)
-    pension, income_tax = (
-        in_force(rule, scheme, money_rate=0.1),
-        tax(money_rate=2.0, first_year=2000),
+@pytest.mark.parametrize("schedule", ["se", "se2022", "us"])
+def test_remembered_taxes_are_those_that_are_worked_out_one_by_one(schedule, monkeypatch):
+    random, law = np.random.default_rng(0), load_schedule(schedule)
+    shape, scale = (30_000, 1, 1), 5e4 if schedule == "us" else 4e5
+    wages, pensions = (
+        scale * random.lognormal(0, 1, (2, *shape)) * (random.random((2, *shape)) < 0.6)
     )
-    lives, retired = life(400_000.0), AGES >= 67
-    assert not System(pension, income_tax).apply(lives)["tax"][..., retired].any()
-    rule.flows = (rule.flows[0], replace(rule.flows[1], is_taxable=True))
-    flows = System(pension, income_tax).apply(lives)
-    benefits = flows["benefits"][..., retired]
-    assert benefits.min() > 100_000
-    np.testing.assert_allclose(flows["tax"][..., retired], 0.25 * (benefits - 1_000 / 2))
-    assert not System(income_tax, pension).apply(lives)["tax"][..., retired].any()
+    years, born = random.integers(2021, 2024, shape), random.choice([1950, 1956, 1980], shape[0])
+    wages[:500] = wages[:500].round(-3)  # on the edges of the cells
+    pension = {Flow("pensions", "state", "person", is_taxable=True): pensions}
+    lives = LifeYears(wages, years, born, years > 0, earlier_flows=pension)
+
+    def figures():
+        rule = in_force(IncomeTax(law, itemized=True), law)
+        return [*rule.apply(lives).values(), rule.rule.marginal_rate(rule.view_of(lives))]
+
+    remembered = figures()
+    monkeypatch.setattr(IncomeTax, "_lookup", lambda *_: None)
+    np.testing.assert_allclose(remembered, figures(), atol=1e-6)
 
 
 def test_each_year_is_taxed_under_its_own_parameters_and_components():
@@ -79,8 +81,8 @@ def test_a_tax_reform_speaks_the_pensions_dialect_too():
 @given(st.integers(1900, 2200), st.floats(0, 1e7), st.floats(0.01, 100))
 def test_a_reform_that_changes_nothing_changes_no_flow(from_year, earnings, money_rate):
     idle = Reform(from_year=from_year, parameters={"rate": 0.25})
-    before, after = (System(tax(0.25, r, money_rate)).apply(life(earnings)) for r in (None, idle))
-    assert (before["tax"] == after["tax"]).all()
+    before, after = (tax(0.25, r, money_rate).apply(life(earnings)) for r in (None, idle))
+    assert (before["total_tax"] == after["total_tax"]).all()
 
 
 def test_a_reform_of_the_wrong_law_is_refused():

@@ -15,7 +15,6 @@ from saga_core.policy.files import load_schedule
 from saga_core.policy.in_force import tax_in_force
 from saga_core.policy.rule import LifeYears
 from saga_core.policy.study import exchange_rate
-from saga_core.policy.system import System
 from saga_core.policy.tax.calculator import Calculator, Taxpayers
 from saga_core.register.prices import PriceLevel
 from saga_core.support.errors import InputError
@@ -175,11 +174,14 @@ def test_indexation_moves_the_threshold(tmp_path, indexation, factor):
     (tmp_path / "top.toml").write_text(text)
     tax = {"schedule": "top.toml", "indexation": indexation}
     wage_path = SimpleNamespace(
-        later_growth=np.log(1.01), last_year=2022, sd=lambda years: 0 * years
+        later_growth=np.log(1.01),
+        last_year=2022,
+        sd=lambda years: 0 * years,
+        price_rises=lambda years, inflation: np.log1p(inflation) + 0 * years,
     )
-    system = System(tax_in_force(study_of(tmp_path, tax=tax), SEK, wage_path))
+    in_force = tax_in_force(study_of(tmp_path, tax=tax), SEK, wage_path)
     lives = LifeYears(np.full(2, 300.0), np.array([2000, 2032]), np.array([1975]), np.ones(2, bool))
-    paid = system.apply(lives)["tax"]
+    paid = in_force.apply(lives)["total_tax"]
     assert paid == pytest.approx([100, (300 - 100 * factor) / 2])
 
 

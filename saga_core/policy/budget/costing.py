@@ -63,6 +63,8 @@ def fill(sources: Sources, baseline: System, tallies: Sequence[Tally]) -> None:
 
     def measure(build: Callable[[], Block]) -> list[Callable[[], None] | None]:
         ledger = Ledger(block := build(), baseline, sources.wage_path, years[-1])
+        if block.source == "lives":
+            ledger.require_years_alone(years)
         return [
             t.measure(ledger) for t in tallies if block.source == "lives" or t.reach.needs_register
         ]

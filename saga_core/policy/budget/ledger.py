@@ -25,6 +25,7 @@ from saga_core.population.ranges import wage_factors
 from saga_core.sample.wage_path import WagePath
 from saga_core.study.budget import Behaviour
 from saga_core.support.arrays import Floats
+from saga_core.support.errors import InputError
 
 Result = TypeVar("Result")
 _TRACE = 1e-6  # what rounding leaves of a difference between equal amounts
@@ -152,6 +153,18 @@ class Ledger:
         self._reformed: dict[tuple[Proposal, int, bool], Flows] = {}
         self._remembered: dict[object, object] = {}
         self.bounded: dict[Proposal, Floats] = {}  # grids of the responses that met a bound
+
+    def require_years_alone(self, years: range) -> None:
+        """A rule that declares no history must give a life-year the same without its life."""
+        for name, in_force in self.system.rule_of.items():
+            if isinstance(in_force.rule, OwnRule) and not in_force.rests_on_history:
+                flows, rows = self.baseline(0), self.block.residents(years)
+                with_life, alone = rows.of(flows.history.on_the_grid(name)), flows.years(rows)[name]
+                if not np.allclose(with_life, alone, rtol=1e-6, atol=1e-6):
+                    raise InputError(
+                        f"{in_force.rule.file}: a year's {name} depends on other years or persons. "
+                        "Declare it with rests_on_history=True."
+                    )
 
     def remembered(self, work_out: Callable[[Self, Selection], Result], rows: Selection) -> Result:
         """For what the tables of several reforms share."""

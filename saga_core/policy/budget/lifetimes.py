@@ -21,7 +21,6 @@ from saga_core.population.sets import Tables
 from saga_core.register.noise import Noise
 from saga_core.sample.histories import AGES
 from saga_core.support.arrays import Floats
-from saga_core.support.errors import InputError
 
 # Each figure is a ratio of two sums over lives. A name with a space is no flow's.
 _EARNED, _PAID, _RECEIVED, _NET, _WITHIN = (
@@ -136,18 +135,6 @@ class LifetimeBurden(_ByLife):
         return {"incidence": self._merged(noise).table(_REFORM)}
 
 
-def _require_years_alone(flows: Flows, rows: Selection, system: System) -> None:
-    """A rule that says nothing of history must give a life-year the same without its life."""
-    for name, in_force in system.rule_of.items():
-        if isinstance(in_force.rule, OwnRule) and not in_force.rests_on_history:
-            with_life, alone = rows.of(flows.history.on_the_grid(name)), flows.years(rows)[name]
-            if not np.allclose(with_life, alone, rtol=1e-6, atol=1e-6):
-                raise InputError(
-                    f"{in_force.rule.file}: a year's {name} depends on other years or persons. "
-                    "Declare it with rests_on_history=True."
-                )
-
-
 class Transfers(_ByLife):
     """What an employer pays for a person counts as that person's."""
 
@@ -179,7 +166,6 @@ class Transfers(_ByLife):
         )
 
     def _amounts(self, ledger: Ledger, rows: Selection) -> dict[str, Floats]:
-        _require_years_alone(ledger.baseline(0), rows, self._system)
         alive = np.asarray(ledger.block.grid.alive)
         by_case = ledger.by_case(
             rows,
