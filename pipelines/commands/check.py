@@ -6,7 +6,9 @@ from pathlib import Path
 
 from saga_core.lives.alignment import read_projections
 from saga_core.lives.mortality import LifeTable
-from saga_core.policy.study import all_reforms, law_files, require_fitting_law
+from saga_core.policy.in_force import exchange_rate_of_rule
+from saga_core.policy.own_rules import OwnRule
+from saga_core.policy.study import all_reforms, law_files, require_fitting_law, rule_files
 from saga_core.population.newcomers import read_cohort_sizes
 from saga_core.register.checking import Check, check_study
 from saga_core.register.drafting import draft_study
@@ -36,6 +38,7 @@ def check(study: Study | str | Path) -> Check:
     """Read and validate a study's data. Nothing is trained or kept."""
     study = as_study(study)
     law_files(study, "budget", *all_reforms(study).values(), warn=True)
+    rules = [OwnRule(name, file) for name, file in rule_files(study).items()]
     with tempfile.TemporaryDirectory() as scratch:  # these hold no person's data
         if study.lifetime.life_table:
             LifeTable(study, AGES.tolist(), Path(scratch))
@@ -45,6 +48,8 @@ def check(study: Study | str | Path) -> Check:
     with within_limits(study.compute):
         result, prices = check_study(study)
     require_fitting_law(study, prices)
+    for rule in rules:
+        exchange_rate_of_rule(study, rule, prices)
     return result
 
 

@@ -171,9 +171,7 @@ def pension_in_force(
     return RuleInForce(rule, reform, rate, values, rates, first_age=int(earliest))
 
 
-def own_rule_in_force(
-    study: Study, prices: PriceLevel, wage_path: WagePath, rule: OwnRule, reform: Reform | None
-) -> RuleInForce[OwnRule]:
+def exchange_rate_of_rule(study: Study, rule: OwnRule, prices: PriceLevel) -> float:
     currency, rates = rule.currency or prices.currency or "", study.budget.exchange_rates
     rate = 1.0 if currency.upper() == (prices.currency or "").upper() else rates.get(currency)
     if rate is None:
@@ -182,6 +180,16 @@ def own_rule_in_force(
             f"[budget] exchange_rates = {{ {currency} = ... }} to the first for one unit of "
             "the second."
         )
+    return rate
+
+
+def own_rule_in_force(
+    study: Study, prices: PriceLevel, wage_path: WagePath, rule: OwnRule, reform: Reform | None
+) -> RuleInForce[OwnRule]:
+    currency, rate = (
+        rule.currency or prices.currency or "",
+        exchange_rate_of_rule(study, rule, prices),
+    )
     law, part = (
         rule.law.model_copy(update={"currency": currency}),
         reform and reform.part_for(rule.name),

@@ -1,12 +1,25 @@
 """report.html in a browser."""
 
+import re
+
 import pandas as pd
 import pytest
 
+import pipelines
 from saga_core.report import charts, wording
 from saga_core.support.contracts import meaning
 
 pytestmark = pytest.mark.xdist_group("pipeline")
+_SMALLEST_TEXT = """Math.min(...[...document.querySelectorAll('svg text')]
+    .filter(text => text.checkVisibility() && text.ownerSVGElement.clientWidth)
+    .map(text => parseFloat(getComputedStyle(text).fontSize) * text.ownerSVGElement.getScreenCTM().a))"""
+_CUT_WITHOUT_A_SIGN = """[...document.querySelectorAll('.scroll')]
+    .filter(box => box.scrollWidth > box.clientWidth + 1)
+    .filter(box => !box.previousElementSibling.matches('.sideways')
+        || !box.previousElementSibling.checkVisibility()).length"""
+_UNPRINTED = """[...document.querySelectorAll('table')]
+    .filter(table => !table.checkVisibility() || table.getBoundingClientRect().right > innerWidth + 1)
+    .length"""
 
 
 def test_the_report_shows_its_tables_and_asks_for_nothing(finished, page):
@@ -24,16 +37,46 @@ def test_the_report_shows_its_tables_and_asks_for_nothing(finished, page):
     assert "500 persons" in answers
     assert "A top tax" in answers
     headings = page.locator("h2").all_inner_texts()
-    assert headings[:2] == ["Who is covered", "Revenue by year"]
+    assert headings[:2] == ["Reform: A top tax", "The budget"]
     assert page.locator("nav a").all_inner_texts() == headings
-    assert "Behaviour does not respond" in page.locator("body").inner_text()
-    drawn = page.locator("figure svg").all()
-    assert len(drawn) == 12
-    assert "lifetime earnings is not drawn, since too few" in page.locator("body").inner_text()
-    assert all(chart.bounding_box()["height"] > 100 for chart in drawn)
+    text = page.locator("body").inner_text()
+    assert "Earnings and work do not respond" in text
+    assert not re.search(r"\[[a-z]+\] [a-z]+_|(\d{4})[-\N{EN DASH}]\1|\bnan\b", text)
+    sums = pd.read_csv(export / "tables/population_reform_sums.csv").iloc[0]
+    card = page.locator(".answers .reform")
+    assert (
+        f"Raises {wording.amount(sums.revenue_change)} over {sums.first_year}" in card.inner_text()
+    )
+    assert card.bounding_box()["y"] < 500
+    links = {link.get_attribute("href") for link in page.locator("a").all()}
+    assert {f"tables/{file.name}" for file in (export / "tables").iterdir()} <= links
+
+
+@pytest.mark.parametrize(("name", "count"), [("report.html", 6), ("validation.html", 8)])
+def test_a_page_has_its_charts_and_links_and_is_legible_on_a_phone(finished, page, name, count):
+    export = finished / "out/export"
+    page.goto((export / name).as_uri())
     for link in (link.get_attribute("href") for link in page.locator("a").all()):
         assert page.locator(link).count() == 1 if link[0] == "#" else (export / link).is_file()
-    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    for width in (1400, 390):
+        page.set_viewport_size({"width": width, "height": 900})
+        page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+        drawn = page.locator("figure svg:visible").all()
+        assert len(drawn) == count
+        assert all(chart.bounding_box()["height"] > 100 for chart in drawn)
+        assert page.evaluate(_SMALLEST_TEXT) >= 9
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        assert page.evaluate(_CUT_WITHOUT_A_SIGN) == 0
+
+
+@pytest.mark.parametrize("name", ["export/report", "export/validation", "private/audit"])
+def test_a_printed_page_has_every_column_and_every_folded_table(finished, page, name):
+    assert pipelines.audit(finished / "out").passed
+    page.goto((finished / f"out/{name}.html").as_uri())
+    page.set_viewport_size({"width": 703, "height": 1000})  # A4 inside its margins
+    page.emulate_media(media="print")
+    assert page.locator("details table").count() > 0
+    assert page.evaluate(_UNPRINTED) == 0
 
 
 def test_a_rounded_figure_is_not_padded_with_zeros():

@@ -41,7 +41,7 @@ def test_the_wagepan_example_keeps_all_545_men(tmp_path):
     "name",
     [
         pytest.param(page, marks=pytest.mark.slow)
-        for page in ("README.md", "docs/getting-started.md")
+        for page in ("README.md", "docs/getting-started.md", "docs/reforms.md")
     ]
     + ["docs/tax.md", "docs/pensions.md"],
 )
