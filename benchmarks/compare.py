@@ -16,6 +16,7 @@ from benchmarks.measure import SAGA
 from benchmarks.timing import in_turns, spread
 from saga_core.lives.lives import stored_lives
 from saga_core.policy.budget.costing import fill
+from saga_core.policy.budget.ledger import Change
 from saga_core.policy.budget.office import Office
 from saga_core.policy.budget.sources import Sources
 from saga_core.policy.budget.years import ReformYears
@@ -118,17 +119,21 @@ def _in_memory(sources: Sources) -> Sources:
     return Loaded(**{name: getattr(sources, name) for name in sources.__dataclass_fields__})
 
 
-def _warm(folder: Path, sources: Sources, elasticity: float) -> np.ndarray:
-    """From the laws' files, with nothing remembered but the lives."""
+def _ready(folder: Path, elasticity: float) -> tuple[Office, Change]:
     office, behaviour = _office(folder), Behaviour(substitution=elasticity)
-    change = office.change(office.laws.read(Listed("top_rate.toml")), behaviour)
+    return office, office.change(office.laws.read(Listed("top_rate.toml")), behaviour)
+
+
+def _warm(unused: list[tuple[Office, Change]], sources: Sources) -> np.ndarray:
+    """On both sides the laws are read and the persons are in memory. No tax is remembered."""
+    office, change = unused.pop()
     years = ReformYears(sources, office.terms("current"), _YEARS, change, _YEARS)
     fill(sources, office.baseline, [years])
     return years.tables(NO_NOISE)["years"]["total_change"].to_numpy()
 
 
 def beside_tax_calculator(folder: Path, persons: int, rounds: int) -> None:
-    from benchmarks.tax_calculator import TOP_RATE, yearly_changes
+    from benchmarks.tax_calculator import TOP_RATE, calculators, yearly_changes
 
     _american_panel(persons).to_parquet(folder / "panel.parquet")
     (folder / "top_rate.toml").write_text(f"[parameters]\nrate_7 = {TOP_RATE}")
@@ -137,8 +142,10 @@ def beside_tax_calculator(folder: Path, persons: int, rounds: int) -> None:
     filers, sources = _filers(office := _office(folder)), _in_memory(office.sources)
     filers.to_parquet(file := folder / "filers.parquet")
     print(f"{len(filers):,} filer-years")
+    ready = calculators(filers)
     for elasticity in (0.0, _ELASTICITY):
-        ours, theirs = _warm(folder, sources, elasticity), yearly_changes(filers, elasticity)
+        unused = [_ready(folder, elasticity) for _ in range(1 + rounds)]
+        ours, theirs = _warm(unused, sources), yearly_changes(ready, elasticity)
         first, whole = ours[0] / theirs[_YEARS[0]], ours.sum() / sum(theirs.values())
         print(f"Elasticity {elasticity}: {first:.4f} x their yield in 2026, {whole:.3f} in all")
         reform = (folder / "top_rate.toml", "--elasticity", elasticity)
@@ -147,8 +154,8 @@ def beside_tax_calculator(folder: Path, persons: int, rounds: int) -> None:
             "cold theirs": _cold(
                 sys.executable, "-m", "benchmarks.tax_calculator", file, elasticity
             ),
-            "warm ours": partial(_warm, folder, sources, elasticity),
-            "warm theirs": partial(yearly_changes, filers, elasticity),
+            "warm ours": partial(_warm, unused, sources),
+            "warm theirs": partial(yearly_changes, ready, elasticity),
         }
         seconds = in_turns(contenders, rounds)
         for state in ("cold", "warm"):

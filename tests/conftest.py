@@ -4,10 +4,19 @@ from functools import partial
 
 import pytest
 from hypothesis import settings
-from matplotlib.figure import Figure
 
 from saga_core.support.garbage import collect_less_often
-from tests.helpers import FEATURES, ROOT, STUDY, needs, saga, sample_of, small_panel, study_of
+from tests.helpers import (
+    FEATURES,
+    ROOT,
+    STUDY,
+    needs,
+    saga,
+    sample_of,
+    skip_charts,
+    small_panel,
+    study_of,
+)
 from tests.postgres import find_pg_ctl, running_server
 
 collect_less_often()
@@ -36,7 +45,7 @@ def pytest_runtest_setup(item):
 def unrendered_charts(request, monkeypatch):
     """Charts are still built. Those of `finished` and of other processes are also rendered."""
     if not request.node.get_closest_marker("renders_charts"):
-        monkeypatch.setattr(Figure, "savefig", lambda _, file, **__: file.write(b"<svg/>"))
+        skip_charts(monkeypatch)
 
 
 @pytest.fixture(scope="session")

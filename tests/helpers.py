@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+import zipfile
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,10 +15,12 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from matplotlib.figure import Figure
 
 from benchmarks.building import build_only
 from pipelines.assets.graph import steps_of
 from pipelines.cli import main
+from saga_core.report import style
 from saga_core.sample.histories import Histories
 from saga_core.sample.shards import open_sample
 from saga_core.study.file import make_study, merged
@@ -164,6 +167,20 @@ def served(out):
             yield ui, *(ui.stdout.readline().split()[1] for _ in range(2))
         finally:
             ui.send_signal(signal.SIGINT)
+
+
+def text_of(file):
+    """That of a workbook is in its parts."""
+    if file.suffix != ".xlsx":
+        return file.read_text("utf-8")
+    with zipfile.ZipFile(file) as book:
+        return "".join(book.read(part).decode() for part in book.namelist())
+
+
+def skip_charts(monkeypatch):
+    """They are still built, but only at one width, and are not rendered."""
+    monkeypatch.setattr(Figure, "savefig", lambda _, file, **__: file.write(b"<svg/>"))
+    monkeypatch.setattr(style, "_WIDTHS", ("wide",))
 
 
 def hashes(folder):

@@ -23,8 +23,9 @@ from saga_core.lives.mortality import LifeTable
 from saga_core.lives.old_age import NationalTable, OldAge
 from saga_core.policy.in_force import pension_in_force, tax_in_force
 from saga_core.policy.parameters import YEARS
+from saga_core.policy.pension.coverage import covered_cohorts
 from saga_core.policy.pension.rule import PublicPension
-from saga_core.policy.pension.tables import covered_cohorts, pension_tables
+from saga_core.policy.pension.tables import pension_tables
 from saga_core.policy.pension.valuation import Valuation
 from saga_core.policy.study import law_files, reforms_of, scheme_of
 from saga_core.policy.system import RuleInForce

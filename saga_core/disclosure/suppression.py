@@ -57,9 +57,11 @@ def _secondary(
 ) -> pd.Series:
     """The cover within each total. Hiding a `useless` row protects nothing."""
     more = pd.Series(False, rows.index)
-    if declared.parts_of_total is not None:
+    if declared.parts_of_total is not None and (needs_cover := hidden & ~useless).any():
         totals = [rows[key] for key in declared.parts_of_total if key in rows]
-        for _, parts in persons[rows.persons > 0].groupby(totals or pd.Series(0, rows.index)):
+        by_total = totals or pd.Series(0, rows.index)
+        is_part = (rows.persons > 0) & needs_cover.groupby(by_total).transform("any").eq(True)
+        for _, parts in persons[is_part].groupby(by_total):
             more[_cover(parts, hidden[parts.index], useless[parts.index], least)] = True
     return more
 

@@ -126,9 +126,14 @@ class Lives:
     def with_noise(self, noise: Noise, ceilings: Floats) -> Self:
         """`ceilings` is [persons, ages]: the most that the model could draw."""
         factors = noise.of_lives(self.keys, self.keys == self.persons.person_key.to_numpy())
-        drawn = factors.moved_draws(self.simulated, self.observed / ceilings, ceilings)
-        is_drawn = np.isnan(self.observed[:, None])
-        simulated = np.where(is_drawn, drawn, self.simulated * factors.on_earnings)
+        moved = np.flatnonzero(factors.on_earnings[:, 0, 0] != 1)
+        if not len(moved):
+            return replace(self, factors=factors)
+        few, limits = self.of_persons(moved), ceilings[moved]
+        drawn = factors[moved].moved_draws(few.simulated, few.observed / limits, limits)
+        simulated, on_earnings = self.simulated.copy(), factors.on_earnings[moved]
+        is_drawn = np.isnan(few.observed[:, None])
+        simulated[moved] = np.where(is_drawn, drawn, few.simulated * on_earnings)
         observed = self.observed * factors.on_earnings[:, 0]
         return replace(self, simulated=simulated, observed=observed, factors=factors)
 

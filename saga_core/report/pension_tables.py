@@ -3,7 +3,7 @@
 from typing import Any
 
 from saga_core.disclosure.tables import Table
-from saga_core.policy.pension.tables import covered_cohorts
+from saga_core.policy.pension.coverage import covered_cohorts
 from saga_core.policy.study import reforms_of
 from saga_core.population.sets import populations_of
 from saga_core.report.budget_notes import RANGE

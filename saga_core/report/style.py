@@ -39,6 +39,7 @@ _STYLE: dict[Any, Any] = {
     "lines.linewidth": 1.6,
     "lines.markersize": 3.5,
 }
+_WIDTHS = ("wide", "narrow")
 _IS_NARROW = ContextVar("is_narrow", default=False)  # drawn for a phone, with one panel a row
 
 
@@ -78,7 +79,7 @@ class Chart(Generic[Arguments]):
 
     def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Markup:
         draw = partial(self._draw, *arguments, **keywords)
-        return Markup(self._svg(draw, "wide") + self._svg(draw, "narrow"))
+        return Markup("".join(self._svg(draw, width) for width in _WIDTHS))
 
     def png(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> bytes:
         return _saved(partial(self._draw, *arguments, **keywords), "", format="png", dpi=80)

@@ -149,6 +149,7 @@ def by_decile(persons, **amounts):
         keys=np.arange(count, dtype=np.uint64),
         is_certain=np.zeros(count, bool),
         factors=NO_FACTORS,
+        wage_case_factor=1,
     )
     totals = Totals(len(persons), REPLICATES, counts={"loses": LIVES})
     amounts = {name: np.reshape(values, (1, count, 1, 1)) * 1.0 for name, values in amounts.items()}

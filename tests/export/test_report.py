@@ -12,13 +12,15 @@ from saga_core.support.contracts import meaning
 pytestmark = pytest.mark.xdist_group("pipeline")
 _SMALLEST_TEXT = """Math.min(...[...document.querySelectorAll('svg text')]
     .filter(text => text.checkVisibility() && text.ownerSVGElement.clientWidth)
-    .map(text => parseFloat(getComputedStyle(text).fontSize) * text.ownerSVGElement.getScreenCTM().a))"""
+    .map(text => parseFloat(getComputedStyle(text).fontSize)
+        * text.ownerSVGElement.getScreenCTM().a))"""
 _CUT_WITHOUT_A_SIGN = """[...document.querySelectorAll('.scroll')]
     .filter(box => box.scrollWidth > box.clientWidth + 1)
     .filter(box => !box.previousElementSibling.matches('.sideways')
         || !box.previousElementSibling.checkVisibility()).length"""
 _UNPRINTED = """[...document.querySelectorAll('table')]
-    .filter(table => !table.checkVisibility() || table.getBoundingClientRect().right > innerWidth + 1)
+    .filter(table => !table.checkVisibility()
+        || table.getBoundingClientRect().right > innerWidth + 1)
     .length"""
 
 

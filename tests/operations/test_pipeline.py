@@ -20,7 +20,7 @@ from saga_core.support.errors import ContractError
 from saga_core.support.expectations import require_contract
 from saga_core.support.layout import Layout
 from saga_core.support.storage import files_in, read_json, sha256
-from tests.helpers import ROOT, STUDY, build, hashes, saga
+from tests.helpers import ROOT, STUDY, build, hashes, saga, text_of
 
 pytestmark = pytest.mark.xdist_group("pipeline")
 
@@ -68,9 +68,7 @@ def test_the_export_is_listed_hashed_self_contained_and_anonymous(finished):
     assert "&lt;b&gt;quick" in page
     assert "<b>quick" not in page
     assert not re.search(r'(src|href)="(https?:)?//', page)
-    assert not any(
-        re.search(r"\bp0\d{4}\b", file.read_text("utf-8")) for file in files_in(export).values()
-    )
+    assert not any(re.search(r"\bp0\d{4}\b", text_of(file)) for file in files_in(export).values())
     lifetime = (
         pd.read_csv(export / "tables/lifetime.csv")
         .query("model == 'observed'")

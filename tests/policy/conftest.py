@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 import pipelines
+from tests.helpers import skip_charts
 from tests.policy import steady
 
 
@@ -11,7 +12,9 @@ def steady_run(tmp_path_factory):
     """The folder of the steady population's study, with its run in out/."""
     folder = tmp_path_factory.mktemp("steady")
     rows = steady.panel().query("year - birth_year < 65")
-    pipelines.run(steady.write(folder, rows), folder / "out")
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        skip_charts(monkeypatch)
+        pipelines.run(steady.write(folder, rows), folder / "out")
     return folder
 
 

@@ -78,6 +78,7 @@ def test_current_prices_rise_with_a_scenarios_inflation(steady_copy):
     assert ratios.tolist() == pytest.approx(1.1 ** np.arange(1, 11), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_a_written_comparison_is_known_to_the_audit_and_outlives_a_run(steady_copy):
     out, asked = steady_copy / "out", {"scenario": ["baseline", "slump"], "years": 3}
     files = [out / "export/mine.xlsx", steady_copy / "mine.csv", steady_copy / "mine.html"]

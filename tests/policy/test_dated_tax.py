@@ -18,6 +18,7 @@ from tests.helpers import saga, shared_file, study_of
 GROWTH = 0.015
 WAGES = SimpleNamespace(
     last_year=2022,
+    price_rises=lambda years, inflation: np.log1p(inflation) + 0 * years,
     later_growth=np.log1p(GROWTH),
     at=lambda years: np.log1p(GROWTH) * (years - 2022),
     sd=lambda years: 0 * years,

@@ -66,6 +66,7 @@ def test_the_example_uses_public_names_only():
     assert ours == {"Flow", "LifeYears", "Rule"} <= set(pipelines.__all__)
 
 
+@pytest.mark.slow
 def test_one_new_file_reaches_every_table_the_gate_and_the_report(steady_copy):
     folder, out = steady_copy, steady_copy / "out"
     (folder / "later.toml").write_text("parameters.grant.amount = { times = 2 }")
@@ -104,7 +105,11 @@ def test_one_new_file_reaches_every_table_the_gate_and_the_report(steady_copy):
         ("lives.ages", "lives.age", "line 10: LifeYears has no attribute 'age'"),
         ('r("amount")', 'r("amuont")', "line 10: There is no parameter 'amuont'. Did you mean"),
         ("(lives.ages >= 60)", "1 / (lives.ages - 60.0)", "line 9: apply gives NaN or infinity"),
-        ("(lives.ages >= 60)", "1 + lives.born", "line 9: apply must give 'old_age_grant' as"),
+        (
+            'lives.parameter("amount") * (lives.ages >= 60)',
+            "lives.born",
+            "line 9: apply must give 'old_age_grant' as",
+        ),
         ("self, lives):", "self, lives)", "line 9: expected ':'"),
         ('"regions"', '"person"', "either the payer or the receiver"),
         ('"old_age_grant"', '"pensions"', "another flow is named pensions"),

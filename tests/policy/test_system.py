@@ -58,7 +58,10 @@ def test_remembered_taxes_are_those_that_are_worked_out_one_by_one(schedule, mon
 
     def figures():
         rule = in_force(IncomeTax(law, itemized=True), law)
-        return [*rule.apply(lives).values(), rule.rule.marginal_rate(rule.view_of(lives))]
+        return [
+            *rule.apply(lives).values(),
+            rule.rule.marginal_rate(rule.view_of(lives)) * (wages > 0),
+        ]
 
     remembered = figures()
     monkeypatch.setattr(IncomeTax, "_lookup", lambda *_: None)

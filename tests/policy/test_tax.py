@@ -107,7 +107,9 @@ def test_every_component_matches_skatteverket():
 @pytest.mark.parametrize("year", YEARS)
 def test_floating_point_never_moves_a_rounding_step(year):
     earnings = [*range(0, 900_000, 100), *range(900_099, 30_000_000, 97_300)]
-    ours = Calculator(load_schedule(f"se{year}")).tax(Taxpayers(np.array(earnings, float)))
+    ours = Calculator(load_schedule(f"se{year}")).components(Taxpayers(np.array(earnings, float)))[
+        "total_tax"
+    ]
     assert ours.tolist() == [exact_tax(year, amount) for amount in earnings]
 
 

@@ -19,7 +19,11 @@ def mean_with_range(amounts, keys, is_certain=False, reach=0, figure="mean"):
     """`amounts` is [wage cases, persons, paths]."""
     totals, counted = Totals(1, ranges.REPLICATES), np.ones((*amounts.shape[1:], 1), bool)
     persons = SimpleNamespace(
-        weights=np.ones(len(keys)), keys=keys, is_certain=is_certain, factors=NO_FACTORS
+        weights=np.ones(len(keys)),
+        keys=keys,
+        is_certain=is_certain,
+        factors=NO_FACTORS,
+        wage_case_factor=1,
     )
     totals.add(persons, ONE_CELL, counted, {"amount": amounts[..., None]})
     return [end.item() for end in ranges.range_of(figure, totals.ratio("amount"), reach).values()]

@@ -18,8 +18,8 @@ from saga_core.policy.budget.sources import Sources
 from saga_core.policy.in_force import study_prices
 from saga_core.policy.law import Reform
 from saga_core.policy.parameters import YEARS, at
+from saga_core.policy.pension.coverage import covered_cohorts
 from saga_core.policy.pension.rule import PublicPension
-from saga_core.policy.pension.tables import covered_cohorts
 from saga_core.policy.study import schedule_of
 from saga_core.population.roster import PopulationSummary
 from saga_core.register.noise import NO_NOISE, Noise

@@ -10,10 +10,10 @@ import polars as pl
 
 from saga_core.lives.lives import Lives, Versions, stored_versions
 from saga_core.lives.totals import LIVES, Totals, table_of
+from saga_core.policy.pension.coverage import covered_cohorts
 from saga_core.policy.pension.valuation import TRIAL_RATES, Valuation, rate_of_return
 from saga_core.policy.system import NOTICEABLE
 from saga_core.population import ranges
-from saga_core.population.cohorts import Cohorts
 from saga_core.population.groupings import Groupings, Groups
 from saga_core.population.histograms import ReplicatedHistograms
 from saga_core.population.roster import PopulationSummary
@@ -21,7 +21,6 @@ from saga_core.population.sets import Tables
 from saga_core.register.noise import NO_NOISE, Noise
 from saga_core.sample.histories import AGES
 from saga_core.support.arrays import Floats
-from saga_core.support.errors import InputError
 
 Amounts = dict[str, Floats]
 _CHANGED = ("whole_year", "paid_in", "paid_out")  # by a reform
@@ -47,16 +46,6 @@ _REFORM = {
 }
 _COUNTS = dict.fromkeys(("claimants", "gains", "loses"), LIVES)
 _COUNTS |= dict.fromkeys(("pensioners", "on_guarantee", "uninsured"), "claimants")
-
-
-def covered_cohorts(population: PopulationSummary, first_birth_year: int) -> Cohorts:
-    cohorts = population.cohorts.born_from(first_birth_year)
-    if not cohorts.registered:
-        raise InputError(
-            f"The pension scheme is for persons born from {first_birth_year}, and the register "
-            "has none."
-        )
-    return cohorts
 
 
 class _PensionTables:

@@ -17,7 +17,7 @@ from saga_core.support.arrays import Floats, Ints
 
 TAX, EMPLOYER_CONTRIBUTIONS = "total_tax", "employer_contributions"
 TAX_ON_PENSIONS = "tax_on_pensions"
-_CELL_WIDTH = 100.0  # of the lookup, where the law does not round incomes
+_CELL_WIDTH = 250.0  # of the lookup, where the law does not round incomes
 _FEW_PAYERS = 5_000  # for whom a lookup does not pay
 # A component of such a name gets a prefix among the flows.
 _TAKEN = (NET, EMPLOYER_CONTRIBUTIONS, TAX_ON_PENSIONS, PENSIONS, "pension_contributions")
