@@ -99,7 +99,7 @@ def pages() -> dict[str, str]:
         "The file given to `saga task --settings`. It may also have `[compute]`.\n",
         _settings(Tasks),
     ]
-    for name in TASKS:
+    for name in ("network", *TASKS):
         study += [f"## [{name}]\n", _settings(type(getattr(Tasks(), name)))]
     tables = [_NOTICE.format("data_contracts/"), _TABLES_INTRODUCTION]
     stored = (table for table in contracts().values() if not table.is_result)

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from pipelines.commands.audit import Audit, audit
     from pipelines.commands.check import check, draft
     from pipelines.commands.compare import compare
+    from pipelines.commands.drawing import write_completion, write_forecast
     from pipelines.commands.keep import keep
     from pipelines.commands.refit import Refit, accept, refit, rollback
     from pipelines.commands.run import Run, demo, run, run_studies
@@ -17,8 +18,8 @@ if TYPE_CHECKING:
     from saga_core.policy.rule import Flow, LifeYears, Rule
     from saga_core.policy.tax.explaining import tax
     from saga_core.register.checking import Check
-    from saga_core.serving.completion import complete, write_completion
-    from saga_core.serving.forecast import Forecast, forecast, write_forecast
+    from saga_core.serving.completion import complete
+    from saga_core.serving.forecast import Forecast, forecast
     from saga_core.serving.lives import lives
     from saga_core.serving.pensions import pension
     from saga_core.study.file import load_study
@@ -38,9 +39,10 @@ _HOMES = {
     "pipelines.commands.status": ("AssetStatus", "Status", "status"),
     "pipelines.commands.task": ("run_task",),
     "saga_core.register.checking": ("Check",),
-    "saga_core.serving.completion": ("complete", "write_completion"),
+    "saga_core.serving.completion": ("complete",),
+    "pipelines.commands.drawing": ("write_completion", "write_forecast"),
     "saga_core.serving.lives": ("lives",),
-    "saga_core.serving.forecast": ("Forecast", "forecast", "write_forecast"),
+    "saga_core.serving.forecast": ("Forecast", "forecast"),
     "saga_core.serving.pensions": ("pension",),
     "saga_core.study.file": ("load_study",),
     "saga_core.study.settings": ("Study",),

@@ -301,7 +301,7 @@ def parser() -> argparse.ArgumentParser:
     add = command("forecast", _forecast, "draw future earnings for new histories")
     add("dir", type=Path, metavar="DIR", help="the output folder of a run")
     add("histories", nargs="+", metavar="HISTORIES", help="files like those of the study")
-    add("--model", metavar="NAME", help="default: saga")
+    add("--model", metavar="NAME", help="default: saga, or else the study's first")
     add("--horizon", type=int, default=10, metavar="H", help="years ahead (default: 10)")
     add("--paths", type=int, default=200, metavar="M", help="paths a person (default: 200)")
     add("--vintage", metavar="YEAR", help="or main; default: the champion, if there is one")

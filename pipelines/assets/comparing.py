@@ -9,7 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from pipelines.assets.stored import NOISE, ROSTER, open_noise
+from pipelines.building.records import describe_outputs
 from pipelines.building.stored_lives import is_current, require_current
+from pipelines.tracking.runs import log_finished
+from pipelines.tracking.written import lineage, tracking_of
 from saga_core.disclosure.comparisons import comparisons, folder_for
 from saga_core.disclosure.publishing import write_manifest, write_protected, write_review
 from saga_core.lives.totals import stacked
@@ -74,6 +77,7 @@ class Comparer:
         has_noise = bool(self._noise_facts["secret_fingerprint"])
         self._rules = study.export.model_copy(update={"noise": has_noise})
         self._asked: dict[str, Any] = {}
+        self._files: list[Path] = []
 
     def _about(self, office: Office, question: Question) -> str:
         population, study = office.population, self._study
@@ -135,6 +139,7 @@ class Comparer:
             for name in described
             for label in labels
         ]
+        self._files = files
         self._asked = {
             "question": asdict(question) | {"behaviour": question.behaviour.model_dump()},
             "settings": study.keeping("tax", "pension", "budget").flat(),
@@ -173,5 +178,20 @@ class Comparer:
             with replacing_folder(folder_for(home, sha256(written))) as folder:
                 write_manifest(folder, about | write_protected(folder, tables))
                 write_review(folder, tables)
+                shutil.copyfile(written, folder / written.name)
+                record = lineage(self._layout, [*self._upstream], self._files) | {
+                    "asset": "comparisons/reforms",
+                    "settings": self._asked["settings"] | self._asked["question"],
+                    "outputs": describe_outputs(
+                        "comparisons/reforms", folder, self._rules.min_persons
+                    ),
+                }
+            log_finished(
+                tracking_of(home),
+                "comparisons/reforms",
+                record,
+                folder_for(home, sha256(written)),
+                {},
+            )
             with replacing_file(file) as draft:
                 shutil.copyfile(written, draft)

@@ -8,14 +8,14 @@ from pipelines.assets import previews
 from pipelines.assets.stored import NOISE, open_noise
 from pipelines.building.step import Step, Summary, declared
 from saga_core.conformal.calibrate import calibration_of
-from saga_core.disclosure.privacy import assess_privacy
+from saga_core.disclosure.privacy import assess_privacy, completer_attack
 from saga_core.evaluation.comparison import comparison_tables
 from saga_core.evaluation.evaluate import evaluate
 from saga_core.forecasters.base import PathForecaster
-from saga_core.forecasters.catalog import path_models
-from saga_core.forecasters.store import load_model
+from saga_core.forecasters.catalog import completer_of, path_models
+from saga_core.forecasters.store import load_completer, load_model
 from saga_core.sample.groups import reported_groups
-from saga_core.sample.shards import open_sample
+from saga_core.sample.shards import open_everyone, open_sample
 from saga_core.study.scoring import Evaluation
 from saga_core.study.settings import Study
 from saga_core.support.layout import Layout
@@ -42,7 +42,10 @@ def _attack(name: str, layout: Layout, study: Study, folder: Path) -> Summary:
     forecaster = load_model(layout.asset(f"training/{name}")).forecaster
     assert isinstance(forecaster, PathForecaster)
     sample = open_sample(layout, forecaster.scaling)
-    return assess_privacy(forecaster, study, sample, folder, open_noise(layout))
+    more = {}
+    if "weights" in study.export.release:
+        more = completer_attack(load_completer(layout, completer_of(name)), open_everyone(layout))
+    return assess_privacy(forecaster, study, sample, folder, open_noise(layout), more)
 
 
 def steps(study: Study, layout: Layout) -> Iterator[Step]:
@@ -59,13 +62,18 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
         )
     if study.export.tests_privacy:
         first = path_models(study)[0]
+        with_weights = [f"training/completion_{completer_of(first)}", "sample/outlook"]
         rules = ("export.min_persons", "export.synthetic_persons", "export.max_attack_score")
         yield Step(
             "evaluation/privacy",
             "A synthetic panel from the first model, its moments, and attacks on both.",
             partial(_attack, first, layout),
-            declared(study, "seed", "split.by", *rules),
-            upstream=(f"training/{first}", NOISE),
+            declared(study, "seed", "split.by", "export.release", *rules),
+            upstream=(
+                f"training/{first}",
+                NOISE,
+                *with_weights * ("weights" in study.export.release),
+            ),
         )
     if len(study.models.use) > 1:
         yield Step(

@@ -17,7 +17,7 @@ from saga_core.disclosure.tables import Table
 from saga_core.forecasters.catalog import CATALOG
 from saga_core.forecasters.store import load_model
 from saga_core.paper.studies import outcomes
-from saga_core.paper.studies.variations import VARIATIONS, Setting
+from saga_core.paper.studies.variations import VARIATIONS, Setting, transformer_of
 from saga_core.sample.shards import open_sample
 from saga_core.study.file import changed
 from saga_core.study.settings import Study
@@ -70,14 +70,15 @@ def chosen_studies(names: list[str]) -> list[str]:
     return list(dict.fromkeys(study for name in names for study in sets[name.lower()]))
 
 
-def _conformal(name: str, study: Study, built: outcomes.Builder) -> Table:
+def _conformal(name: str, study: Study, layout: Layout, built: outcomes.Builder) -> Table:
     from saga_core.paper.studies import conformal
 
-    model = outcomes.transformer_of(study)
+    model = transformer_of(study)
     evaluation = built(f"evaluation/{model}", {})
     horizon = outcomes.horizon_of(study, evaluation)
     files = (built(f"calibration/{model}", {}) / "quantiles.parquet", evaluation / "scores.parquet")
-    calibration, test = (conformal.Scores.of(read_table(file), horizon) for file in files)
+    sexes = conformal.sexes(open_sample(layout), study.studies.men)
+    calibration, test = (conformal.Scores.of(read_table(file), horizon, sexes) for file in files)
     design = (horizon, study.studies.replicates, study.seed)
     tables: dict[str, Callable[[], Table]] = {
         "theorem_2": lambda: conformal.theorem_table(calibration, test, horizon),
@@ -92,7 +93,7 @@ def _interpretation(name: str, study: Study, layout: Layout, built: outcomes.Bui
     from saga_core.forecasters.neural import NeuralForecaster
     from saga_core.paper.studies import interpretation
 
-    forecaster = load_model(built(f"training/{outcomes.transformer_of(study)}", {})).forecaster
+    forecaster = load_model(built(f"training/{transformer_of(study)}", {})).forecaster
     assert isinstance(forecaster, NeuralForecaster)
     persons = open_sample(layout).shard("test", 0)
     if name == "attention":
@@ -124,7 +125,7 @@ def _table(name: str, study: Study, layout: Layout) -> Table:
         return _cost(study, layout)
     if name in ("attention", "integrated_gradients"):
         return _interpretation(name, study, layout, built)
-    return _conformal(name, study, built)
+    return _conformal(name, study, layout, built)
 
 
 def _build_variants(study: Study, layout: Layout, name: str) -> None:

@@ -26,7 +26,7 @@ from saga_core.support.storage import write_json
 _SYNTHETIC, _ROWS = "register/synthetic", "register/rows"
 _READING = (
     *Data.keys_but("data", "deaths", "migrations", "synthetic"),
-    *Features.keys_but("features", "constant", "hidden"),
+    *Features.keys_but("features", "constant", "hidden", "digits"),
     "prices",  # a year that the index lacks is reported with the other faults
     "split.as_of",
 )

@@ -17,7 +17,7 @@ from saga_core.support.storage import read_json
 
 # How the register is read. `synthetic` is only a label on the report.
 DATA = Data.keys_but("data", "synthetic")
-COLUMNS = Features.keys_but("features", "constant", "hidden")
+COLUMNS = Features.keys_but("features", "constant", "hidden", "digits")
 ENCODINGS = ("data.encoding", "data.encodings")  # of side files too
 
 NOISE = "register/noise"

@@ -86,7 +86,7 @@ def fingerprint(record: dict[str, Any]) -> str:
 
 
 @cache
-def _versions() -> dict[str, str]:
+def package_versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
 
 
@@ -147,7 +147,7 @@ def provenance(
         "upstream": upstream,
         "upstream_contents": contents_of(layout, upstream),
         "inputs": input_entries(step, layout) if inputs is None else inputs,
-        "packages": _versions(),
+        "packages": package_versions(),
     }
     return record | {"fingerprint": fingerprint(record)}
 

@@ -1,40 +1,29 @@
 """Bringing one step up to date: built in a draft folder, checked, swapped in, and tracked."""
 
-import math
 import shutil
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from pipelines.building.draft import built
 from pipelines.building.kept_models import note_rows, take_over, valid_choice
+from pipelines.building.recording import recorded, recording_variants
 from pipelines.building.records import (
     RECORD,
     damaged_outputs,
-    describe_outputs,
     provenance,
     read_record,
 )
 from pipelines.building.staleness import reasons_to_build, upstream_fingerprints
 from pipelines.building.step import Step
 from pipelines.tracking.parameters import parameters
-from pipelines.tracking.runs import tracked_run
+from pipelines.tracking.runs import log_finished, tracked_run
 from pipelines.tracking.store import Tracking
 from saga_core.disclosure.publishing import publish
-from saga_core.support.database import recording_sql
 from saga_core.support.layout import Layout
 from saga_core.support.progress import duration, log
 from saga_core.support.storage import draft_of, read_json, swap_in, write_json
-
-
-def _plain(value: Any) -> Any:
-    """As JSON and Dagster can store it."""
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _earlier_sql(step: Step, layout: Layout) -> dict[str, list[str]]:
@@ -60,6 +49,16 @@ def _finish_a_held_draft(step: Step, layout: Layout, record: dict[str, Any]) -> 
     return True
 
 
+def _tracked_variant(folder: Path, tracking: Tracking, parent: dict[str, Any]) -> dict[str, Any]:
+    """It may have been built on another machine, so the first study to use it gives it a run."""
+    record = read_json(folder / RECORD)
+    if "mlflow_run_id" not in record:
+        record["dagster_run_id"] = parent["dagster_run_id"]
+        tags = {"mlflow.parentRunId": parent["mlflow_run_id"]}
+        record = log_finished(tracking, f"variants/{folder.name}", record, folder, tags)
+    return record
+
+
 def bring_up_to_date(
     step: Step,
     layout: Layout,
@@ -68,7 +67,7 @@ def bring_up_to_date(
     overrides: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """The step's record, which is the old one if nothing that it depends on has changed."""
-    started, folder = time.perf_counter(), layout.asset(step.key)
+    folder = layout.asset(step.key)
     record = provenance(step, layout, upstream_fingerprints(step, layout))
     old = read_record(layout, step.key)
     reasons = reasons_to_build(step, layout, old, record)
@@ -86,19 +85,22 @@ def bring_up_to_date(
     if "histories" in step.contracts:
         note_rows(layout, step.key)
     with tracked_run(tracking, step, layout, dagster_run_id) as run:
-        with recording_sql() as sql, built(step, layout, record, build) as (draft, summary):
+        with (
+            recording_variants() as variants,
+            recorded(step, layout, record, build, tracking.min_persons) as draft,
+        ):
             record |= {
-                "summary": {name: _plain(value) for name, value in summary.items()},
-                "outputs": describe_outputs(step.key, draft, tracking.min_persons),
-                "sql": _earlier_sql(step, layout) | sql,
+                "sql": _earlier_sql(step, layout) | record["sql"],
                 "overrides": dict(overrides or {}),
                 "dagster_run_id": dagster_run_id,
                 "mlflow_run_id": run.run_id,
                 "mlflow_experiment_id": run.experiment_id,
-                "seconds": old["seconds"]
-                if choice and old
-                else round(time.perf_counter() - started, 2),
+                "seconds": old["seconds"] if choice and old else record["seconds"],
             }
+            if variants:
+                record["variants"] = {
+                    f.name: _tracked_variant(f, tracking, record) for f in variants
+                }
             write_json(draft / RECORD, record)
             run.log_parameters(parameters(layout, record, draft))
             if choice:

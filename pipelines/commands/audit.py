@@ -19,6 +19,7 @@ from pipelines.building.records import (
     read_record,
 )
 from pipelines.commands.review import differencing, in_order_of_flow, write_page
+from pipelines.tracking.written import draws
 from saga_core.disclosure.comparisons import comparisons
 from saga_core.disclosure.history import MANIFEST
 from saga_core.disclosure.publishing import REVIEW, links_in
@@ -86,6 +87,51 @@ class _Auditor:
             self._check_input(key, input_file(self.layout, origin), origin["sha256"])
         for upstream, recorded in record["upstream"].items():
             self.trace(upstream, recorded)
+        if variants := record.get("variants"):
+            self._trace_variants(variants)
+            behind = {f"variants/{name}": made["fingerprint"] for name, made in variants.items()}
+            self.assets[key] = record | {"upstream": record["upstream"] | behind}
+
+    def _trace_variants(self, variants: dict[str, Record]) -> None:
+        """A study keeps their records, since their folders may be deleted."""
+        for name, record in variants.items():
+            key, varied = f"variants/{name}", record["varied_upstream"]
+            upstream = {
+                f"variants/{varied[each]}" if each in varied else each: recorded
+                for each, recorded in record["upstream"].items()
+            }
+            self.assets[key] = record | {"upstream": upstream}
+            for each in upstream.keys() & record["upstream"].keys():
+                self.trace(each, upstream[each])
+            if not (folder := self.layout.asset(key)).exists():
+                self.notes.append("Of some deleted variants, only the records are left.")
+            elif (read_record(self.layout, key) or {}).get("outputs") == record["outputs"]:
+                for file in damaged_outputs(folder, record, thorough=True):
+                    self._fault(key, f"private/{key}/{file} was altered or removed.")
+
+    def drawn(self, hashed: str, record: Record) -> dict[str, Any]:
+        """A file of `saga forecast` or `saga complete`. It holds persons' rows."""
+        inputs = ", ".join(each["path"] for each in record["inputs"]) or "a data frame"
+        return {
+            "verdict": "passed",
+            "sha256": hashed,
+            "sources": self._still_there(
+                record, "The model that drew it has since been fitted again."
+            ),
+            "hidden": None,
+            "title": "Persons' rows, which may not leave",
+            "note": f"Drawn on {record['written']} for {inputs}, by {', '.join(record['upstream'])}, "
+            f"with {record['settings']}. MLflow run {record['mlflow_run_id']}.",
+        }
+
+    def _still_there(self, record: Record, or_else: str) -> list[str]:
+        """The assets behind a written file, if they are the main run's and as they were."""
+        vintage = record["vintage"] and Layout(self.home.private / "vintages" / record["vintage"])
+        records = (read_record(vintage or self.home, key) or {} for key in record["upstream"])
+        if [each.get("fingerprint") for each in records] != [*record["upstream"].values()]:
+            self.notes.append(or_else)
+            return []
+        return [] if vintage else [*record["upstream"]]
 
     def _check_input(self, key: str, path: Path, hashed: str) -> None:
         if path.name == RECORD:  # a study or task, which the export takes up if it has been run
@@ -142,23 +188,15 @@ class _Auditor:
         for table, recorded in about["files"].items():
             if not (file := release.folder / table).is_file() or sha256(file) != recorded:
                 self.faults.append(f"{file}, the record of {release.name}, was altered or removed.")
-        layout = (
-            Layout(self.home.private / "vintages" / about["vintage"])
-            if about["vintage"]
-            else self.home
-        )
-        now = {
-            key: (read_record(layout, key) or {}).get("fingerprint") for key in about["upstream"]
-        }
-        if now != about["upstream"]:
-            self.notes.append(f"{name} rests on lives that have since been drawn again.")
         if not about["secret_fingerprint"]:
             self.notes.append(f"Warning: {release.name} has no noise, so it may be differenced.")
         inputs = ", ".join(Path(each["path"]).name for each in about["inputs"])
         return {
             "verdict": "passed",
             "sha256": hashed,
-            "sources": [*now] if now == about["upstream"] and layout == self.home else [],
+            "sources": self._still_there(
+                about, f"{name} rests on lives that have since been drawn again."
+            ),
             "hidden": sum(
                 (Counter(table["hidden"]) for table in about["tables"].values()), Counter()
             ),
@@ -213,7 +251,11 @@ def audit(out: str | Path, file: str | Path | None = None) -> Audit:
     layout = Layout(Path(out).resolve())
     if not layout.private.is_dir():
         raise InputError(f"{layout.root} is no output folder of `saga run` or `saga demo`.")
-    if file and Path(file).is_file() and sha256(Path(file)) in comparisons(layout):
+    if (
+        file
+        and Path(file).is_file()
+        and sha256(Path(file)) in {*comparisons(layout), *draws(layout)}
+    ):
         return _audit(layout, layout, str(Path(file).resolve()), {})
     if file:
         path = layout.root / _chosen(layout, file)
@@ -239,6 +281,8 @@ def _audit(layout: Layout, home: Layout, name: str | None, vintages: dict[str, A
     auditor = _Auditor(layout, home)
     if name and (hashed := sha256(layout.root / name)) in auditor.compared:
         files = {name: auditor.comparison(hashed)}
+    elif name and Path(name).is_absolute():
+        files = {name: auditor.drawn(hashed, draws(home)[hashed])}
     elif name and not name.startswith("export/"):
         files = _private_file(auditor, name)
     else:

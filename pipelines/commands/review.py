@@ -22,7 +22,7 @@ from saga_core.support.storage import read_json, read_table, replacing_file
 from saga_core.vintages.champions import Champions
 
 Record = dict[str, Any]
-_FLOW = [*STAGES[:-1], "studies", "tasks", STAGES[-1]]
+_FLOW = [*STAGES[:-1], "variants", "studies", "tasks", STAGES[-1]]
 _REMEDY = (
     "Export with [export] noise = true. An earlier export that never left can be removed from "
     "private/releases/."

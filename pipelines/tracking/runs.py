@@ -15,7 +15,7 @@ from pipelines.building.step import Step
 from pipelines.tracking.store import DAGSTER_PORT, Tracking, address
 from saga_core.support.errors import HeldError
 from saga_core.support.layout import Layout
-from saga_core.support.storage import read_table
+from saga_core.support.storage import read_table, write_json
 
 _METRIC_TABLES = {"accuracy": ("crps", "mae", "rmse", "pinball"), "coverage": ("coverage", "width")}
 
@@ -70,7 +70,7 @@ class TrackedRun:
         for name, entry in (record["outputs"] | {RECORD: {"person_level": False}}).items():
             if entry["person_level"]:
                 source, profile = (
-                    json.dumps({"uri": str((folder / name).resolve())}),
+                    json.dumps({"uri": entry.get("path") or str((folder / name).resolve())}),
                     json.dumps(entry),
                 )
                 dataset = Dataset(
@@ -119,3 +119,19 @@ def tracked_run(
         raise
     finally:
         client.set_terminated(run_id, status)
+
+
+def log_finished(
+    tracking: Tracking, name: str, record: dict[str, Any], folder: Path, tags: dict[str, str]
+) -> dict[str, Any]:
+    """A run for what was made outside the graph. The record is stored in `folder` with its id."""
+    client = tracking.client()
+    experiment = tracking.experiment_id(client)
+    run_id = client.create_run(experiment, tags=tags, run_name=name).info.run_id
+    record = record | {"mlflow_run_id": run_id, "mlflow_experiment_id": experiment}
+    write_json(folder / RECORD, record)
+    run = TrackedRun(client, experiment, run_id)
+    run.log_parameters(record["settings"])
+    run.log_result(folder, folder, record, tracking.min_persons)
+    client.set_terminated(run_id, "FINISHED")
+    return record

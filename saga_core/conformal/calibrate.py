@@ -81,7 +81,8 @@ def calibration_of(model: Model, folder: Path) -> Calibration:
     if stored.get("model") != model.identity:
         raise InputError(
             f"{folder} holds no calibration of the latest fit of {model.name}. "
-            "Run the study through the calibration stage."
+            "Run the study through the calibration stage. A release has one only if its study "
+            'listed "calibration" in [export] release.'
         )
     yearly = Corrections(read_table(folder / "calibration.parquet"), stored["groups"])
     files = [folder / "sums.parquet", folder / "bands.parquet"]

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from saga_core.disclosure.feature_paths import with_feature_paths
 from saga_core.forecasters.base import PathForecaster
 from saga_core.sample.groups import group_columns
-from saga_core.sample.histories import Histories
+from saga_core.sample.histories import Codebook, Histories
 from saga_core.sample.scaling import Scaling
 from saga_core.support.arrays import Floats, three_digits
 from saga_core.support.randomness import uniform
@@ -84,7 +85,8 @@ def synthesize(
         lives.earnings[chunk, 1:] = forecaster.draw(starts[chunk], real.width - 1, 1, seed)[:, 0]
     covered = np.isin(lives.years, scaling.years) & (lives.ages <= scaling.ages[-1])
     covered[:, 0] = True
-    return replace(lives, earnings=np.where(covered, three_digits(lives.earnings), np.nan))
+    lives = replace(lives, earnings=np.where(covered, three_digits(lives.earnings), np.nan))
+    return with_feature_paths(lives, real, scaling.codebook, fewest, seed)
 
 
 def as_rows(lives: Histories, scaling: Scaling, groups: list[str]) -> pd.DataFrame:
@@ -98,3 +100,17 @@ def as_rows(lives: Histories, scaling: Scaling, groups: list[str]) -> pd.DataFra
     }
     columns |= {name: values[person] for name, values in labels.items()}
     return pd.DataFrame(columns | {"earnings": lives.earnings[person, position]})
+
+
+def feature_columns(lives: Histories, codebook: Codebook) -> pd.DataFrame:
+    """For the same rows."""
+    columns: dict[str, object] = {}
+    for name, values in zip(codebook.continuous, lives.continuous[lives.observed].T, strict=True):
+        is_a_year = np.isin(values, np.arange(1800, 2300))
+        sizes = three_digits(abs(values.astype(float)))
+        columns[name] = np.where(is_a_year, values, np.copysign(sizes, values))
+    for (name, labels), codes in zip(
+        codebook.codes.items(), lives.categorical[lives.observed].T, strict=True
+    ):
+        columns[name] = pd.array([None, *labels], dtype="str").take(codes)
+    return pd.DataFrame(columns)

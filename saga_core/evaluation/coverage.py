@@ -11,6 +11,8 @@ from saga_core.support import weighted
 from saga_core.support.arrays import from_log
 from saga_core.support.randomness import uniform
 
+_AT_AN_END = 10
+
 
 def verdicts(
     rows: pd.DataFrame, corrections: Corrections, seed: int
@@ -42,6 +44,13 @@ def verdicts(
         )
 
 
+def _range_of(rows: pd.DataFrame) -> float:
+    """Of the log outcomes, without the few persons at each end, whose pay it would show."""
+    by_person = rows.log_outcome.groupby(rows.person_key)
+    lowest, highest = by_person.min().nsmallest(_AT_AN_END), by_person.max().nlargest(_AT_AN_END)
+    return span if (span := float(highest.min() - lowest.max())) > 0 else np.nan
+
+
 def mean_coverage(rows: pd.DataFrame) -> dict[str, float]:
     weights, persons = rows.weight.to_numpy(), rows.person_key.to_numpy()
     measures = ("raw_coverage", "raw_width", "coverage", "coverage_ties_broken", "width")
@@ -50,6 +59,7 @@ def mean_coverage(rows: pd.DataFrame) -> dict[str, float]:
     return {
         "persons": rows.person_key.nunique(),
         **{name: weighted.mean(rows[name].to_numpy(), weights) for name in measures},
+        "pinaw": weighted.mean(rows.width.to_numpy(), weights) / _range_of(rows),
         "median_width_in_money": widths.percentile(0.5),
         "coverage_se": weighted.standard_error(rows.coverage.to_numpy(), weights, persons),
     }

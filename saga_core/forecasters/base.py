@@ -32,6 +32,7 @@ class Forecaster(ABC):
     """Several fits of one model, from different seeds, that take turns over the draws."""
 
     scaling: Scaling
+    training_persons: int | None = None  # where a fit has used only some of them
 
     @classmethod
     @abstractmethod

@@ -1,8 +1,8 @@
 """LightGBM for each horizon: the chance of zero, a point forecast, and quantiles around it."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache, partial
-from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -17,13 +17,13 @@ from saga_core.sample.shards import Sample
 from saga_core.study.settings import Study
 from saga_core.support.arrays import Bools, Floats, Ints, log_earnings
 from saga_core.support.errors import InputError
-from saga_core.support.progress import Progress
+from saga_core.support.progress import Progress, log
 from saga_core.support.randomness import PathNoise, uniform
 from saga_core.support.storage import read_json, write_json
 from saga_core.support.workers import Needs, run_all
 
 LEVELS = np.array([0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99])
-_MOST_SHARDS, _FOLDS = 5, 3
+_FOLDS = 3
 
 Trees = dict[str, list[str]]  # LightGBM's text format: zero, point (a fold each) and quantiles
 
@@ -83,6 +83,14 @@ def _from_a_later_origin(histories: Histories, seed: int) -> Histories:
         histories, origin=histories.origin + 1 + (lots * (histories.last_horizon - 1)).astype(int)
     )
     return replace(moved, origin=moved.latest_observed(1)[:, 0])
+
+
+def _at_most(count: int, shards: Iterable[Histories]) -> Iterator[Histories]:
+    """Shards are in the order of hashed ids, so these are a random sample."""
+    for shard in shards:
+        yield shard[:count]
+        if (count := count - len(shard)) <= 0:
+            return
 
 
 def _fit_trees(rounds: int, task: tuple[_Examples, int]) -> Trees:
@@ -177,9 +185,15 @@ class GbtForecaster(MarginalForecaster):
     def fit(
         cls, name: str, study: Study, sample: Sample, start: Start = AFRESH
     ) -> tuple[Self, dict[str, pd.DataFrame]]:
-        scaling, parts = sample.scaling, []
+        scaling, parts, persons = sample.scaling, [], sample.persons("train")
+        most = persons if study.gbt.persons == "all" else min(study.gbt.persons, persons)
+        if most < persons:
+            log.warning(
+                "Warning: gbt is fitted on %s of the %s training persons. [gbt] persons sets that.",
+                *(f"{count:,}" for count in (most, persons)),
+            )
         for split in ("train", "validation"):
-            for shard in islice(sample.shards(split), _MOST_SHARDS):
+            for shard in _at_most(most, sample.shards(split)):
                 for histories in filter(len, (shard, _from_a_later_origin(shard, study.seed))):
                     parts.append(
                         (histories, flattened(histories.past(), scaling), split == "train")
@@ -207,7 +221,9 @@ class GbtForecaster(MarginalForecaster):
         by_member = [
             fitted[start : start + len(examples)] for start in range(0, len(fitted), len(examples))
         ]
-        return cls(list(examples), by_member, scaling), {}
+        forecaster = cls(list(examples), by_member, scaling)
+        forecaster.training_persons = most
+        return forecaster, {}
 
     def save(self, folder: Path) -> None:
         write_json(folder / "trees.json", {"horizons": self.horizons, "members": self.trees})

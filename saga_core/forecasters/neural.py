@@ -120,6 +120,18 @@ class NeuralForecaster(Forecaster):
                 )
         return draws
 
+    @torch.no_grad()
+    def losses(self, histories: Histories) -> Floats:
+        """The training loss on each person, read forward. It is the sharpest sign of membership."""
+        totals = np.zeros(len(histories))
+        for member, start in product(range(self.members), range(0, len(histories), 256)):
+            network = self.placed(member)
+            batch = network.encoder.encode(histories[start : start + 256]).to(network.device)
+            _, scores, weights = network.yearly_losses(batch)
+            means = (scores * weights).sum(dim=1) / weights.sum(dim=1).clamp(min=1e-9)
+            totals[start : start + 256] += means.cpu().numpy()
+        return totals
+
     def _draw_block(self, member: int, past: Histories, horizon: int, noise: PathNoise) -> Floats:
         network = self.networks[member]
         if isinstance(network, FlatNetwork):
@@ -130,17 +142,8 @@ class NeuralForecaster(Forecaster):
 class SequenceForecaster(NeuralForecaster, PathForecaster):
     """A transformer or an LSTM, rolled forward a year at a time."""
 
-    @torch.no_grad()
     def surprise(self, histories: Histories, seed: int) -> Floats:
-        """The training loss itself, which is the sharpest sign of membership."""
-        totals = np.zeros(len(histories))
-        for member, start in product(range(self.members), range(0, len(histories), 256)):
-            network = self.placed(member)
-            batch = network.encoder.encode(histories[start : start + 256]).to(network.device)
-            _, scores, weights = network.yearly_losses(batch)
-            means = (scores * weights).sum(dim=1) / weights.sum(dim=1).clamp(min=1e-9)
-            totals[start : start + 256] += means.cpu().numpy()
-        return totals
+        return self.losses(histories)
 
 
 class FlatForecaster(NeuralForecaster, MarginalForecaster):

@@ -55,7 +55,7 @@ def fit_model(
     summary: dict[str, Any] = {
         "members": forecaster.members,
         "parameters": forecaster.parameters,
-        "training_persons": sample.persons("train"),
+        "training_persons": forecaster.training_persons or sample.persons("train"),
     }
     described = {
         "name": name,

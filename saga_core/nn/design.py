@@ -25,6 +25,7 @@ class Recipe(BaseModel, frozen=True):
     cross_section: bool = False
     two_way: bool = False  # it completes lives
     components: int = 5
+    indicators: tuple[str, ...] = ()  # the continuous features that the auxiliary network draws
     half_life: float | None = None  # in years, of an outcome's weight in the loss
 
 

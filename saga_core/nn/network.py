@@ -65,8 +65,10 @@ class Network(nn.Module):
                 self.shortcut.weight.zero_()
                 if isinstance(self.head, MixtureHead):
                     self.shortcut.weight[self.head.means, memory.MEANS.start] = 0.8
-        auxiliary = AuxiliaryNetwork(codebook, len(scaling.ages)) if recipe.auxiliary else None
-        self.auxiliary = auxiliary if auxiliary and auxiliary.varying else None
+        self.auxiliary = None
+        if recipe.auxiliary:
+            auxiliary = AuxiliaryNetwork(codebook, len(scaling.ages), recipe.indicators)
+            self.auxiliary = auxiliary if auxiliary.varying or auxiliary.indicators else None
         names = [*codebook.continuous, *codebook.categorical]
         constant = torch.tensor([name in codebook.constant for name in names], dtype=torch.bool)
         self.register_buffer("constant", constant, persistent=False)
@@ -132,6 +134,10 @@ class Network(nn.Module):
             summaries, _ = self.memory(batch.earnings, batch.positive)
             previous = carry_forward(batch.categorical, batch.categorical > 0)[0][:, :-1]
             objective = objective + self.auxiliary.loss(
-                summaries[:, 1:], batch.age_row[:, 1:], previous, batch.categorical[:, 1:]
+                summaries[:, 1:],
+                batch.age_row[:, 1:],
+                previous,
+                batch.categorical[:, 1:],
+                batch.continuous[:, 1:],
             )
         return Loss(objective, score, total)

@@ -9,7 +9,7 @@ from saga_core.policy.law import Law, Reform
 from saga_core.policy.parameters import YEARS
 from saga_core.policy.pension.scheme import Scheme
 from saga_core.policy.tax.schedule import Schedule
-from saga_core.register.prices import PriceLevel
+from saga_core.register.prices import SHIPPED_CURRENCIES, PriceLevel, shipped_levels
 from saga_core.study.file import by_short_name
 from saga_core.study.settings import Study
 from saga_core.support.errors import InputError, hint
@@ -140,10 +140,17 @@ def exchange_rate(study: Study, law: Law, prices: PriceLevel) -> float:
     if (prices.currency or "").upper() == law.currency.upper():
         if year is None or year == prices.base_year:
             return 1.0
-        known = min(year, max(prices.levels or [0]))  # later years grow by `inflation`
-        if prices.base_year and prices.levels and known in prices.levels:
-            beyond = (1 + study.tax.inflation) ** (year - known)
-            return prices.levels[known] * beyond / prices.levels[prices.base_year]
+        index = {money: name for name, money in SHIPPED_CURRENCIES.items()}.get(
+            law.currency.upper()
+        )
+        levels = prices.levels or (shipped_levels(index) if index else {})
+        if prices.base_year and levels and min(year, prices.base_year) >= min(levels):
+
+            def level(of_year: int) -> float:
+                known = max(each for each in levels if each <= of_year)
+                return levels[known] * (1 + study.tax.inflation) ** (of_year - known)
+
+            return level(year) / level(prices.base_year)
     money = f"{law.currency} in {year} prices" if year else law.currency
     raise InputError(
         f"'{law.title}' is in {money}, and the study's earnings are in {prices.label}. State "

@@ -6,19 +6,19 @@ from typing import Any
 from saga_core.disclosure.gate import ProtectedTable, protect
 from saga_core.disclosure.history import archive
 from saga_core.disclosure.publishing import write_manifest, write_protected, write_review
-from saga_core.disclosure.release import release_panel, release_weights
 from saga_core.disclosure.tables import Table
-from saga_core.forecasters.catalog import path_models
 from saga_core.report.budget_tables import budget_tables
 from saga_core.report.grids import grid
-from saga_core.report.operating_tables import privacy_tables, refit_tables, released
+from saga_core.report.operating_tables import privacy_tables, refit_tables
 from saga_core.report.page import pages, templates
 from saga_core.report.paper_tables import lifetime_tables, tax_tables
 from saga_core.report.pension_tables import pension_tables
 from saga_core.report.population_tables import population_tables
+from saga_core.report.releasing import write_release
 from saga_core.report.results import Results
 from saga_core.report.sheets import write_sheets
 from saga_core.report.tables import comparison_tables, model_tables, sample_table, study_tables
+from saga_core.report.task_charts import CHARTS
 from saga_core.study.operations import Export
 
 
@@ -46,11 +46,7 @@ def write_export(results: Results, folder: Path) -> dict[str, Any]:
     for name, page in pages(results, tables).items():
         (folder / name).write_text(page, encoding="utf-8")
     write_sheets(results, tables, folder / "tables.xlsx")
-    if "weights" in released(results):
-        model = results.layout.asset(f"training/{path_models(study)[0]}")
-        release_weights(model, folder / "release" / "model")
-    if "synthetic_panel" in released(results):
-        release_panel(results.layout.asset("evaluation/privacy"), folder / "release")
+    write_release(results, folder / "release")
     about: dict[str, Any] = {"study": study.name, "synthetic": study.data.synthetic}
     about["rules"] = study.export.model_dump(exclude={"labels", "secret_file"})
     write_manifest(folder, about | results.summary("register/noise") | described)
@@ -63,7 +59,11 @@ def write_task_export(tables: list[Table], folder: Path) -> dict[str, Any]:
     """The same for the Set-Sequence tasks, under the default rules."""
     protected = {table.name: protect(table, Export()) for table in tables}
     described = write_protected(folder, protected)
-    page = templates().get_template("tasks.html").render(grids=map(grid, protected.values()))
+    page = (
+        templates()
+        .get_template("tasks.html")
+        .render(grids=map(grid, protected.values()), charts=CHARTS)
+    )
     (folder / "report.html").write_text(page, encoding="utf-8")
     write_manifest(folder, described)
     return {"tables": len(tables)}

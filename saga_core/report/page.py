@@ -38,6 +38,7 @@ def templates() -> jinja2.Environment:
     )
     environment.filters["number"] = wording.number
     environment.filters["percent"] = wording.percent
+    environment.filters["values_of"] = lambda entries: [*entries.values()]
     environment.tests["starts_with"] = str.startswith
     environment.globals["meaning"] = meaning
     environment.filters["zip"] = lambda left, right: list(zip(left, right, strict=True))

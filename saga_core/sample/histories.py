@@ -25,10 +25,20 @@ class Codebook(BaseModel):
     codes: dict[str, list[str]]
     constant: list[str]
     columns: dict[str, str]
+    digits: dict[str, int] = {}  # of the features whose codes are cut short
 
     @property
     def categorical(self) -> list[str]:
         return list(self.codes)
+
+
+def shortened(values: pa.ChunkedArray, digits: int | None) -> pa.ChunkedArray:
+    """A classification's name before a colon stays."""
+    if digits is None:
+        return values
+    return pc.replace_substring_regex(
+        values.cast(pa.string()), f"^(.*:)?(.{{{digits}}}).*$", r"\1\2"
+    )
 
 
 def _numbered(values: pa.ChunkedArray, codes: list[str]) -> Ints:
@@ -201,7 +211,10 @@ class Histories:
             return cells.reshape(*shape, len(columns))
 
         numbers = [column(codebook.columns[name]) for name in codebook.continuous]
-        codes = [_numbered(rows[codebook.columns[n]], codes) for n, codes in codebook.codes.items()]
+        codes = [
+            _numbered(shortened(rows[codebook.columns[n]], codebook.digits.get(n)), codes)
+            for n, codes in codebook.codes.items()
+        ]
         return cls(
             person_id=rows["person_id"].take(first).to_numpy(),
             person_key=column("person_key")[first],

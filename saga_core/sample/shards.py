@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from saga_core.sample.histories import AGES, Codebook, Histories
+from saga_core.sample.histories import AGES, Codebook, Histories, shortened
 from saga_core.sample.persons import SHARD_SIZE, open_panel
 from saga_core.sample.scaling import Scaling
 from saga_core.study.data import Features
@@ -80,8 +80,9 @@ def _read_rows(*shards: Path, codes: Sequence[str] = ()) -> pa.Table:
     return pa.concat_tables(read_arrow(file, codes) for file in files)
 
 
-def _common_codes(rows: pa.Table, column: str) -> list[str]:
+def _common_codes(rows: pa.Table, column: str, digits: int | None) -> list[str]:
     """Rarer codes are read as unknown: a row learned from a few persons is noise, and theirs."""
+    rows = pa.table({column: shortened(rows[column], digits), "person_key": rows["person_key"]})
     counts = rows.filter(pc.is_valid(rows[column])).group_by(column)
     counts = counts.aggregate([("person_key", "count_distinct")]).to_pandas()
     counts = counts[counts.person_key_count_distinct >= _MIN_PERSONS_PER_CODE]
@@ -100,7 +101,11 @@ def fit_scaling(features: Features, histories: Path) -> Scaling:
     )
     codebook = Codebook(
         continuous=continuous,
-        codes={name: _common_codes(rows, features.column(name)) for name in categorical},
+        codes={
+            name: _common_codes(rows, features.column(name), features.digits.get(name))
+            for name in categorical
+        },
+        digits=features.digits,
         constant=features.constant,
         columns={name: features.column(name) for name in continuous + categorical},
     )

@@ -13,9 +13,15 @@ from saga_core.forecasters.path_sampler import in_chunks
 from saga_core.forecasters.store import Model, load_model
 from saga_core.sample.histories import AGES, Histories
 from saga_core.sample.wage_path import WagePath
-from saga_core.serving.files import read_histories, require_free, writer
+from saga_core.serving.files import Origin, read_histories, require_free, writer
 from saga_core.serving.histories import HistoryFiles
-from saga_core.serving.models import chosen_model, local_compute, require_in_range, wage_path_of
+from saga_core.serving.models import (
+    chosen_model,
+    local_compute,
+    opened,
+    require_in_range,
+    wage_path_of,
+)
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
 from saga_core.support.progress import Progress
@@ -37,29 +43,31 @@ def complete(
     """`person_id, path, year, earnings, observed` for every age from 20 to 64, in real amounts.
 
     A column `feature_NAME` follows for each feature that is drawn with earnings.
-    `out` is the output folder of a run. `histories` is read as that study read its data.
+    `out` is the output folder of a run, or a copy of an export with a release.
+    `histories` is read as that study read its data.
     `vintage` is a year or "main". By default the champion is used, where refits have made one.
     """
-    layout = fitted_in(Layout(Path(out)), vintage)
-    return pd.concat(_in_parts(layout, histories, model, paths, seed), ignore_index=True)
+    layout = fitted_in(opened(Path(out)), vintage)
+    parts = _in_parts(layout, histories, _completing_model(layout, model), paths, seed)
+    return pd.concat(parts, ignore_index=True)
 
 
-def write_completion(
+def write(
     out: str | Path,
     histories: HistoryFiles,
-    file: str | Path,
-    *,
-    model: str | None = None,
-    paths: int = DEFAULT_PATHS,
-    seed: int | None = None,
-    vintage: int | str | None = None,
-) -> None:
-    """As `complete`, streamed to a Parquet or CSV file of any size."""
-    layout = Layout(Path(out))
-    require_free([Path(file)], layout, histories)
-    with writer(Path(file)) as append:
-        for part in _in_parts(fitted_in(layout, vintage), histories, model, paths, seed):
+    file: Path,
+    name: str | None,
+    paths: int,
+    seed: int | None,
+    vintage: int | str | None,
+) -> Origin:
+    require_free([file], home := opened(Path(out)), histories)
+    model = _completing_model(layout := fitted_in(home, vintage), name)
+    with writer(file) as append:
+        for part in _in_parts(layout, histories, model, paths, seed):
             append(part)
+    assets = [f"training/completion_{model.name}", "sample/outlook"]
+    return Origin({"lives": file}, layout, assets, model.study.seed if seed is None else seed)
 
 
 def _completing_model(layout: Layout, wanted: str | None) -> Model:
@@ -68,6 +76,8 @@ def _completing_model(layout: Layout, wanted: str | None) -> Model:
     if name not in able:
         raise InputError(f"{name} cannot complete a life. Choose from: {', '.join(able)}.")
     if not (folder := layout.asset(f"training/completion_{name}")).exists():
+        if not layout.private.is_dir():
+            raise InputError(f"The release in {layout.root} has no model that completes lives.")
         raise InputError(
             f"{name} in {layout.root} was not fitted to complete lives, so it needs a new fit. Run "
             "the study again, or for a vintage wait for the next refit and use --vintage main."
@@ -102,10 +112,9 @@ def _rows(
 
 
 def _in_parts(
-    layout: Layout, histories: HistoryFiles, name: str | None, paths: int, seed: int | None
+    layout: Layout, histories: HistoryFiles, model: Model, paths: int, seed: int | None
 ) -> Iterator[pd.DataFrame]:
     require_in_range(paths=paths, seed=seed)
-    model = _completing_model(layout, name)
     completer, wage_path = model.forecaster, wage_path_of(model, layout)
     assert isinstance(completer, Completer)
     assert wage_path

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +11,7 @@ import pandas as pd
 from saga_core.disclosure.spreadsheets import appending_csv
 from saga_core.forecasters.store import Model
 from saga_core.sample.shards import Sample, write_whole_histories
-from saga_core.serving.histories import HistoryFiles, history_files, write_panel
+from saga_core.serving.histories import HistoryFiles, history_files, reading_of, write_panel
 from saga_core.serving.models import local_compute
 from saga_core.support.compute import within_limits
 from saga_core.support.database import small_row_groups
@@ -19,6 +20,16 @@ from saga_core.support.layout import Layout
 from saga_core.support.progress import log
 from saga_core.support.storage import appending
 from saga_core.support.workers import start_early
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Of some written draws."""
+
+    files: dict[str, Path]
+    layout: Layout
+    assets: list[str]
+    seed: int
 
 
 def require_free(targets: list[Path], layout: Layout, histories: HistoryFiles) -> None:
@@ -43,9 +54,10 @@ def read_histories(model: Model, histories: HistoryFiles, layout: Layout) -> Ite
     log.info("The amounts that are drawn are in %s.", model.prices.label)
     compute = local_compute(model, layout)
     start_early(model.forecaster, compute, model.forecaster.needs)
-    with tempfile.TemporaryDirectory(dir=layout.private, prefix=".histories") as name:
+    workplace = layout.private if layout.private.is_dir() else None  # a release has none
+    with tempfile.TemporaryDirectory(dir=workplace, prefix=".histories") as name:
         (shards := Path(name) / "shards").mkdir()
         with within_limits(compute), small_row_groups():
-            write_panel(model.study, model.prices, histories, Path(name))
+            write_panel(*reading_of(model.study, model.prices, histories), histories, Path(name))
             write_whole_histories(model.study.features, Path(name) / "panel", shards)
         yield Sample(shards, model.forecaster.scaling)

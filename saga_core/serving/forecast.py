@@ -12,12 +12,19 @@ import pandas as pd
 
 from saga_core.conformal.calibrate import calibration_of
 from saga_core.conformal.forecast_tables import forecast_tables
+from saga_core.forecasters.catalog import CATALOG
 from saga_core.forecasters.path_sampler import PathSampler
 from saga_core.forecasters.store import Model, load_model
 from saga_core.sample.histories import Histories
-from saga_core.serving.files import read_histories, require_free, writer
+from saga_core.serving.files import Origin, read_histories, require_free, writer
 from saga_core.serving.histories import HistoryFiles
-from saga_core.serving.models import chosen_model, local_compute, require_in_range, wage_path_of
+from saga_core.serving.models import (
+    chosen_model,
+    local_compute,
+    opened,
+    require_in_range,
+    wage_path_of,
+)
 from saga_core.support.arrays import Ints
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
@@ -50,52 +57,49 @@ def forecast(
 ) -> Forecast:
     """Real earnings for the `horizon` years after each person's last row, held in memory.
 
-    `out` is the output folder of a run. `histories` is read as that study read its data.
+    `out` is the output folder of a run, or a copy of an export with a release.
+    `histories` is read as that study read its data.
     `vintage` is a year or "main". By default the champion is used, where refits have made one.
     """
     asked = {"paths": True, "intervals": intervals, "sums": sums, "bands": bands}
     wanted = [name for name in asked if asked[name]]
-    layout = fitted_in(Layout(Path(out)), vintage)
-    parts = list(_in_chunks(layout, histories, model, horizon, paths, wanted, seed))
+    layout = fitted_in(opened(Path(out)), vintage)
+    fitted = _forecasting_model(layout, model)
+    parts = list(_in_chunks(layout, histories, fitted, horizon, paths, wanted, seed))
     return Forecast(
         **{name: pd.concat([part[name] for part in parts], ignore_index=True) for name in wanted}
     )
 
 
-def write_forecast(
+def write(
     out: str | Path,
     histories: HistoryFiles,
-    paths_file: str | Path,
-    intervals_file: str | Path | None = None,
-    *,
-    sums_file: str | Path | None = None,
-    bands_file: str | Path | None = None,
-    model: str | None = None,
-    horizon: int = 10,
-    paths: int = 200,
-    seed: int | None = None,
-    vintage: int | str | None = None,
-) -> None:
-    """As `forecast`, streamed to Parquet or CSV files of any size."""
-    layout = Layout(Path(out))
-    asked = {
-        "paths": paths_file,
-        "intervals": intervals_file,
-        "sums": sums_file,
-        "bands": bands_file,
-    }
-    targets = {name: Path(file) for name, file in asked.items() if file}
-    require_free(list(targets.values()), layout, histories)
-    layout = fitted_in(layout, vintage)
+    targets: dict[str, Path],
+    name: str | None,
+    horizon: int,
+    paths: int,
+    seed: int | None,
+    vintage: int | str | None,
+) -> Origin:
+    """`targets` are the files for some of a `Forecast`'s tables."""
+    require_free(list(targets.values()), home := opened(Path(out)), histories)
+    model = _forecasting_model(layout := fitted_in(home, vintage), name)
     with ExitStack() as stack:
         writers = {name: stack.enter_context(writer(target)) for name, target in targets.items()}
         for part in _in_chunks(layout, histories, model, horizon, paths, list(targets), seed):
-            for name, append in writers.items():
-                append(part[name])
+            for table, append in writers.items():
+                append(part[table])
+    assets = [f"training/{model.name}", *[f"calibration/{model.name}"] * (len(targets) > 1)]
+    assets += ["sample/outlook"] * model.follows_wage_path
+    return Origin(targets, layout, assets, model.study.seed if seed is None else seed)
+
+
+def _is_fitted(layout: Layout, name: str) -> bool:
+    return (layout.asset(f"training/{name}") / "model.json").exists()
 
 
 def _forecasting_model(layout: Layout, wanted: str | None) -> Model:
-    name = chosen_model(layout, wanted)
+    name = chosen_model(layout, wanted, [n for n in CATALOG if _is_fitted(layout, n)])
     if not (folder := layout.asset(f"training/{name}")).exists():
         raise InputError(
             f"{layout.root} holds {name} only to complete lives. Add it to [models] use."
@@ -124,14 +128,14 @@ def _note_limits(model: Model, persons: Histories, horizon: int, has_intervals: 
 def _in_chunks(
     layout: Layout,
     histories: HistoryFiles,
-    name: str | None,
+    model: Model,
     horizon: int,
     paths: int,
     wanted: list[str],
     seed: int | None,
 ) -> Iterator[dict[str, pd.DataFrame]]:
     require_in_range(horizon=horizon, paths=paths, seed=seed)
-    model, calibration = _forecasting_model(layout, name), None
+    calibration = None
     if wanted != ["paths"]:
         calibration = calibration_of(model, layout.asset(f"calibration/{model.name}"))
         if calibration.sums is None and {"sums", "bands"} & set(wanted):

@@ -1,7 +1,9 @@
 """Choosing a fitted model in an output folder, and checking what is asked of it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
+from pathlib import Path
 
+from saga_core.disclosure.release import release_in
 from saga_core.forecasters.catalog import CATALOG
 from saga_core.forecasters.store import Model
 from saga_core.sample.wage_path import WagePath
@@ -21,14 +23,32 @@ def require_in_range(**options: int | None) -> None:
             raise InputError(f"{option} must be from {least} to {most:,}.")
 
 
-def chosen_model(layout: Layout, wanted: str | None, preferred: Sequence[str] = ("saga",)) -> str:
-    files = layout.asset("training").glob("[!.]*/model.json")
-    names = {file.parent.name.removeprefix("completion_") for file in files}
-    if not (fitted := sorted(names & set(CATALOG))):
-        raise InputError(f"{layout.root} holds no fitted model. Make one with `saga run`.")
-    name = wanted or next((name for name in preferred if name in fitted), fitted[0])
-    if name not in fitted:
-        raise InputError(f"{layout.root} holds no model '{name}'. {hint(name, fitted)}")
+def opened(folder: Path) -> Layout:
+    """An output folder, or a copy of its export that holds a release."""
+    layout = Layout(folder)
+    return layout if layout.private.is_dir() else release_in(folder) or layout
+
+
+def _in_the_studys_order(layout: Layout, names: Collection[str]) -> list[str]:
+    file = layout.home.study_settings
+    listed = read_json(file)["settings"]["models"]["use"] if file.exists() else []
+    return [name for name in dict.fromkeys([*listed, *CATALOG]) if name in names]
+
+
+def chosen_model(layout: Layout, wanted: str | None, able: Collection[str]) -> str:
+    """By default saga, or else the study's first model among those that are `able`."""
+    keys = {name: (f"training/{name}", f"training/completion_{name}") for name in CATALOG}
+    names = [n for n in keys if any((layout.asset(k) / "model.json").exists() for k in keys[n])]
+    if not (fitted := _in_the_studys_order(layout, names)):
+        raise InputError(
+            f"{layout.root} holds no fitted model, and no release of one. Make one with `saga run`."
+        )
+    if wanted and wanted not in fitted:
+        raise InputError(f"{layout.root} holds no model '{wanted}'. {hint(wanted, fitted)}")
+    if wanted or ("saga" in fitted and "saga" in able):
+        return wanted or "saga"
+    name = next((name for name in fitted if name in able), fitted[0])
+    log.info("Using %s, the first of the study's models that can do this.", name)
     return name
 
 

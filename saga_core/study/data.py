@@ -138,6 +138,9 @@ class Features(Section):
     """Continuous features that are amounts, to be scaled and deflated as earnings are."""
     hidden: Names = []
     """Features that are read but kept from the models."""
+    digits: dict[str, Count] = {}
+    """Categorical features of whose codes the models see only the first so many characters, as in
+    `{ industry = 1 }`."""
 
     @property
     def names(self) -> list[str]:

@@ -120,6 +120,8 @@ def _with_lisa_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
         kept = [*features["continuous"], *features["categorical"]]
         for section, key in lisa.FEATURE_LISTS:
             defaults[section][key] = [name for name in defaults[section][key] if name in kept]
+        if "industry" not in features["categorical"]:
+            del defaults["studies"]["portable_digits"]
         if "sex" not in features["categorical"] or "men" in settings.get("studies", {}):
             del defaults["studies"]["men"]
         shift = settings.get("split", {}).get("as_of", lisa.PAPER_YEAR) - lisa.PAPER_YEAR
@@ -153,6 +155,9 @@ def _unknown_features(study: Study) -> list[str]:
         "[calibration] groups": (study.calibration.groups, [*codes, *DERIVED_GROUPS]),
         "[evaluation] groups": (study.evaluation.groups or [], [*codes, *DERIVED_GROUPS]),
         "[tax] groups": (study.tax.groups or [], [*codes, *DERIVED_GROUPS]),
+        "[network] indicators": (study.network.indicators or [], study.features.continuous),
+        "[features] digits": (list(study.features.digits), codes),
+        "[studies] portable_digits": (list(study.studies.portable_digits), codes),
         "[sample] only": (list(study.sample.only), codes),
         "[studies] men": (list(study.studies.men), codes),
     }

@@ -131,6 +131,7 @@ STUDY_DEFAULTS: dict[str, Any] = {
             "marital_status",
             "children",
         ],
+        "portable_digits": {"industry": 1},
         "men": {"sex": "man"},
     },
 }

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from saga_core.support.settings import Count, Positive, Rate, Section, distinct
+from saga_core.support.settings import Count, Names, Positive, Rate, Section, distinct
 
 ModelName = Literal["saga", "saga_paper", "saga_set", "gkos", "ar1", "gbt", "lstm", "ff"]
 
@@ -47,6 +47,11 @@ class Network(Section):
     """false removes the missingness subvector."""
     earnings: bool | None = None
     """false hides past earnings from ff, as a placebo."""
+    rivals_like: Literal["saga", "saga_paper"] | None = None
+    """The model whose inputs, head and training lstm and ff share. By default saga."""
+    indicators: Names | None = None
+    """Continuous features, such as hours, for which saga_paper's auxiliary network also draws
+    whether a simulated year lies above that year's mean. They are its employment indicators."""
 
 
 class Training(Section):
@@ -75,8 +80,11 @@ class Training(Section):
 
 
 class Gkos(Section):
-    """With profiles and nonemployment off, this is the SAGA paper's version."""
+    """The SAGA paper's version has `estimator = "paper"`, and no profiles or nonemployment."""
 
+    estimator: Literal["robust", "paper"] = "robust"
+    """robust weights each of many moments on its own. paper matches five moments of changes over
+    1, 3 and 5 years, weighted by their inverse bootstrap covariance, and ignores `tolerance`."""
     profiles: bool = True
     """Each person has a growth rate of their own."""
     nonemployment: bool = True
@@ -96,3 +104,6 @@ class Gbt(Section):
     """Those that get trees of their own, or the nearest with data. Others are interpolated."""
     rounds: Count = 600
     """The most boosting rounds."""
+    persons: Count | Literal["all"] = 100_000
+    """The most training persons. All their features must fit in memory, and a run says when this
+    binds."""

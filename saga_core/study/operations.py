@@ -69,6 +69,8 @@ class Studies(Section):
     """The family and household features, which A2 hides."""
     portable: Names = []
     """The features that a household survey would have, which R8 keeps."""
+    portable_digits: dict[str, Count] = {}
+    """The features of which R8 keeps only the first so many digits."""
     men: dict[str, str] = {}
     """The feature and code that R2 keeps, as in `{ female = "0" }`."""
     other_index: str | None = None

@@ -1,7 +1,9 @@
 """Checking stored tables with the Great Expectations suites that their contracts give."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import accumulate
@@ -20,6 +22,28 @@ if TYPE_CHECKING:
 AFFECTS_RESULTS = False  # so a change here outdates no asset
 _ROWS_AT_A_TIME, _SHARDS_AT_A_TIME = 2_000_000, 8
 _PLACE = ["part", "file_row"]
+Checks = dict[tuple[str, str, str], dict[str, Any]]  # by table, columns and rule
+_recorded = ContextVar[Checks | None]("checks", default=None)
+
+
+@contextmanager
+def recording_checks() -> Iterator[Checks]:
+    """For each expectation that is checked inside: how many rows it saw, and how many failed."""
+    token = _recorded.set(checks := Checks())
+    try:
+        yield checks
+    finally:
+        _recorded.reset(token)
+
+
+def _record(table: str, meta: dict[str, Any], rows: int, failed: int) -> None:
+    if (checks := _recorded.get()) is not None:
+        about = {"table": table, "columns": ", ".join(meta["columns"]), "rule": meta["rule"]}
+        counts = checks.setdefault(
+            (table, about["columns"], meta["rule"]), about | {"rows": 0, "failed": 0}
+        )
+        counts["rows"] += rows
+        counts["failed"] += failed
 
 
 @dataclass(frozen=True)
@@ -92,9 +116,10 @@ def _breaches_in(declared: Contract, table: "pd.DataFrame") -> list[Breach]:
     batch = _validator()[1].get_batch({"dataframe": table})
     breaches = []
     for result in batch.validate(suite(declared), result_format="SUMMARY").results:
+        meta = result.expectation_config.meta
+        _record(declared.name, meta, len(table), result.result.get("unexpected_count", 0))
         if result.success:
             continue
-        meta = result.expectation_config.meta
         if "unexpected_count" not in result.result:
             raise RuntimeError(f"The {declared.name} contract could not check {meta['columns']}.")
         first = result.result["partial_unexpected_index_list"]

@@ -20,51 +20,42 @@ from saga_core.nn.set_sequence.sequence_layers import SEQUENCE_LAYERS
 from saga_core.nn.set_sequence.set_layers import units_to_draw
 from saga_core.support.arrays import Floats
 from saga_core.support.contracts import contract
-from saga_core.support.errors import InputError, hint
 from saga_core.support.ranks import auc
 from saga_core.support.workers import run_all
 from saga_core.tasks import epidemic
 from saga_core.tasks.epidemic import DEFAULTED, Population
-from saga_core.tasks.fitting import UNSCORED, Classifier, Panel, fit, seeded
-from saga_core.tasks.settings import Contagion, Tasks
+from saga_core.tasks.fitting import UNSCORED, Classifier, Panel, Trial, chosen_models
+from saga_core.tasks.settings import Contagion
 
 _FEATURES, _STATES = 4, 3
 _OBSERVED = (1, 2, 5, 10, 20, 50, 100, 200, 500)
-_SET_SEQ = Design(rates=True, embedding=8, summary=4)
+_SET_SEQ = {"rates": True, "embedding": 10, "summary": 4}
 _EARLY = 0.25  # the outbreaks fall within this share of the periods
 
 
 @dataclass(frozen=True)
 class Variant:
-    design: Design
-    steps: float  # as a share of set_seq's
-    units: float = 1.0  # the share of the units in a training step
+    changes: dict[str, Any]  # to set_seq's design
+    is_ablation: bool = True  # those all get the same, shorter training
     joint: bool = False
+    units: float | None = None  # a fixed share of the units in a step, with more steps for fewer
 
 
-def _like_set_seq(**changes: Any) -> Design:
-    return _SET_SEQ.model_copy(update=changes)
-
-
-def _alone(**changes: Any) -> Design:
-    return _like_set_seq(pooling=None, **changes)
-
-
-_SHORT = 0.07  # the ablations all get this share of the steps
+_ALONE, _ATTENTION, _SHORT = {"pooling": None}, {"pooling": "attention"}, 0.07
 VARIANTS = {
-    "set_seq": Variant(_SET_SEQ, 1),
-    "single": Variant(_alone(), 0.3, units=0.25),
-    "set_seq_short": Variant(_SET_SEQ, _SHORT),
-    "set_seq_length_1": Variant(_like_set_seq(lags=1), _SHORT),
-    "set_seq_plain_summary": Variant(Design(), _SHORT),
-    "gated_seq": Variant(_like_set_seq(pooling="gated"), _SHORT),
-    "mha_seq": Variant(_like_set_seq(pooling="attention"), _SHORT, units=0.2),
-    "single_length_1": Variant(_alone(lags=1), _SHORT, units=0.25),
-    **{f"single_{n}": Variant(_alone(sequence=n), _SHORT, units=0.25) for n in SEQUENCE_LAYERS},
-    **{
-        f"joint_{n}": Variant(_alone(sequence=n, width=32), _SHORT, joint=True)
-        for n in SEQUENCE_LAYERS
-    },
+    "set_seq": Variant({}, is_ablation=False),
+    "single": Variant(_ALONE, is_ablation=False),
+    "mha_seq": Variant(_ATTENTION),
+    "mha_seq_all_units": Variant(_ATTENTION, units=1),
+    "mha_seq_tenth_of_units": Variant(_ATTENTION, units=0.1),
+    "mha_seq_hundredth_of_units": Variant(_ATTENTION, units=0.01),
+    "set_seq_short": Variant({}),
+    "set_seq_length_1": Variant({"lags": 1}),
+    "set_seq_plain_summary": Variant({"rates": False}),
+    "gated_seq": Variant({"pooling": "gated"}),
+    "single_length_1": Variant(_ALONE | {"lags": 1}),
+    **{f"single_{name}": Variant(_ALONE | {"sequence": name}) for name in SEQUENCE_LAYERS},
+    **{f"joint_{n}": Variant(_ALONE | {"sequence": n}, joint=True) for n in SEQUENCE_LAYERS},
 }
 
 
@@ -159,30 +150,36 @@ def _summary_rows(
             }
 
 
-def _run_variant(tasks: Tasks, name: str) -> dict[str, pd.DataFrame]:
-    settings, variant = tasks.contagion, VARIANTS[name]
-    random, most = (
-        np.random.default_rng([tasks.seed, 0]),
-        max(round(settings.units * variant.units), 1),
-    )
+def _steps(settings: Contagion, variant: Variant) -> int:
+    if not variant.is_ablation:
+        return settings.steps
+    steps = settings.ablation_steps or _SHORT * settings.steps
+    return max(round(steps / (variant.units or 1)), 1)
+
+
+def _run_variant(trial: Trial, name: str) -> dict[str, pd.DataFrame]:
+    tasks, variant = trial.tasks, VARIANTS[name]
+    settings, random = tasks.contagion, np.random.default_rng([tasks.seed, 0, trial.number])
+    most = max(round(settings.units * (variant.units or 1)), 1)
 
     def draw() -> Panel:
         # Few units are left later on, so most steps stop early. A causal model allows that.
         periods = settings.periods if random.random() < 0.25 else round(settings.periods * _EARLY)
-        units = units_to_draw(most) if variant.design.pooling else most
+        units = most if variant.joint or variant.units else units_to_draw(most)
         return as_panel(epidemic.simulate(settings.units, periods, random).first(units))
 
-    with seeded(tasks.seed):
+    with trial.seeded():
+        design = trial.design(**_SET_SEQ | variant.changes)
         model = (
-            Joint(settings.units, variant.design)
+            Joint(settings.units, design.model_copy(update={"width": 2 * design.width}))
             if variant.joint
-            else SetSequence(_FEATURES, _STATES, variant.design)
+            else SetSequence(_FEATURES, _STATES, design)
         )
-        network, steps = Classifier(model), max(round(settings.steps * variant.steps), 1)
+        network, steps = Classifier(model), _steps(settings, variant)
         watched = _populations(settings, 8, tasks.seed, 1)
         validation = [as_panel(economy.first(most)) for economy in watched]
         started = time.perf_counter()
-        tables = {"curve": fit(name, network, draw, validation, steps, learning_rate=1e-2)}
+        tables = {"curve": trial.fit(name, network, draw, validation, steps, learning_rate=1e-2)}
         cost = {
             "steps": steps,
             "training_units": most,
@@ -193,7 +190,7 @@ def _run_variant(tasks: Tasks, name: str) -> dict[str, pd.DataFrame]:
             settings,
             tests,
             lambda economy: network.chances(as_panel(economy))[0],
-            name in ("set_seq", "mha_seq"),
+            name == "set_seq" or name.startswith("mha_seq"),
         )
         tables["scores"] = pd.DataFrame({"model": name, **row, **cost} for row in rows)
         if name == "set_seq" and isinstance(model, SetSequence):
@@ -201,12 +198,10 @@ def _run_variant(tasks: Tasks, name: str) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def run(tasks: Tasks) -> tuple[list[Table], pd.DataFrame]:
-    settings = tasks.contagion
-    for name in (names := settings.models or list(VARIANTS)):
-        if name not in VARIANTS:
-            raise InputError(f"[contagion] models has no '{name}'. {hint(name, VARIANTS)}")
-    results = list(run_all(partial(_run_variant, tasks), names, tasks.compute))
+def run(trial: Trial) -> tuple[list[Table], pd.DataFrame]:
+    tasks, settings = trial.tasks, trial.tasks.contagion
+    names = chosen_models("contagion", settings.models, VARIANTS)
+    results = list(run_all(partial(_run_variant, trial), names, tasks.compute))
     tests = _populations(settings, settings.test_samples, tasks.seed, 2)
     oracle = _by_units(settings, tests, partial(epidemic.oracle, units=settings.units), True)
     scores = pd.concat(

@@ -1,7 +1,8 @@
 """The portfolio task: weights of unit leverage, trained on the Sharpe ratio, walking forward."""
 
 from functools import partial
-from itertools import product
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,90 +13,90 @@ from torch.nn import functional
 
 from saga_core.disclosure.tables import Table
 from saga_core.nn.network import Loss
-from saga_core.nn.set_sequence.model import Design, SetSequence
-from saga_core.support.arrays import Floats
+from saga_core.nn.set_sequence.model import SetSequence
 from saga_core.support.contracts import contract
 from saga_core.support.errors import InputError
 from saga_core.support.workers import run_all
-from saga_core.tasks.fitting import Panel, fit, seeded
-from saga_core.tasks.settings import Tasks
+from saga_core.tasks.arbitrage import SIGNALS, Hedged, residual_features
+from saga_core.tasks.fitting import Panel, Trial, chosen_models
+from saga_core.tasks.markets import Market, read_market, shipped_market
 
 TRADING_COST, SHORTING_COST = 0.0005, 0.0001  # of the turnover, and of each day's short positions
-_DAYS_A_YEAR, _TRAINING_YEARS = 252, 8
-_WINDOW, _WINDOWS, _WARM_UP = 126, 4, 40  # days
+MODELS = ("set_seq", "single", *SIGNALS)
+_DAYS_A_YEAR, _WINDOWS = 252, 4
+_WINDOW, _WARM_UP = 126, 40  # days
 
 
-def characteristics(returns: pd.DataFrame) -> Floats:
-    """[stocks, days, features] known at each close: ranks across stocks, and the medians."""
-    level = np.log1p(returns).cumsum()
-    spans = ((0, 1), (0, 5), (0, 21), (21, 252), (126, 252))
-    raw = [level.shift(recent) - level.shift(early) for recent, early in spans]
-    raw += [returns.rolling(days).std() for days in (5, 63)]
-    raw.append(level - level.rolling(_DAYS_A_YEAR).max())
-    ranks = [2 * (values.rank(axis=1) - 0.5) / returns.shape[1] - 1 for values in raw]
-    medians = [0 * returns.T + np.tanh(10 * values.median(axis=1)) for values in raw]
-    return np.nan_to_num(np.stack([*(rank.T for rank in ranks), *medians], axis=-1))
-
-
-def costs(weights: Tensor) -> Tensor:
-    """Of [..., stocks, days]. The first day's position is taken as held already."""
+def costs(weights: Tensor, periods_a_year: int = _DAYS_A_YEAR) -> Tensor:
+    """Of [..., assets, periods]. The first period's position is taken as held already."""
     turnover = functional.pad(weights.diff(dim=-1).abs().sum(dim=-2), (1, 0))
-    return TRADING_COST * turnover + SHORTING_COST * (-weights).clamp(min=0).sum(dim=-2)
+    short = (-weights).clamp(min=0).sum(dim=-2) * _DAYS_A_YEAR / periods_a_year
+    return TRADING_COST * turnover + SHORTING_COST * short
 
 
-def sharpe(returns: Tensor) -> Tensor:
-    return returns.mean() / (returns.std(correction=0) + 1e-12) * _DAYS_A_YEAR**0.5
+def sharpe(returns: Tensor, periods_a_year: int) -> Tensor:
+    return returns.mean() / (returns.std(correction=0) + 1e-12) * periods_a_year**0.5
 
 
 class Trader(nn.Module):
-    def __init__(self, inputs: int, design: Design, pays_costs: bool) -> None:
+    def __init__(self, model: nn.Module, pays_costs: bool, periods_a_year: int) -> None:
         super().__init__()
-        self.model, self.pays_costs = SetSequence(inputs, 1, design), pays_costs
+        self.model, self.pays_costs, self.periods_a_year = model, pays_costs, periods_a_year
 
     def forward(self, panel: Panel) -> Tensor:
-        return functional.normalize(self.model(panel.features, panel.present)[..., 0], p=1, dim=1)
+        positions = self.model(panel.features, panel.present)[..., 0].float() * panel.present
+        return functional.normalize(positions, p=1, dim=1)
 
     def loss(self, panel: Panel) -> Loss:
         weights = self(panel)
-        loss = -sharpe((weights * panel.target).sum(dim=1) - self.pays_costs * costs(weights))
-        return Loss(loss, loss, torch.ones(()))
+        paid = self.pays_costs * costs(weights, self.periods_a_year)
+        loss = -sharpe((weights * panel.target).sum(dim=1) - paid, self.periods_a_year)
+        return Loss(loss, loss, torch.ones_like(loss))
 
 
-def _days(whole: Panel, *spans: tuple[int, int]) -> Panel:
+def _periods(whole: Panel, *spans: tuple[int, int]) -> Panel:
     return Panel(*(torch.stack([part[:, a:b] for a, b in spans]) for part in whole))
 
 
+def _years(market: Market) -> np.ndarray:
+    """Of each return that follows a close."""
+    return pd.DatetimeIndex(market.returns.index).year.to_numpy()[1:]
+
+
 def _trade_year(
-    tasks: Tasks, whole: Panel, years: Floats, task: tuple[str, str, int]
-) -> tuple[Tensor, pd.DataFrame]:
-    """Seven years train, the eighth picks the step, and the ninth is traded."""
-    model, objective, year = task
-    start, watched, traded, end = np.searchsorted(
-        years, year + np.array([-_TRAINING_YEARS, -1, 0, 1])
-    ).tolist()
+    trial: Trial, market: Market, whole: Panel, task: tuple[str, str, int]
+) -> tuple[Tensor, pd.DataFrame | None]:
+    """Of the training years, the last one picks the step."""
+    (name, objective, year), settings = task, trial.tasks.portfolio
+    edges = year + np.array([-settings.training_years, -1, 0, 1])
+    start, watched, traded, end = np.searchsorted(_years(market), edges).tolist()
+    window, warm_up = min(market.periods(_WINDOW, 24), watched - start), min(_WARM_UP, traded)
 
     def draw() -> Panel:
-        firsts = torch.randint(start, watched - _WINDOW + 1, (_WINDOWS,)).tolist()
-        return _days(whole, *((first, first + _WINDOW) for first in firsts))
+        firsts = torch.randint(start, watched - window + 1, (_WINDOWS,)).tolist()
+        return _periods(whole, *((first, first + window) for first in firsts))
 
-    with seeded(tasks.seed + year):
-        design = Design(pooling="mean" if model == "set_seq" else None, lags=20)
-        trader = Trader(whole.features.shape[-1], design, objective == "net")
-        name, validation = f"{model}_{objective}_{year}", [_days(whole, (watched, traded))]
-        curve = fit(name, trader, draw, validation, tasks.portfolio.steps, weight_decay=0.05)
-        return trader(_days(whole, (traded - _WARM_UP, end)))[0, :, _WARM_UP:].detach(), curve
+    with trial.seeded(year):
+        design = trial.design(pooling="mean" if name == "set_seq" else None, lags=20)
+        inputs, curve = whole.features.shape[-1], None
+        model = Hedged(SIGNALS[name]()) if name in SIGNALS else SetSequence(inputs, 1, design)
+        trader = Trader(model, objective == "net", market.periods_a_year)
+        if objective:
+            label, validation = f"{name}_{objective}_{year}", [_periods(whole, (watched, traded))]
+            curve = trial.fit(label, trader, draw, validation, settings.steps, weight_decay=0.05)
+        return trader(_periods(whole, (traded - warm_up, end)))[0, :, warm_up:].detach(), curve
 
 
-def performance(weights: Tensor, returns: Tensor) -> dict[str, float]:
-    """Of [stocks, days]. The market is the same stocks at equal weights."""
-    earned, market = (weights * returns).sum(dim=0), returns.mean(dim=0)
+def performance(weights: Tensor, returns: Tensor, equal: Tensor, a_year: int) -> dict[str, float]:
+    """Of [assets, periods]. The market is the same assets at the `equal` weights."""
+    earned, market = (weights * returns).sum(dim=0), (equal * returns).sum(dim=0)
     beta = torch.cov(torch.stack([earned, market]))[0, 1] / market.var()
     unexplained = earned - beta * market
     figures = {
-        "sharpe": sharpe(earned),
-        "net_sharpe": sharpe(earned - costs(weights)),
-        "yearly_return": earned.mean() * _DAYS_A_YEAR,
-        "yearly_volatility": earned.std() * _DAYS_A_YEAR**0.5,
+        "sharpe": sharpe(earned, a_year),
+        "net_sharpe": sharpe(earned - costs(weights, a_year), a_year),
+        "yearly_return": earned.mean() * a_year,
+        "yearly_volatility": earned.std() * a_year**0.5,
         "beta": beta,
         "alpha_t": unexplained.mean() / (unexplained.std() + 1e-6) * len(earned) ** 0.5,
         "daily_turnover": weights.diff(dim=1).abs().sum(dim=0).mean(),
@@ -104,44 +105,71 @@ def performance(weights: Tensor, returns: Tensor) -> dict[str, float]:
     return {name: float(value) for name, value in figures.items()}
 
 
-def walk_forward(returns: pd.DataFrame, tasks: Tasks) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`returns` has a row a day and a column a stock. Gives the performance and the loss curves."""
-    years, first = returns.index.year.to_numpy()[1:], tasks.portfolio.first_test_year
-    if not years[0] + _TRAINING_YEARS <= first <= years[-1]:
-        span = f"{years[0] + _TRAINING_YEARS} to {years[-1]}"
-        raise InputError(f"[portfolio] first_test_year must be from {span}.")
-    following = torch.tensor(returns.to_numpy()[1:].T, dtype=torch.float32)
-    features = torch.tensor(characteristics(returns)[:, :-1], dtype=torch.float32)
-    whole = Panel(features, torch.ones_like(following, dtype=torch.bool), following)
-    traded, rows, curves = following[:, years >= first], [], list[pd.DataFrame]()
-    for model, objective in product(("set_seq", "single"), ("gross", "net")):
-        fits = [(model, objective, year) for year in range(first, years[-1] + 1)]
-        weights, yearly_curves = zip(
-            *run_all(partial(_trade_year, tasks, whole, years), fits, tasks.compute), strict=True
+def _traded_years(trial: Trial, market: Market) -> range:
+    settings, years = trial.tasks.portfolio, _years(market)
+    earliest = years[0] + settings.training_years
+    if earliest > years[-1]:
+        raise InputError(
+            "The returns end before a year can be traded. Lower [portfolio] training_years."
         )
-        rows.append(
-            {"model": model, "trained_on": objective} | performance(torch.cat(weights, 1), traded)
-        )
-        curves += yearly_curves
-    equal = torch.full_like(traded, 1 / len(traded))
-    rows.append({"model": "equal_weights", "trained_on": ""} | performance(equal, traded))
-    return pd.DataFrame(rows), pd.concat(curves)
+    first = settings.first_test_year or min(earliest + 1, years[-1])  # the first may be a part
+    if not earliest <= first <= years[-1]:
+        raise InputError(f"[portfolio] first_test_year must be from {earliest} to {years[-1]}.")
+    return range(first, years[-1] + 1)
 
 
-def stock_returns() -> pd.DataFrame:
-    try:
-        from skfolio.datasets import load_sp500_dataset
-    except ImportError:
-        raise InputError("The portfolio task needs saga-earnings[portfolio].") from None
-    return load_sp500_dataset().pct_change().iloc[1:]
-
-
-def run(tasks: Tasks) -> tuple[list[Table], pd.DataFrame]:
-    returns = stock_returns()
-    rows, curves = walk_forward(returns, tasks)
-    note = (
-        f"The {returns.shape[1]} stocks that skfolio ships, {tasks.portfolio.first_test_year}-"
-        f"{returns.index[-1].year}. They are survivors, picked with hindsight, which flatters "
-        "every long position. Ratios are yearly, and no risk-free rate is subtracted."
+def walk_forward(trial: Trial, market: Market) -> dict[str, pd.DataFrame]:
+    """The performance, each year's return, and the loss curves."""
+    settings, years = trial.tasks.portfolio, _traded_years(trial, market)
+    returns, is_traded = (
+        market.returns.to_numpy().T,
+        slice((_years(market) < years.start).sum(), None),
     )
-    return [Table(contract("portfolio"), pl.DataFrame(rows), note)], curves
+    present = torch.tensor(~np.isnan(returns[:, :-1]))
+    following = torch.tensor(np.nan_to_num(returns[:, 1:]), dtype=torch.float32)
+    equal = functional.normalize(present[:, is_traded].float(), p=1, dim=0)
+    held, curves = {}, list[pd.DataFrame | None]()
+    for name in chosen_models("portfolio", settings.models, MODELS):
+        known = (
+            residual_features(market, settings.factors)
+            if name in SIGNALS
+            else market.characteristics()
+        )
+        whole = Panel(torch.tensor(known[:, :-1], dtype=torch.float32), present, following)
+        for objective in ("",) if name == "ou_threshold" else ("gross", "net"):
+            trade, fits = (
+                partial(_trade_year, trial, market, whole),
+                [(name, objective, y) for y in years],
+            )
+            weights, of_years = zip(*run_all(trade, fits, trial.tasks.compute), strict=True)
+            held[name, objective], curves = torch.cat(weights, 1), [*curves, *of_years]
+    rows, yearly, traded = list[dict[str, Any]](), [], following[:, is_traded]
+    for (name, objective), each in (held | {("equal_weights", ""): equal}).items():
+        labels = {"model": name, "trained_on": objective}
+        rows.append(labels | performance(each, traded, equal, market.periods_a_year))
+        earned = pd.Series((each * traded).sum(dim=0).double().numpy())
+        sums = earned.groupby(_years(market)[is_traded]).sum()
+        yearly.append(pd.DataFrame(labels | {"year": sums.index, "yearly_return": sums.to_numpy()}))
+    fitted = [curve for curve in curves if curve is not None] or [pd.DataFrame({"step": []})]
+    return {
+        "portfolio": pd.DataFrame(rows),
+        "portfolio_by_year": pd.concat(yearly),
+        "curve": pd.concat(fitted),
+    }
+
+
+def run(trial: Trial) -> tuple[list[Table], pd.DataFrame]:
+    settings = trial.tasks.portfolio
+    if settings.file:
+        market = read_market(settings, trial.tasks.folder, trial.folder)
+        note = f"{Path(settings.file).name}. An asset earns nothing in a period without a return."
+    else:
+        market = shipped_market()
+        note = (
+            f"The {market.returns.shape[1]} stocks that skfolio ships. They are survivors, picked "
+            "with hindsight, which flatters every long position."
+        )
+    years, tables = _traded_years(trial, market), walk_forward(trial, market)
+    note += f" Traded in {years[0]}-{years[-1]}. Ratios are yearly, with no risk-free rate."
+    curve = tables.pop("curve")
+    return [Table(contract(name), pl.DataFrame(rows), note) for name, rows in tables.items()], curve

@@ -9,6 +9,21 @@ from saga_core.support.compute import Compute
 from saga_core.support.settings import Count, Names, Positive, Section
 
 
+class TaskNetwork(Section):
+    """The networks of every task."""
+
+    width: Count | None = None
+    """Of a unit's state. By default 16, and 24 in transitions."""
+    layers: Count = 2
+    """Set-Sequence layers."""
+    backbone: Literal["longconv", "transformer", "s4", "h3", "hyena"] = "longconv"
+    """The layer that runs along time."""
+    seeds: Count = 1
+    """Fits of each model. Tables give their mean, and the main score's standard deviation."""
+    device: Literal["auto", "cpu", "cuda"] = "cpu"
+    """Where they are trained. At the default size a GPU gains nothing."""
+
+
 class Contagion(Section):
     units: Annotated[int, Field(ge=2)] = 1_000
     """In a simulated population."""
@@ -17,7 +32,9 @@ class Contagion(Section):
     test_samples: Count = 100
     """Populations that every model is scored on."""
     steps: Count = 5_000
-    """Of set_seq. The others get a share of these."""
+    """Of set_seq and of single."""
+    ablation_steps: Count | None = None
+    """Of each of the other models. By default 7% of `steps`."""
     models: Names | None = None
     """By default all of them."""
 
@@ -48,10 +65,26 @@ class Transitions(Section):
 
 
 class Portfolio(Section):
-    first_test_year: int = 1999
-    """Each year from this one on is traded by a fit on the eight before it."""
+    file: str | None = None
+    """A row for each asset and date. Without it, skfolio's 20 stocks are used."""
+    unit: str = "asset"
+    """The column of ids."""
+    period: str = "date"
+    """The column of dates, such as 2020-01-31."""
+    returns: str = "return"
+    """The column of returns over the period that ends on that date, with 0.01 for 1%."""
+    features: Names = []
+    """Numeric columns that are known on that date. Features of past returns are added."""
+    first_test_year: int | None = None
+    """Each year from this one on is traded. By default the first that can be."""
+    training_years: Annotated[int, Field(ge=2)] = 8
+    """Before each traded year. The last of them chooses the training step."""
     steps: Count = 120
     """Of each fit."""
+    factors: Count = 5
+    """Those whose residuals the three baselines trade."""
+    models: Names | None = None
+    """By default all of them."""
 
 
 class Tasks(Section):
@@ -59,6 +92,7 @@ class Tasks(Section):
     """The version of this file's format."""
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 1
     """Behind every simulation and fit."""
+    network: TaskNetwork = TaskNetwork()
     contagion: Contagion = Contagion()
     transitions: Transitions = Transitions()
     portfolio: Portfolio = Portfolio()

@@ -9,7 +9,7 @@ import pandas as pd
 import torch
 
 from saga_core.register.cells import read_whole
-from saga_core.register.source import side_table
+from saga_core.register.source import Source, side_table
 from saga_core.study.data import Data
 from saga_core.study.fields import Field, Kind
 from saga_core.study.settings import Study
@@ -21,15 +21,12 @@ _KEYS = ("unit", "period", "state")
 _MOST_STATES, _MOST_CODES, _MOST_CELLS = 100, 30, 10**9
 
 
-def read_states(settings: Transitions, folder: Path, workplace: Path) -> pd.DataFrame:
-    """Columns unit, period and state, then the features by their own names."""
-    features = [*settings.continuous, *settings.categorical]
-    fields = {key: Field((getattr(settings, key),), "id", required=True) for key in _KEYS}
-    for number, name in enumerate(features):
-        kind: Kind = "number" if name in settings.continuous else "id"
-        fields[f"feature_{number}"] = Field((name,), kind, required=True)
-    data = Data(files=[str(settings.file)])
-    source = side_table(Study(data=data, folder=folder), data.files[0], fields, data)
+def read_panel(
+    file: str, fields: dict[str, Field], folder: Path, workplace: Path
+) -> tuple[pd.DataFrame, Source]:
+    """`fields` has a unit and a period, which together name a row."""
+    data = Data(files=[file])
+    source = side_table(Study(data=data, folder=folder), file, fields, data)
     refuse([fault.split(" [data.columns]")[0] for fault in source.header_faults()])
     rows = read_whole(source, workplace)
     if (numbers := pd.to_numeric(rows.period, errors="coerce")).count() == rows.period.count():
@@ -43,7 +40,16 @@ def read_states(settings: Transitions, folder: Path, workplace: Path) -> pd.Data
             r"\d{4}(-\d\d|-?[QH]\d|M\d\d)", na=True
         )
     refuse([f"{source.place(bad.idxmax())} {cause}." for cause, bad in checks.items() if bad.any()])
-    return rows[list(fields)].dropna(subset="state")
+    return rows[list(fields)], source
+
+
+def read_states(settings: Transitions, folder: Path, workplace: Path) -> pd.DataFrame:
+    """Columns unit, period and state, and then the features."""
+    fields = {key: Field((getattr(settings, key),), "id", required=True) for key in _KEYS}
+    for number, name in enumerate([*settings.continuous, *settings.categorical]):
+        kind: Kind = "number" if name in settings.continuous else "id"
+        fields[f"feature_{number}"] = Field((name,), kind, required=True)
+    return read_panel(str(settings.file), fields, folder, workplace)[0].dropna(subset="state")
 
 
 @dataclass(frozen=True, repr=False)

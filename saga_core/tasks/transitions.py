@@ -11,17 +11,17 @@ import torch
 from torch import Tensor, nn
 
 from saga_core.disclosure.tables import Table
-from saga_core.nn.set_sequence.model import Design, SetSequence
+from saga_core.nn.set_sequence.model import SetSequence
 from saga_core.nn.set_sequence.set_layers import units_to_draw
 from saga_core.support.contracts import contract
 from saga_core.support.ranks import auc
 from saga_core.support.workers import run_all
-from saga_core.tasks.fitting import UNSCORED, Classifier, Panel, fit, seeded
+from saga_core.tasks.fitting import UNSCORED, Classifier, Panel, Trial
 from saga_core.tasks.loans import simulate_loans
-from saga_core.tasks.settings import Tasks, Transitions
+from saga_core.tasks.settings import Transitions
 from saga_core.tasks.state_panels import StatePanel, read_states
 
-MODELS = ("set_seq", "gated_seq", "single", "feed_forward", "logistic")
+MODELS = ("set_seq", "set_seq_unweighted", "gated_seq", "single", "feed_forward", "logistic")
 _UNITS, _FEWEST_MOVES = 1_000, 10
 
 
@@ -36,18 +36,15 @@ class Pointwise(nn.Module):
         return self.layers(features)
 
 
-def _model(name: str, inputs: int, states: int, window: int) -> nn.Module:
+def _model(trial: Trial, name: str, inputs: int, states: int) -> nn.Module:
     if name == "logistic":
         return Pointwise(nn.Linear(inputs, states))
     if name == "feed_forward":
         layers = [m for size in (inputs, 32, 32, 32) for m in (nn.Linear(size, 32), nn.GELU())]
         return Pointwise(*layers, nn.Dropout(0.1), nn.Linear(32, states))
-    pooling = {"set_seq": "mean", "gated_seq": "gated"}.get(name)
-    return SetSequence(
-        inputs,
-        states,
-        Design.model_validate({"pooling": pooling, "rates": True, "width": 24, "lags": window}),
-    )
+    pooling = {"single": None, "gated_seq": "gated"}.get(name, "mean")
+    design = trial.design(24, pooling=pooling, rates=True, lags=trial.tasks.transitions.window)
+    return SetSequence(inputs, states, design)
 
 
 def recency_weights(periods: int, half_life: float) -> Tensor:
@@ -85,20 +82,20 @@ def _predictions(
 
 
 def _run_model(
-    tasks: Tasks, panel: StatePanel, name: str
+    trial: Trial, panel: StatePanel, name: str
 ) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
     """Predictions for each test year from a refit on the moves that had ended before it."""
-    settings, moves = tasks.transitions, len(panel.periods) - 1
+    settings, moves = trial.tasks.transitions, len(panel.periods) - 1
+    if name == "set_seq_unweighted":
+        settings = settings.model_copy(update={"half_life": np.inf})
     year, window = settings.periods_a_year, settings.window
     first = moves - settings.test_years * year
     parts, curves = {name: list[pd.DataFrame]()}, list[pd.DataFrame]()
-    with seeded(tasks.seed):
+    with trial.seeded():
         watched, units = torch.randperm(len(panel.state)).tensor_split(
             [min(len(panel.state) // 6, _UNITS)]
         )
-        network = Classifier(
-            _model(name, panel.whole.features.shape[-1], len(panel.states), window)
-        )
+        network = Classifier(_model(trial, name, panel.whole.features.shape[-1], len(panel.states)))
         rate = 0.1 if name == "logistic" else 1e-2
         for known in range(first, moves, year):
             steps, own_rate = (
@@ -109,7 +106,7 @@ def _run_model(
                 [panel.window(watched, known, window)],
             )
             curves.append(
-                fit(f"{name}_{len(curves)}", network, draw, validation, steps, own_rate, 0.01)
+                trial.fit(f"{name}_{len(curves)}", network, draw, validation, steps, own_rate, 0.01)
             )
             parts[name] += _predictions(network, panel, range(known, known + year), window)
             if name == "set_seq" and known == first:
@@ -141,15 +138,15 @@ def _overall(rows: pd.DataFrame, states: list[str]) -> dict[str, float]:
     }
 
 
-def run(tasks: Tasks, workplace: Path) -> tuple[list[Table], pd.DataFrame]:
-    settings = tasks.transitions
+def run(trial: Trial) -> tuple[list[Table], pd.DataFrame]:
+    tasks, settings = trial.tasks, trial.tasks.transitions
     rows = (
-        read_states(settings, tasks.folder, workplace)
+        read_states(settings, tasks.folder, trial.folder)
         if settings.file
         else simulate_loans(6_000, 144, tasks.seed)
     )
     panel = StatePanel.of(rows, settings.test_years * settings.periods_a_year)
-    results = list(run_all(partial(_run_model, tasks, panel), MODELS, tasks.compute))
+    results = list(run_all(partial(_run_model, trial, panel), MODELS, tasks.compute))
     overall, yearly, each = [], [], []
     for model, predicted in (pair for predictions, _ in results for pair in predictions.items()):
         overall.append({"model": model, **_overall(predicted, panel.states)})

@@ -25,7 +25,11 @@ def test_resampled_coverage_varies_as_the_beta_law_says():
     random = np.random.default_rng(0)
     calibration, test = (
         conformal.Scores(
-            random.normal(size=n), np.ones(n), random.random(n) < 0.2, np.arange(n) % 3
+            random.normal(size=n),
+            np.ones(n),
+            random.random(n) < 0.2,
+            np.arange(n) % 3,
+            np.arange(n) % 4,
         )
         for n in (6_000, 20_000)
     )

@@ -123,7 +123,9 @@ class _Simulation:
         return process_of(values, self.data.ages[0], self.data.ages[-1])
 
     def __call__(self, values: dict[str, float]) -> Floats:
-        numerator, denominator = moment_sums(self._grid(self._process(values))[0])[1]
+        numerator, denominator = moment_sums(
+            self._grid(self._process(values))[0], self.data.are_the_papers
+        )[1]
         return self.data.pooled((numerator / np.maximum(denominator, 1e-12))[self.data.statistic])
 
     def member(self, values: dict[str, float]) -> Member:
@@ -139,7 +141,7 @@ def _starts(problem: Problem, count: int, seed: int) -> list[Floats]:
     sobol = qmc.Sobol(len(low), rng=seed).random(128)
     points = published + 0.6 * (low + sobol * (high - low) - published)
     misfits = [
-        (problem.model(problem.named(p)) - problem.data.values) / problem.scales for p in points
+        problem.weighted(problem.model(problem.named(p)) - problem.data.values) for p in points
     ]
     return [published, *points[np.argsort(np.square(misfits).sum(axis=1))[: count - 1]]]
 
@@ -149,7 +151,8 @@ class GkosForecaster(ProcessForecaster):
     def fit(
         cls, name: str, study: Study, sample: Sample, start: Start = AFRESH
     ) -> tuple[Self, dict[str, pd.DataFrame]]:
-        data, parts = DataMoments.of(sample, study.seed), study.gkos
+        parts = study.gkos
+        data = DataMoments.of(sample, study.seed, as_published=parts.estimator == "paper")
         data = data.only(
             np.array([parts.nonemployment or "zero" not in kind for kind, _ in data.names])
         )

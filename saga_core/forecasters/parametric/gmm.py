@@ -32,7 +32,8 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """Each moment is weighted on its own: the full inverse covariance biases such fits.
+    """Each moment is weighted on its own: the full inverse covariance biases such fits, so only
+    the paper's moments get it.
 
     No process is exact, so beside its bootstrap error a moment is allowed a share `tolerance` of
     its size. Otherwise the best measured moments would crowd out all the rest.
@@ -46,6 +47,17 @@ class Problem:
     @cached_property
     def scales(self) -> Floats:
         return np.hypot(self.data.resampled.std(axis=0), self.tolerance * self.data.values)
+
+    @cached_property
+    def _whitening(self) -> Floats:
+        """The inverse square root of the moments' covariance."""
+        spreads = self.data.resampled.std(axis=0)
+        sizes, directions = np.linalg.eigh(np.corrcoef(self.data.resampled.T))
+        return np.asarray(directions / np.sqrt(sizes.clip(min=1e-6)) / spreads[:, None])
+
+    def weighted(self, gaps: Floats) -> Floats:
+        """Moments along the last axis, so that their squares add up to the distance."""
+        return gaps @ self._whitening if self.data.are_the_papers else gaps / self.scales
 
     @property
     def bounds(self) -> Floats:
@@ -61,9 +73,7 @@ class Problem:
 
         # On [1, 2], a relative step is the same share of every parameter's range.
         def misfit(scaled: Floats) -> Floats:
-            return (
-                self.model(self.named(low + (scaled - 1) * (high - low))) - target
-            ) / self.scales
+            return self.weighted(self.model(self.named(low + (scaled - 1) * (high - low))) - target)
 
         scaled = (1 + (start - low) / (high - low)).clip(1, 2)
         found = least_squares(
@@ -81,7 +91,7 @@ class Problem:
     def tables(self, best: Solution, simulated_persons: float = np.inf) -> dict[str, pd.DataFrame]:
         """Estimates with linearized bootstrap errors, and each moment beside the model's."""
         data = self.data
-        response = np.linalg.pinv(best.jacobian) @ ((data.resampled - data.values) / self.scales).T
+        response = np.linalg.pinv(best.jacobian) @ self.weighted(data.resampled - data.values).T
         errors = response.std(axis=1) * np.sqrt(1 + data.persons / simulated_persons)
         estimates = {
             "parameter": list(self.ranges),

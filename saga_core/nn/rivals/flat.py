@@ -98,6 +98,8 @@ def draw_directly(network: FlatNetwork, past: Histories, horizon: int, noise: Pa
         torch.stack(part, dim=-1).cpu().numpy() for part in zip(*drawn, strict=True)
     )
     years = past.origin_year[:, None, None] + np.arange(1, horizon + 1)
+    if network.recipe.head != "mixture":  # such a head reaches zero by falling to log 1
+        positive = values > network.encoder.limits(years)[0].numpy()
     return np.minimum(
         network.encoder.to_money(values, positive, years), network.encoder.scaling.ceiling(years)
     )

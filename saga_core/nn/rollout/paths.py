@@ -70,10 +70,15 @@ class _LaterYears:
         now = self.after._replace(age_row=self.age_rows[step], year_row=self.year_rows[step])
         now = Context(*(tensor.expand(*summaries.shape[:2], *tensor.shape[2:]) for tensor in now))
         previous = self.categories.expand_as(now.categorical)
-        self.categories = self.auxiliary.draw(summaries, now.age_row, previous, uniforms)
-        flags = [now.observed[..., : now.continuous.shape[-1]], self.categories > 0]
+        self.categories, values = self.auxiliary.draw(summaries, now.age_row, previous, uniforms)
+        continuous, is_known = now.continuous, now.observed[..., : now.continuous.shape[-1]]
+        if values:
+            continuous, is_known = continuous.clone(), is_known.clone()
+        for index, value in zip(self.auxiliary.indicators, values, strict=True):
+            continuous[..., index], is_known[..., index] = value, True
+        flags = torch.cat([is_known, self.categories > 0], dim=-1)
         return self.tables.context(
-            now._replace(categorical=self.categories, observed=torch.cat(flags, dim=-1))
+            now._replace(continuous=continuous, categorical=self.categories, observed=flags)
         )
 
 

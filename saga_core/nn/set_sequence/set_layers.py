@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 CHUNK = 3  # periods that a summary sees
+HEADS = 5  # of MHA-Seq
 _SHARE_OF_SMALL_DRAWS = 0.08
 
 
@@ -45,7 +46,8 @@ class AttentionPooling(nn.Module):
 
     def __init__(self, width: int, embedding: int) -> None:
         super().__init__()
-        self.heads = math.gcd(embedding, 5)
+        assert embedding % HEADS == 0
+        self.heads = HEADS
         self.project = nn.Linear(embedding, 2 * embedding)  # rho projects the values
 
     def forward(self, embedded: Tensor, units: Tensor, present: Tensor) -> Tensor:

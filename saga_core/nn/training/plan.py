@@ -30,7 +30,7 @@ from saga_core.study.settings import Study
 from saga_core.support.errors import InputError
 from saga_core.support.progress import log
 
-_ABLATED = ("head", "age_embedding", "year_embedding", "missingness", "earnings")
+_ABLATED = ("head", "age_embedding", "year_embedding", "missingness", "earnings", "indicators")
 
 
 class TrainingPlan(BaseModel, frozen=True):
@@ -66,7 +66,11 @@ def plan_for(
     if two_way:  # the ablations are of forecasts
         design = {key: design[key] for key in design if key not in _ABLATED} | {"two_way": True}
     size = Architecture.model_validate(size.model_dump() | design)
-    recipe = Recipe.model_validate(RECIPES[name].model_dump() | design)
+    is_a_rival = name in BACKBONES and not two_way
+    like = (study.network.rivals_like if is_a_rival else None) or name
+    recipe = Recipe.model_validate(RECIPES[like].model_dump() | design)
+    if size.backbone == "flat":  # it simulates no years
+        recipe = recipe.model_copy(update={"auxiliary": False})
     if not recipe.earnings and name != "ff":
         raise InputError(
             f"[network] earnings = false suits only ff: {name} needs them to draw paths."

@@ -4,7 +4,7 @@ All at 90% and one horizon, with ties at zero broken at random.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,8 @@ from scipy import optimize, stats
 
 from saga_core.conformal.cqr import Cutoff, conformity_scores, cutoff
 from saga_core.disclosure.tables import Table
+from saga_core.sample.groups import column, group_columns
+from saga_core.sample.shards import CALIBRATION, Sample
 from saga_core.support import weighted
 from saga_core.support.arrays import Bools, Floats, Ints
 from saga_core.support.contracts import contract
@@ -28,18 +30,21 @@ class Scores:
     weights: Floats
     is_poorest: Bools  # in the lowest quintile of conditioning earnings
     cohort: Ints
+    stratum: Ints  # of age and sex
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, horizon: int) -> Self:
+    def of(cls, rows: pd.DataFrame, horizon: int, sexes: pd.Series | None = None) -> Self:
         rows = rows[(rows.horizon == horizon) & (rows.weight > 0)]
         if len(rows) < _FEWEST:
             raise InputError(f"Fewer than {_FEWEST} held-out persons reach horizon {horizon}.")
+        is_man = 0 if sexes is None else rows.person_key.map(sexes).eq(True)
         poorest = (rows.group_earnings_quintile == "Q1").to_numpy()
         return cls(
             conformity_scores(rows, LEVEL),
             rows.weight.to_numpy(),
             poorest,
             rows.birth_year.to_numpy(),
+            (2 * (rows.year - rows.birth_year) + is_man).to_numpy(),
         )
 
     def __len__(self) -> int:
@@ -47,8 +52,17 @@ class Scores:
 
     def __getitem__(self, who: Ints | Bools) -> Self:
         return type(self)(
-            self.values[who], self.weights[who], self.is_poorest[who], self.cohort[who]
+            self.values[who],
+            self.weights[who],
+            self.is_poorest[who],
+            self.cohort[who],
+            self.stratum[who],
         )
+
+    def stratified(self, size: int, random: np.random.Generator) -> Self:
+        """A random subsample, in which each stratum keeps its share to within one person."""
+        order = np.lexsort([random.random(len(self)), self.stratum])
+        return self[order[((np.arange(size) + random.random()) * len(self) / size).astype(int)]]
 
     def cutoff(self) -> Cutoff:
         return cutoff(self.values, self.weights, LEVEL)
@@ -59,6 +73,16 @@ class Scores:
         return weighted.mean(covered, self.weights), weighted.mean(
             covered, self.weights * self.is_poorest
         )
+
+
+def sexes(sample: Sample, men: dict[str, str]) -> pd.Series | None:
+    """Whether each calibration person is a man, by their key. None if the study cannot tell."""
+    parts = []
+    for shard in sample.shards(*CALIBRATION):
+        labels = group_columns(shard, sample.scaling, men)
+        matches = [labels[column(n)] == code for n, code in men.items() if column(n) in labels]
+        parts += [pd.Series(np.all(matches, axis=0), shard.person_key)] if matches else []
+    return pd.concat(parts) if parts else None
 
 
 def coverage_bound(count: int, lipschitz: float, failure: float = 0.05) -> float:
@@ -131,7 +155,7 @@ def cohort_out_table(calibration: Scores, horizon: int, replicates: int, seed: i
 
     def replicate(size: int, number: int) -> tuple[Scores, Scores]:
         others, fold = folds[number % len(folds)]
-        return others[random.choice(len(others), size, replace=False)], fold
+        return others.stratified(size, random), fold
 
     most = min(len(others) for others, _ in folds)
     return _table([*_cells("leave one cohort out", most, replicates, replicate)], horizon)
@@ -186,9 +210,7 @@ def synthetic_scores_table(calibration: Scores, horizon: int, replicates: int, s
         def made_up(size: int) -> Scores:
             who = random.integers(len(calibration), size=size)
             values = mean[who] + sd[who] * shapes[design](random, size)
-            return Scores(
-                values, np.ones(size), calibration.is_poorest[who], calibration.cohort[who]
-            )
+            return replace(calibration[who], values=values, weights=np.ones(size))
 
         return _cells(
             design, len(calibration), replicates, lambda size, _: (made_up(size), made_up(5_000))

@@ -12,7 +12,7 @@ from saga_core.disclosure.gate import protect
 from saga_core.disclosure.tables import Table
 from saga_core.evaluation.comparison import main_horizon
 from saga_core.paper.lifetimes import lifetime_tables
-from saga_core.paper.studies.variations import VARIATIONS, Changes, Setting
+from saga_core.paper.studies.variations import VARIATIONS, Changes, Setting, transformer_of
 from saga_core.register.noise import Noise
 from saga_core.study.settings import Study
 from saga_core.support.contracts import contract
@@ -20,10 +20,6 @@ from saga_core.support.storage import read_table
 
 # The folder of an asset under changed settings. It is built if need be.
 Builder = Callable[[str, Changes], Path]
-
-
-def transformer_of(study: Study) -> str:
-    return next((name for name in study.models.use if name in ("saga", "saga_paper")), "saga")
 
 
 def _at(folder: Path, name: str, horizon: int) -> pd.Series:
@@ -83,7 +79,8 @@ def variation_table(name: str, setting: Setting, built: Builder, noise: Noise) -
     note = (
         "Each row changes some settings. The change from the headline is in conformalized CRPS, "
         "and the gain over gkos in raw CRPS with both refitted. R4 changes only the calibration, "
-        "so both of its figures are conformalized, on the test cohorts that are left."
+        "so both of its figures are conformalized, on the test cohorts that are left. A13 is set "
+        "beside the same network with the quantile head."
     )
     return Table(contract("variations"), pl.DataFrame([labels | row]), note)
 

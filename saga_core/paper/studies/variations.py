@@ -6,11 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from saga_core.nn.design import PAPER_ARCHITECTURE, default_architecture
+from saga_core.nn.design import PAPER_ARCHITECTURE, RECIPES, default_architecture
+from saga_core.study.file import merged
 from saga_core.study.settings import Study
 from saga_core.support.errors import InputError
 
 Changes = dict[str, Any]
+
+
+def transformer_of(study: Study) -> str:
+    return next((name for name in study.models.use if name in ("saga", "saga_paper")), "saga")
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,25 @@ class Setting:
 
     def keep(self, names: list[str]) -> Changes:
         return self.hide([name for name in self.study.features.names if name not in names])
+
+    def like_the_transformer(self) -> Changes:
+        """For lstm and ff, so that only their backbone differs from it."""
+        wanted = transformer_of(self.study)
+        is_so = (self.study.network.rivals_like or "saga") == wanted
+        return {} if is_so else {"network": {"rivals_like": wanted}}
+
+    def with_the_quantile_head(self) -> Changes:
+        head = self.study.network.head or RECIPES[transformer_of(self.study)].head
+        return {} if head == "quantile" else {"network": {"head": "quantile"}}
+
+    def portable(self) -> Changes:
+        digits = self.study.studies.portable_digits
+        kept = self.keep([*self.named("portable"), *digits])
+        return merged(kept, {"features": {"digits": digits}})
+
+    def static_only(self) -> Changes:
+        blind = self.keep(self.study.features.constant) | {"network": {"earnings": False}}
+        return merged(blind, self.like_the_transformer())
 
     def width_times(self, factor: float) -> Changes:
         usual = (
@@ -90,7 +114,7 @@ class Variation:
     against_gkos: bool = False  # gkos is refitted under the same changes
     conformal: bool = True
     with_lives: bool = False
-    # Where the changes score other persons: the changes that give the headline on those same ones.
+    # The changes that give what it is set beside, where that is not the main run.
     headline: Callable[[Setting], Changes] | None = None
 
 
@@ -110,8 +134,8 @@ def _discounted(rate: float) -> Variation:
 VARIATIONS = {
     "A1": Variation("No occupation or industry", lambda s: s.hide(s.named("occupation"))),
     "A2": Variation("No family or household", lambda s: s.hide(s.named("family"))),
-    "A3": Variation("LSTM of the same size", {}, model="lstm"),
-    "A4": Variation("Feed-forward on the window", {}, model="ff"),
+    "A3": Variation("LSTM of the same size", Setting.like_the_transformer, model="lstm"),
+    "A4": Variation("Feed-forward on the window", Setting.like_the_transformer, model="ff"),
     "A5": _network("Point head only", head="point"),
     "A6": _network("No year embedding", year_embedding=False),
     "A7": Variation("Half the width", lambda s: s.width_times(0.5)),
@@ -122,7 +146,11 @@ VARIATIONS = {
         "Point head only, not conformalized", {"network": {"head": "point"}}, conformal=False
     ),
     "A12": Variation("GKOS, conformalized", {}, model="gkos"),
-    "A13": _network("A head like GKOS's: zero or three normals", head="mixture", components=3),
+    "A13": Variation(
+        "A head like GKOS's, zero or three normals, in place of the quantile head",
+        {"network": {"head": "mixture", "components": 3}},
+        headline=Setting.with_the_quantile_head,
+    ),
     "R1": _check("Without the oldest quarter of training cohorts", _without_the_oldest),
     "R2": _check("Men only", lambda s: {"sample": {"only": s.named("men")}}),
     "R3": _check("One employer throughout the window", _stable_employer),
@@ -137,7 +165,7 @@ VARIATIONS = {
     "R5c": _discounted(0.03),
     "R6": _check("Another price index", lambda s: {"prices": {"index": s.named("other_index")}}),
     "R7": _check("The out-of-time pool", _out_of_time),
-    "R8": _check("Only a household survey's features", lambda s: s.keep(s.named("portable"))),
+    "R8": _check("Only a household survey's features", Setting.portable),
     "R9": _check(
         "Forecasts through the recession",
         lambda s: {"evaluation": {"covering_year": s.named("recession_year")}},
@@ -151,7 +179,7 @@ VARIATIONS = {
     ),
     "static_only": Variation(
         "Placebo: constant features only",
-        lambda s: s.keep(s.study.features.constant) | {"network": {"earnings": False}},
+        Setting.static_only,
         model="ff",
     ),
 }
