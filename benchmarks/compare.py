@@ -16,8 +16,8 @@ from benchmarks.measure import SAGA
 from benchmarks.timing import in_turns, spread
 from saga_core.lives.lives import stored_lives
 from saga_core.policy.budget.costing import fill
-from saga_core.policy.budget.ledger import Change
 from saga_core.policy.budget.office import Office
+from saga_core.policy.budget.proposals import Change
 from saga_core.policy.budget.sources import Sources
 from saga_core.policy.budget.years import ReformYears
 from saga_core.policy.parameters import at

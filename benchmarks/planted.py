@@ -19,8 +19,8 @@ from pipelines.assets.stored import ROSTER
 from saga_core.disclosure.gate import protect
 from saga_core.disclosure.tables import Table
 from saga_core.policy.budget.costing import tables_of
-from saga_core.policy.budget.ledger import Change
 from saga_core.policy.budget.office import Office as BudgetOffice
+from saga_core.policy.budget.proposals import Change
 from saga_core.policy.budget.years import ReformYears, TaxYears
 from saga_core.policy.study import Listed
 from saga_core.population.years import yearly_tables

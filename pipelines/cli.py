@@ -6,6 +6,7 @@ import io
 import json
 import logging
 import os
+import re
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
@@ -238,7 +239,7 @@ def _add_comparing(add: Callable[..., object]) -> None:
     add("--vintage", metavar="YEAR", help="or main; default: the champion, if there is one")
     add("--json", action="store_true", help="print a list of JSON objects")
     add("--out", type=Path, metavar="FILE", help="write for export, as .csv, .xlsx or .html")
-    tables = ("years", "sums", "winners")
+    tables = ("years", "sums", "winners", "flows")
     add("--table", choices=tables, default="years", help="for JSON and CSV (default: years)")
 
 
@@ -251,6 +252,7 @@ def parser() -> argparse.ArgumentParser:
     def command(name: str, action: Command, about: str) -> Callable[..., object]:
         subparser = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
         subparser.set_defaults(action=action)
+        subparser._negative_number_matcher = re.compile(r"-[\d.]")  # before 3.13, -5e6 is a flag
         return subparser.add_argument
 
     add = command("demo", _demo, "run the whole pipeline on a synthetic Swedish register")

@@ -28,7 +28,7 @@ class Plan5(Rule):
     }
 
     def apply(self, lives: LifeYears) -> dict[str, np.ndarray]:
-        ages, born = lives.ages, lives.born[:, None, None]
+        ages, born = lives.ages, lives.born
         degrees = [code for code in lives.codes("education") if "tertiary" in code]
         has_degree = lives.has("education", *degrees) & (ages == SCHOOLING_AGE)
         is_covered = (born >= lives.parameter("first_birth_year")) & (

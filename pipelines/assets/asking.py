@@ -39,7 +39,7 @@ class Asked(Section):
     model: str | None = None
     vintage: int | str | None = None
     out: str | Path | None = None
-    table: Literal["years", "sums", "winners"] = "years"
+    table: Literal["years", "sums", "winners", "flows"] = "years"
 
     def question(self, study: Study) -> Question:
         if self.target and not self.solve:
@@ -51,7 +51,8 @@ class Asked(Section):
         }
         given = {name: value for name, value in given.items() if value is not None}
         behaviour = Behaviour.model_validate(given) if given else study.behaviour
-        terms = (self.year, self.years, self.prices)
+        by_flow = self.table == "flows" or str(self.out).lower().endswith(".xlsx")
+        terms = (self.year, self.years, self.prices, by_flow)
         return Question(behaviour, self.stacked, self.solve, self.target, *terms)
 
 
@@ -64,12 +65,13 @@ class Comparison(list[dict[str, Any]]):
     """A row for each reform and budget year. Printing it gives the table of a budget bill.
 
     `sums` has each reform's sum and present value, and `winners` who gains and loses in its first
-    budget year. A hidden figure is None.
+    budget year. `flows` needs `table="flows"`. A hidden figure is None.
     """
 
     def __init__(self, answer: Answer) -> None:
         super().__init__(_records(answer.tables["years"]))
         self.sums, self.winners = (_records(answer.tables[name]) for name in ("sums", "winners"))
+        self.flows = _records(answer.tables["flows"]) if "flows" in answer.tables else None
         self._answer = answer
 
     def __str__(self) -> str:

@@ -36,7 +36,7 @@ _SETTINGS = (
     *Tax.keys_but("tax", "reforms"),
     *Pension.keys_but("pension", "reforms"),
     *("budget.prices", "budget.pension_income", "budget.rules", "budget.exchange_rates"),
-    *("lifetime.life_table", "features.categorical", *ENCODINGS, *SHOWN),
+    *("lifetime.life_table", "features.categorical", "data.synthetic_persons", *ENCODINGS, *SHOWN),
 )
 _OF_REFORMS = ("behaviour", "budget.year", "budget.years")
 _REFORM_TABLES = (

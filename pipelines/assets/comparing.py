@@ -20,14 +20,14 @@ from saga_core.policy.law import Reform
 from saga_core.policy.study import Listed, all_reforms, law_files
 from saga_core.population.sets import populations_of
 from saga_core.report import budget_notes
-from saga_core.report.comparison import ENDINGS, TABLES, Answer, protected
+from saga_core.report.comparison import ENDINGS, Answer, protected
 from saga_core.report.costed import Costed, behaviour_in_words
 from saga_core.study.budget import BASELINE
 from saga_core.study.file import by_short_name
 from saga_core.study.settings import Study
 from saga_core.support.errors import InputError, hint
 from saga_core.support.layout import Layout
-from saga_core.support.storage import files_in, read_json, replacing_file, replacing_folder, sha256
+from saga_core.support.storage import read_json, replacing_file, replacing_folder, sha256
 
 Given = str | Path | Mapping[str, Any]  # a reform's file or shipped name, or its file's content
 
@@ -99,7 +99,9 @@ class Comparer:
         found, described = {}, {}
         with tempfile.TemporaryDirectory(dir=layout.home.private) as workplace:
             offices = {
-                name: Office(study, layout, self._model, noise, Path(workplace), name)
+                name: Office(
+                    study, layout, self._model, noise, Path(workplace), name, question.by_flow
+                )
                 for name in scenarios or [BASELINE]
             }
             for scenario, office in offices.items():
@@ -111,11 +113,13 @@ class Comparer:
                 costing = Costing(
                     office, question, ranks if has_ranks and scenario == BASELINE else None
                 )
-                found[scenario], described = costing.tables(read), costing.described
+                found[scenario], described[scenario] = costing.tables(read), costing.described
             about = self._about(office, question)
         rows = found.get(BASELINE, {})
         if scenarios:
-            rows = {t: stacked("scenario", {s: found[s][t] for s in found}) for t in TABLES}
+            rows = {
+                t: stacked("scenario", {s: found[s][t] for s in found}) for t in found[scenario]
+            }
         prices = question.prices or study.budget.prices
         terms = budget_notes.Terms(
             name_of_money(study, office.prices, office.laws.first_year - 1),
@@ -126,13 +130,13 @@ class Comparer:
         labels = [{"scenario": name} for name in found] if scenarios else [{}]
         costed = [
             Costed.among(
-                [*tables.values()],
-                described[name],
+                [*tables.values()][:3],
+                described[label.get("scenario", BASELINE)][name],
                 study.budget.title_of(label["scenario"]) if label else "",
                 reform=name,
                 **label,
             )
-            for name in described
+            for name in described[scenario]
             for label in labels
         ]
         self._asked = {
@@ -141,7 +145,9 @@ class Comparer:
             "inputs": [{"path": str(file), "sha256": sha256(file)} for file in files],
             "written_out": {n: dict(r) for n, r in named.items() if not isinstance(r, Listed)},
         }
-        return Answer(f"Reforms: {study.name}", about, terms, tables, costed, question.solve)
+        known = study.budget.scenarios
+        said = {study.budget.title_of(n): known[n].in_words for n in scenarios if n in known}
+        return Answer(f"Reforms: {study.name}", about, terms, tables, costed, question.solve, said)
 
     def require_writable(self, file: Path) -> None:
         home = self._layout.home
@@ -149,9 +155,8 @@ class Comparer:
             raise InputError(f"{file} must end in .csv, .xlsx or .html.")
         if file.is_dir() or file.resolve().is_relative_to(home.private):
             raise InputError(f"{file} is a folder, or lies in private/. Name another file.")
-        is_exported = file.resolve() in files_in(home.export).values()
-        if is_exported and sha256(file) not in comparisons(home):
-            raise InputError(f"{file} belongs to the run's export. Name another file.")
+        if file.exists() and file.stat().st_size and sha256(file) not in comparisons(home):
+            raise InputError(f"{file} exists, and is no unchanged comparison. Name another file.")
 
     def write(self, answer: Answer, file: Path, table: str) -> None:
         """The record comes first, so that no file leaves without one."""

@@ -3,7 +3,9 @@
 import polars as pl
 
 from saga_core.disclosure.gate import protect
-from saga_core.disclosure.tables import HIDDEN_ELSEWHERE, Table
+from saga_core.disclosure.tables import HIDDEN_ELSEWHERE, KNOWN_ELSEWHERE, Table
+from saga_core.policy.rule import NET
+from saga_core.policy.tax.rule import TAX
 from saga_core.study.operations import Export
 
 
@@ -24,3 +26,9 @@ def with_years_hidden_in(years: Table, table: Table, rules: Export) -> Table:
     reveals = is_hidden.any() & ((pl.len() == 1) | ~is_hidden.all())
     revealing = pairs.group_by("row").agg(reveals).filter(is_hidden)["row"]
     return table.with_columns(**{HIDDEN_ELSEWHERE: rows["row"].is_in(revealing.to_list())})
+
+
+def by_flow(table: Table) -> Table:
+    """A total, or a flow that is only shown beside it, is no cover for a hidden flow."""
+    is_known = pl.col("flow").is_in([NET, TAX]) | (pl.col("part_of") == NET)
+    return table.with_columns(**{KNOWN_ELSEWHERE: is_known})

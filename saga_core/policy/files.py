@@ -44,6 +44,8 @@ def load_law(name: str) -> Schedule | Scheme:
         raise InputError(
             f"'{name}' is no file, and none of the shipped laws. {hint(name, shipped)}"
         )
+    if name.endswith(".py"):
+        raise InputError(f"{name} is a rule, and lists its parameters itself. This never runs one.")
     is_a_scheme = "kind" in read_toml(file_of(shipped.get(name, "schedules"), name, Path()))
     return load_scheme(name) if is_a_scheme else load_schedule(name)
 

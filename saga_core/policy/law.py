@@ -63,6 +63,21 @@ class Reform(Section):
         return self.model_copy(update={"from_year": from_year, "parameters": changes})
 
     @property
+    def in_words(self) -> str:
+        """What it changes, much as its file says it."""
+
+        def told(value: Any) -> str:
+            if isinstance(value, dict):
+                return "(" + ", ".join(f"{key} {told(each)}" for key, each in value.items()) + ")"
+            if isinstance(value, list):
+                return ", ".join(map(told, value))
+            return f"{value:,.10g}" if isinstance(value, float) else str(value)
+
+        changes = {n: c.model_dump(exclude_defaults=True) for n, c in self.parameters.items()}
+        said = [f"{name} {told(keys)}" for name, keys in (changes | self.components).items()]
+        return "; ".join([*said, *(f"{name} is removed" for name in self.remove)]) + "."
+
+    @property
     def is_idle(self) -> bool:
         return not any(part.parameters or part.components or part.remove for part in self.layers)
 
@@ -134,6 +149,11 @@ class Law(Section):
                 raise InputError(f"{reform.source}: {name} is a share, so write 0.2 for 20%.")
             if parameter.must_be == "positive" and not np.all(series > 0):
                 raise InputError(f"{reform.source}: {name} must be above 0.")
+            if name == "claim_age" and (series % 1).any():
+                raise InputError(
+                    f"{reform.source}: claim_age must be in whole years, since everyone claims in "
+                    "January. A rise of some months is about that share of a year's rise."
+                )
             if name == "wage_index":
                 economy = Economy(series, economy.prices)
             values[name] = series
@@ -148,6 +168,10 @@ class Law(Section):
             if parameter.extra_growth:  # it leaves any span in the end
                 start = (reform and reform.from_year) or max(parameter.listed)
                 series = at(series, np.array([start]))
+            if name.endswith("_age") and (series % 1).any():
+                log.warning(
+                    "Warning: %s: %s is rounded up to whole years.", (reform or self).title, name
+                )
             if len(odd := series[(series < low) | (series > high)]):
                 span = f"{low:,.10g} to {high:,.10g} {parameter.unit}".strip()
                 said = f"{name} is {odd[0]:,.10g}, and its plausible span is {span}"

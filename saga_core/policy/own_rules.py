@@ -6,6 +6,7 @@ import sys
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 
@@ -87,7 +88,8 @@ def _faults_of(flows: object) -> Iterator[str]:
 class OwnRule(Rule):
     """A user's rule, whose results are checked."""
 
-    def __init__(self, name: str, file: Path) -> None:
+    def __init__(self, name: str, file: Path, persons_are_made_up: bool = False) -> None:
+        self._sees_persons = not persons_are_made_up
         self.name, self.file, self._rule = name, file, _defined_in(file)
         refuse([f"{file}: {fault}." for fault in _faults_of(getattr(self._rule, "flows", None))])
         self.flows, self.currency = self._rule.flows, self._rule.currency
@@ -112,6 +114,6 @@ class OwnRule(Rule):
         return amounts
 
     def apply(self, lives: LifeYears) -> dict[str, Floats]:
-        with _faults_placed_in(self.file, sees_persons=True), np.errstate(all="ignore"):
-            results = self._rule.apply(lives)
+        with _faults_placed_in(self.file, self._sees_persons), np.errstate(all="ignore"):
+            results = self._rule.apply(replace(lives, born=lives.born[:, None, None]))
         return {f.name: self._checked(results, f.name, lives.earnings.shape) for f in self.flows}

@@ -155,6 +155,8 @@ def in_steps(given: float | dict[str, float], before: float) -> Floats | float:
 
 
 def _as_table(given: Any) -> Any:
+    if isinstance(given, dict) and any(str(key).isdigit() for key in given):
+        raise ValueError("write values by year as { values = { 2027 = ... } }")
     return given if isinstance(given, dict | Section) else {"value": given}
 
 

@@ -64,7 +64,7 @@ class LifeYears:
 
     earnings: Floats
     years: Ints
-    born: Ints  # [persons]
+    born: Ints  # [persons]. A user's rule gets it as [persons, 1, 1].
     present: Bools
     features: Mapping[str, Feature] = field(default_factory=dict)
     keys: Ints | None = None  # [persons], for random numbers that stay with a person

@@ -85,6 +85,8 @@ def with_prefixes(
             titles = " and ".join(f"'{law.title}'" for law in laws.values()) or "the study's law"
             advice = hint(name, {each for names in known.values() for each in names})
             advice += "".join(f" One of {rule}.py is written {rule}.{name}." for rule in rules)
+            if name in Reform.model_fields:
+                advice = "Move that key above [parameters]."
             verb = "have" if len(laws) > 1 else "has"
             raise InputError(f"{reform.source}: {titles} {verb} no parameter '{name}'. {advice}")
         if name in changes:

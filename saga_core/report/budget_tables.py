@@ -5,12 +5,10 @@ from dataclasses import replace
 
 import polars as pl
 
-from saga_core.disclosure.linked import with_years_hidden_in
-from saga_core.disclosure.tables import KNOWN_ELSEWHERE, Table
+from saga_core.disclosure.linked import by_flow, with_years_hidden_in
+from saga_core.disclosure.tables import Table
 from saga_core.policy.budget.office import BUDGET, has_budget
-from saga_core.policy.rule import NET
 from saga_core.policy.study import all_reforms
-from saga_core.policy.tax.rule import TAX
 from saga_core.population.sets import populations_of
 from saga_core.report import budget_notes as notes
 from saga_core.report.population_tables import by_cohort, population_of, revenue_money, with_twins
@@ -20,12 +18,6 @@ from saga_core.report.results import Results
 def terms_of(results: Results) -> notes.Terms:
     study = results.study
     return notes.Terms(revenue_money(results), study.budget.prices, study.lifetime.discount_rate)
-
-
-def by_flow(table: Table) -> Table:
-    """A total, or a flow that is only shown beside it, is no cover for a hidden flow."""
-    is_known = pl.col("flow").is_in([NET, TAX]) | (pl.col("part_of") == NET)
-    return table.with_columns(**{KNOWN_ELSEWHERE: is_known})
 
 
 def _without_model(table: Table) -> Table:

@@ -10,7 +10,7 @@ import pandas as pd
 import polars as pl
 
 from saga_core.disclosure.gate import ProtectedTable, protect
-from saga_core.disclosure.linked import with_years_hidden_in
+from saga_core.disclosure.linked import by_flow, with_years_hidden_in
 from saga_core.disclosure.spreadsheets import appending_csv
 from saga_core.disclosure.tables import Table
 from saga_core.report.budget_notes import Terms
@@ -21,21 +21,20 @@ from saga_core.support.contracts import contract
 from saga_core.support.errors import InputError
 from saga_core.support.storage import replacing_file
 
-TABLES, ENDINGS = ("years", "sums", "winners"), (".csv", ".xlsx", ".html")
+ENDINGS = (".csv", ".xlsx", ".html")
 
 
 def protected(
     rows: Mapping[str, pl.DataFrame], terms: Terms, rules: Export, sources: tuple[str, ...]
 ) -> dict[str, ProtectedTable]:
-    notes = (terms.of_reform_years, terms.of_sums, terms.of_winners)
-    years, *others = (
-        Table(contract(f"comparison_{name}"), rows[name], note, sources)
-        for name, note in zip(TABLES, notes, strict=True)
-    )
+    notes = {"years": terms.of_reform_years, "sums": terms.of_sums, "winners": terms.of_winners}
+    notes |= {"flows": terms.of_reform_flows} if "flows" in rows else {}
+    years, *others = (Table(contract(f"comparison_{n}"), rows[n], notes[n], sources) for n in notes)
+    others[2:] = map(by_flow, others[2:])
     if not len(years.rows):
         raise InputError("Nobody whom the reforms could reach is alive in their budget years.")
     others = [with_years_hidden_in(years, table, rules) for table in others]
-    tables = {name: protect(t, rules) for name, t in zip(TABLES, (years, *others), strict=True)}
+    tables = {name: protect(t, rules) for name, t in zip(notes, (years, *others), strict=True)}
     sums = tables["sums"].rows
     if "solved" in sums and (sums.suppressed & sums.solved.notna()).any():
         raise InputError("The solved value is not shown, since it rests on too few persons.")
@@ -50,12 +49,13 @@ class Answer:
     tables: dict[str, ProtectedTable]
     reforms: list[Costed]
     solved_for: str | None
+    scenarios: dict[str, str]  # in words, by title
 
     @property
     def solutions(self) -> list[str]:
         return [
             f"{reform.full_title}: {self.solved_for} = "
-            f"{reform.sums['solved']:.6g} meets the amount."
+            f"{reform.sums['solved']:.6g} is the solved value."
             for reform in self.reforms
             if self.solved_for and pd.notna(reform.sums["solved"])
         ]
@@ -71,7 +71,8 @@ class Answer:
             f"{reform.response_in_words} {reform.payers_in_words} {reform.assumptions}"
             for reform in self.reforms
         ]
-        paragraphs += [*self.solutions, f"{self.about} Brackets give 90% ranges."]
+        valued = f"Present values are as of {self.reforms[0].sums['value_year']}."
+        paragraphs += [*self.solutions, f"{self.about} {valued} Brackets give 90% ranges."]
         return "\n\n".join(
             [*parts, *(textwrap.fill(" ".join(text.split()), 100) for text in paragraphs)]
         )
@@ -82,12 +83,12 @@ class Answer:
         terms, titles = self.terms, {reform.name: reform.title for reform in self.reforms}
         note = " ".join([*self.solutions, terms.of_sums])
         sheets = [workbook.bill_sheet(bill(self.reforms), note, terms.yearly_money, terms.money)]
+        sheets.append(workbook.assumptions_sheet(self.reforms, self.scenarios, self.solutions))
         for name, table in self.tables.items():
             sheet = workbook.sheet_of(table, terms.money_of, titles)
             sheets.append(replace(sheet, name=name.capitalize()))
-        assumed = (f"{reform.full_title}. {reform.assumptions}" for reform in self.reforms)
-        about = " ".join([self.about, *self.solutions, *assumed])
-        workbook.write_workbook(file, self.title, about, sheets)
+        sheets.append(workbook.columns_sheet(self.tables.values()))
+        workbook.write_workbook(file, self.title, self.about, sheets)
 
     def write(self, file: Path, table: str) -> None:
         """A CSV file holds only that one of the tables."""

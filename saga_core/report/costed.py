@@ -86,9 +86,20 @@ class Costed:
     def headline(self) -> str:
         if pd.isna(change := self.sums["revenue_change"]):
             return "Too few persons to say"
-        if not change:
+        if not (change or self.responds or self.is_neutral):
             return f"No change in {self.window}"
-        return f"{_verb(change).capitalize()} {amount(abs(change))} over {self.window}"
+        if self.is_neutral:
+            return f"Revenue-neutral over {self.window}"
+        said = f"{_verb(change).capitalize()} {amount(abs(change))} over {self.window}"
+        if not self.responds:
+            return said
+        total = self.sums["total_change"]
+        verb = "" if total * change > 0 else f"{_verb(total)} "
+        return f"{said}, or {verb}{amount(abs(total))} with the response"
+
+    @property
+    def is_neutral(self) -> bool:
+        return bool(self.described.get("is_neutral"))
 
     @property
     def yield_in_words(self) -> str:
@@ -96,12 +107,12 @@ class Costed:
         sums, said = self.sums, []
         if pd.isna(sums["revenue_change"]):
             said.append("The sum is hidden, since it or one of its years rests on too few persons.")
-        elif sums["revenue_change"]:
-            low, high = _ends(sums, "revenue_change")
-            said.append(
-                f"That is the sum of those years if nobody changes how they work, and its range is "
-                f"{amount(low)} to {amount(high)}."
-            )
+        elif sums["revenue_change"] and (self.responds or not self.is_neutral):
+            change = sums["revenue_change"]
+            size = with_range(abs(change), *_ends(sums, "revenue_change"), _MONEY)
+            said.append(f"If nobody changes how they work, it {_verb(change)} {size} in all.")
+        elif not self.years.revenue_change.abs().sum():
+            said.append("Check that what it changes is in force in those years.")
         shown = self.years.dropna(subset="revenue_change").to_dict("records")
         ends = [
             f"{_verb(row['revenue_change'])} {amount(abs(row['revenue_change']))} in {row['year']}"
@@ -116,6 +127,9 @@ class Costed:
         if not abs(self.sums["behaviour_change"]) > 0:
             return ""
         total = self.sums["total_change"]
+        if self.is_neutral:
+            low, high = (amount(self.sums[f"total_change_{end}"]) for end in ("low", "high"))
+            return f"With the response of earnings and work, the sum is zero ({low} to {high})."
         size = with_range(abs(total), *_ends(self.sums, "total_change"), _MONEY)
         return f"With the response of earnings and work, it {_verb(total)} {size} in all."
 
@@ -173,7 +187,8 @@ class Costed:
         return " ".join(said)
 
     def lines(self) -> Iterator[dict[Any, Any]]:
-        values = {"revenue_change": "present_value", "total_change": "total_present_value"}
+        static, total = self.sums["present_value"], self.sums["total_present_value"]
+        values = dict(zip(_EFFECTS, (static, total - static, total), strict=True))
         for name in _EFFECTS if self.responds else ["revenue_change"]:
             yield {
                 "Reform": self.title,
@@ -183,7 +198,7 @@ class Costed:
                 "Sum": self.sums[name],
                 "Sum, low": self.sums[f"{name}_low"],
                 "Sum, high": self.sums[f"{name}_high"],
-                "Present value": self.sums.get(values.get(name, ""), np.nan),
+                "Present value": values[name],
             }
 
 

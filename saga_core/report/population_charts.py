@@ -1,5 +1,6 @@
 """Charts of the population, from exported tables only."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -86,6 +87,17 @@ def cross_sections(years: pd.DataFrame, inequality: pd.DataFrame, last_year: int
 def bars(axes: Axes, rows: pd.DataFrame, figure: str) -> None:
     errors = (rows[figure] - rows[f"{figure}_low"], rows[f"{figure}_high"] - rows[figure])
     axes.bar(rows.group, rows[figure], yerr=errors, color=PALETTE[0], error_kw={"linewidth": 0.9})
+    axes.set_xlim(-0.6, len(rows) - 0.4)
+    for place in np.flatnonzero(rows[figure].isna()):
+        axes.annotate(
+            "hidden",
+            (place, 0.5),
+            xycoords=("data", "axes fraction"),
+            rotation=90,
+            ha="center",
+            va="center",
+            color="#55606d",
+        )
     as_percent(axes.yaxis)
 
 

@@ -10,7 +10,13 @@ from saga_core.report.budget_tables import terms_of
 from saga_core.report.costed import bill
 from saga_core.report.paper_tables import tax_money
 from saga_core.report.results import Results
-from saga_core.report.workbook import bill_sheet, sheet_of, write_workbook
+from saga_core.report.workbook import (
+    assumptions_sheet,
+    bill_sheet,
+    columns_sheet,
+    sheet_of,
+    write_workbook,
+)
 
 
 def _money_of(results: Results, table: ProtectedTable, column: str) -> str:
@@ -45,10 +51,12 @@ def write_sheets(results: Results, tables: dict[str, ProtectedTable], file: Path
         budget = BudgetAnswers(results, tables)
         terms, reforms = budget.terms, budget.under_scenarios
         sheets.append(bill_sheet(bill(reforms), terms.of_sums, terms.yearly_money, terms.money))
-        about += [budget.behaviour, *(f"{r.title}. {r.assumptions}" for r in budget.reforms)]
+        said = {study.budget.title_of(n): s.in_words for n, s in study.budget.scenarios.items()}
+        sheets.append(assumptions_sheet(budget.reforms, said, [budget.behaviour, budget.coverage]))
     for table in tables.values():
         labelled = grids.labelled(table, study.export.labels)
         sheets.append(
             sheet_of(labelled, partial(_money_of, results, table), _titles(results, table))
         )
+    sheets.append(columns_sheet(tables.values()))
     write_workbook(file, f"Lifetime earnings: {study.name}", " ".join(filter(None, about)), sheets)

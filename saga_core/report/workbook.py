@@ -11,6 +11,7 @@ import pandas as pd
 import xlsxwriter
 
 from saga_core.disclosure.gate import ProtectedTable
+from saga_core.report.costed import Costed
 from saga_core.support.contracts import Column, in_words
 from saga_core.support.storage import FORMAT_VERSION, replacing_file
 
@@ -18,6 +19,13 @@ _LONGEST_NAME, _FIRST_ROW = 31, 5  # of a sheet, and of its figures
 _NUMBER_FORMATS = {"money": "#,##0", "persons": "#,##0", "percent": "0.0#%", "year": "0"}
 _MADE = datetime(2000, 1, 1)  # a fixed date, so that the same tables give the same file
 _EMPTY_CELLS = "An empty cell is undefined, or hidden to protect persons."
+_WRAPPED = "@"  # the format of running text
+_RUNNING = {"text_wrap": True, "valign": "top"}
+_MARKS = {
+    "Blurred": "The row's amounts have noise on each person, and are rounded to four digits. So "
+    "parts may not add up exactly",
+    "Suppressed": "The row is hidden, since it would tell too much about a few persons",
+}
 
 
 @dataclass(frozen=True)
@@ -70,6 +78,39 @@ def bill_sheet(bill: pd.DataFrame, note: str, money: str, fixed_money: str) -> S
     return Sheet("Reforms", "What each reform raises", note, [*map(str, bill)], units, cells)
 
 
+def _text_sheet(
+    name: str, title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
+) -> Sheet:
+    cells = [[(text, _WRAPPED) for text in row] for row in rows]
+    return Sheet(name, title, "", header, [""] * len(header), cells)
+
+
+def assumptions_sheet(
+    reforms: Iterable[Costed], scenarios: Mapping[str, str], others: Iterable[str]
+) -> Sheet:
+    rows = [
+        (
+            reform.full_title,
+            reform.described["changes"],
+            f"{reform.described['about']} {reform.assumptions}".strip(),
+        )
+        for reform in reforms
+    ]
+    rows += [(f"The scenario {title}", "", said) for title, said in scenarios.items()]
+    rows += [("", "", said) for said in others if said]
+    return _text_sheet(
+        "Assumptions", "What is changed and assumed", ("Of", "Changes", "Assumes"), rows
+    )
+
+
+def columns_sheet(tables: Iterable[ProtectedTable]) -> Sheet:
+    columns = (
+        c for t in tables for name, c in t.declared.columns.items() if name in t.rows and not c.of
+    )
+    rows = sorted({(column.label, column.about) for column in columns} | {*_MARKS.items()})
+    return _text_sheet("Columns", "What the columns mean", ("Column", "Meaning"), rows)
+
+
 def _short(name: str) -> str:
     if len(name) > _LONGEST_NAME:
         name = name.replace("population_", "pop_").replace("_by_model", "_models")
@@ -109,7 +150,13 @@ class _Book:
             self.write(sheet, _FIRST_ROW - 1, column, unit, italic=True, text_wrap=True, bottom=1)
         for row, cells in enumerate(table.rows, _FIRST_ROW):
             for column, (value, number_format) in enumerate(cells):
-                self.write(sheet, row, column, value, num_format=number_format)
+                self.write(
+                    sheet,
+                    row,
+                    column,
+                    value,
+                    **(_RUNNING if number_format == _WRAPPED else {"num_format": number_format}),
+                )
                 if isinstance(value, str):
                     widths[column] = min(max(widths[column], len(value) + 1), 50)
                 elif isinstance(value, float) and abs(value) > 1e11:

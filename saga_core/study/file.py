@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from saga_core.study import lisa
+from saga_core.study.budget import BehaviourGroup, Scenario
 from saga_core.study.data import DERIVED_GROUPS, ROLES
 from saga_core.study.settings import Study
 from saga_core.support.encodings import detect_encoding
@@ -222,6 +223,8 @@ def validated(model: type[Model], content: Mapping[str, Any], source: object) ->
             cause = detail["msg"].removeprefix("Value error, ").removesuffix(".")
             if detail["type"] == "extra_forbidden":
                 cause = f"unknown key. {hint(place[-1], _keys_in(model))}"
+                if len(place) == 1 and "parameters" in model.model_fields:
+                    cause += " A parameter belongs under [parameters]."
             faults.setdefault(".".join(place), cause)
     raise InputError(
         "\n".join(": ".join(filter(None, [str(source), *fault])) for fault in faults.items())
@@ -232,6 +235,9 @@ def _describe(error: ErrorDetails) -> str:
     keys = [part for part in error["loc"] if isinstance(part, str)]
     if error["type"] == "extra_forbidden":
         *section, key = keys
+        if section[1:]:
+            inner = Scenario if section[0] == "budget" else BehaviourGroup
+            return f"unknown key '{key}' in [{'.'.join(section)}]. {hint(key, inner.model_fields)}"
         homes = [name for name, model in SECTIONS.items() if key in model.model_fields]
         fields = (SECTIONS[section[0]] if section else Study).model_fields
         advice = f"It belongs in [{homes[0]}]." if homes else hint(key, fields.keys() - {"folder"})
@@ -240,5 +246,7 @@ def _describe(error: ErrorDetails) -> str:
     if error["type"] == "missing":
         return f"{place} is required."
     message = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    if error["type"] == "dict_type" and keys[-1] in ("wages", "employment"):
+        message = "should have steps by year, as in { 2027 = -0.03 }"
     given = "" if isinstance(error["input"], dict) or "odbc" in keys else f" = {error['input']!r}"
     return f"{place}{given}: {message}."

@@ -153,6 +153,12 @@ def test_a_contribution_counts_once_whether_or_not_the_schedule_collects_it(offi
     assert raised("account_rate", "employer_rate") == near(0.01 * WAGE_SUM)
 
 
+def test_an_added_contribution_is_a_marginal_tax(office):
+    changes = {"account_rate": {"plus": 0.1}}
+    years = costed(office, range(2023, 2024), {"substitution": 1.0}, parameters=changes)["years"]
+    assert years.behaviour_change[0] == near(-0.65 * WAGE_SUM / 7)
+
+
 def test_employers_pass_a_contribution_on_to_wages(office):
     reform = {"parameters": {"payroll_rate": 0.15}, "wage_pass_through": 1}
     flows = by_flow(costed(office, range(2023, 2024), **reform)["flows"], "flow_change")

@@ -53,6 +53,37 @@ def test_stacked_parts_add_up_to_their_package(steady_run):
     assert package == pytest.approx(first + second, rel=1e-3)
 
 
+def test_a_parts_pass_through_is_its_own(steady_run):
+    first = {"parameters": {"payroll_rate": 0.15}}
+    second = {"from_year": 2025, "wage_pass_through": 1, "parameters": {"payroll_rate": 0.25}}
+    rows = pipelines.compare(steady_run / "out", [first, second], stacked=True, years=3)
+    wages = WAGE_SUM * 1.35 / 1.45
+    expected = [0, 0, 0.75 * wages - 0.65 * WAGE_SUM]
+    assert [row["revenue_change"] for row in rows[3:6]] == pytest.approx(expected, rel=0.03)
+
+
+def test_a_higher_earliest_age_delays_all_who_have_not_claimed(steady_copy):
+    scheme = steady_copy / "scheme.toml"
+    scheme.write_text(scheme.read_text() + "parameters.earliest_age = 61")
+    scheme.write_text(
+        scheme.read_text().replace(
+            "65, by_birth_year = { 1900 = [", "61, by_birth_year = { 1900 = [24, 23, 22, 21, "
+        )
+    )
+    reforms = [{"parameters": {name: 66}} for name in ("earliest_age", "claim_age")]
+    lowest, usual = pipelines.compare(steady_copy / "out", reforms, years=1)
+    assert lowest["revenue_change"] == usual["revenue_change"] > 0
+    with pytest.raises(pipelines.InputError, match="claim_age must be in whole years"):
+        pipelines.compare(
+            steady_copy / "out", {"parameters": {"claim_age": {"plus": {2027: 0.25}}}}
+        )
+
+
+def test_a_users_file_is_not_overwritten(steady_copy):
+    with pytest.raises(pipelines.InputError, match="exists, and is no unchanged comparison"):
+        pipelines.compare(steady_copy / "out", CUT, out=steady_copy / "panel.csv")
+
+
 def test_solving_finds_the_neutral_value_or_that_of_an_amount(steady_run):
     def solved(**asked):
         return pipelines.compare(steady_run / "out", CUT, solve="payroll_rate", years=2, **asked)
@@ -86,7 +117,18 @@ def test_a_written_comparison_is_known_to_the_audit_and_outlives_a_run(steady_co
         rows = pipelines.compare(out, ["later.toml", CUT], out=file, **asked)
     assert pd.read_csv(files[1]).revenue_change.tolist() == [row["revenue_change"] for row in rows]
     book = openpyxl.load_workbook(files[0])
-    assert book.sheetnames == ["Contents", "Reforms", "Years", "Sums", "Winners"]
+    assert book.sheetnames == [
+        "Contents",
+        "Reforms",
+        "Assumptions",
+        "Years",
+        "Sums",
+        "Winners",
+        "Flows",
+        "Columns",
+    ]
+    assert "tax.rate (value 0.28)." in [row[1] for row in book["Assumptions"].values]
+    assert "municipalities" in [row[6] for row in book["Flows"].values]
     title, scenario, *_, total = book["Reforms"][6][:-3]
     assert (title.value, title.data_type, scenario.value) == ("=A year later", "s", "Baseline")
     assert total.value == rows.sums[0]["revenue_change"]
@@ -106,7 +148,7 @@ def test_a_written_comparison_is_known_to_the_audit_and_outlives_a_run(steady_co
 def test_the_exports_workbook_has_every_table_with_its_units(steady_run):
     export = steady_run / "out/export"
     book = openpyxl.load_workbook(export / "tables.xlsx", read_only=True)
-    assert len(book.sheetnames) == 2 + len([*(export / "tables").iterdir()])
+    assert len(book.sheetnames) == 4 + len([*(export / "tables").iterdir()])
     assert [row[0] for row in book["Contents"].values][4:] == book.sheetnames[1:]
     *_, header, units, first = [*book["population_reform_sums"].values][:6]
     row, place = exported(steady_run, "reform_sums").iloc[0], header.index("Change in revenue")

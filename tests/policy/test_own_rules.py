@@ -107,7 +107,7 @@ def test_one_new_file_reaches_every_table_the_gate_and_the_report(steady_copy):
         ("(lives.ages >= 60)", "1 / (lives.ages - 60.0)", "line 9: apply gives NaN or infinity"),
         (
             'lives.parameter("amount") * (lives.ages >= 60)',
-            "lives.born",
+            "lives.born.ravel()",
             "line 9: apply must give 'old_age_grant' as",
         ),
         ("self, lives):", "self, lives)", "line 9: expected ':'"),
@@ -125,7 +125,9 @@ def test_a_faulty_rule_is_told_by_its_line_and_without_values(steady_copy, capsy
     assert "invalid literal" not in error
 
 
-def test_a_rule_that_reads_other_years_must_say_so(steady_copy):
-    with_rule(steady_copy, GRANT.replace("(lives.ages >= 60)", "lives.earnings.cumsum(axis=2)"))
+@pytest.mark.parametrize("amount", ["100", "0"])
+def test_a_rule_that_reads_other_years_must_say_so(steady_copy, amount):
+    rule = GRANT.replace("(lives.ages >= 60)", "lives.earnings.cumsum(axis=2)")
+    with_rule(steady_copy, rule.replace("100", amount))
     with pytest.raises(pipelines.InputError, match="rests_on_history=True"):
         pipelines.compare(steady_copy / "out", {"parameters": {"grant.amount": 1}})

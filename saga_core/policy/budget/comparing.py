@@ -10,8 +10,8 @@ import polars as pl
 
 from saga_core.lives.totals import stacked
 from saga_core.policy.budget.costing import Tally, fill
-from saga_core.policy.budget.ledger import Change
 from saga_core.policy.budget.office import Office
+from saga_core.policy.budget.proposals import Change
 from saga_core.policy.budget.solving import solved, with_value
 from saga_core.policy.budget.sources import Sources
 from saga_core.policy.budget.winners import Ranks, Winners
@@ -34,6 +34,7 @@ class Question:
     year: int | None = None  # the first budget year
     years: int | None = None
     prices: str | None = None
+    by_flow: bool = False
 
 
 class Costing:
@@ -53,7 +54,9 @@ class Costing:
         return self._office.window(first_year, self._question.year, self._question.years)
 
     def _yearly(self, change: Change, window: range) -> ReformYears:
-        return ReformYears(self._sources, self._terms, window, change, window)
+        return ReformYears(
+            self._sources, self._terms, window, change, window, self._question.by_flow
+        )
 
     def _solved(self, reform: Reform, earlier: Sequence[Reform]) -> tuple[Reform, float]:
         office, name = self._office, str(self._question.solve)
@@ -79,11 +82,10 @@ class Costing:
             return {name: office.change(reform, behaviour) for name, reform in reforms.items()}
         if PACKAGE in reforms:
             raise InputError(f"Stacked reforms together are called {PACKAGE}. Rename that file.")
-        parts = [*reforms.values()]
-        steps = [None, *(part.stacked_on(parts[:number]) for number, part in enumerate(parts))]
-        proposals = [office.proposal(step, behaviour) for step in steps]
-        changes = dict(zip(reforms, map(Change, proposals[1:], proposals), strict=False))
-        return changes | {PACKAGE: Change(proposals[-1], proposals[0])}
+        *earlier, last = reforms.values()
+        package = office.change(last.stacked_on(earlier), behaviour)
+        parts = (Change(new, old) for _, old, new in package.after.steps)
+        return dict(zip(reforms, parts, strict=True)) | {PACKAGE: package}
 
     def _ranks(self, years: range) -> Ranks:
         ranks = Ranks(self._sources, self._office.baseline, self._terms.rate, years)
@@ -94,7 +96,7 @@ class Costing:
         return ranks
 
     def tables(self, reforms: Mapping[str, Reform]) -> Tables:
-        """`years`, `sums` and `winners`, which are those of each reform's first budget year."""
+        """`years`, `sums`, any `flows`, and the `winners` of each reform's first budget year."""
         question, reforms, values = self._question, dict(reforms), dict[str, float]()
         if question.solve and question.is_stacked:
             *earlier, last = reforms
@@ -109,18 +111,18 @@ class Costing:
         ranks = self._ranks(range(min(starts), max(starts) + 1))
         tallies: dict[str, list[Tally]] = {}
         for name, change in changes.items():
-            self.described[name] = change.after.described
+            is_solved = name in values and (name == PACKAGE or not question.is_stacked)
+            is_neutral = is_solved and not question.target
+            self.described[name] = change.after.described | {"is_neutral": is_neutral}
             tallies[name] = [
                 self._yearly(change, own[PACKAGE if question.is_stacked else name]),
                 Winners(self._sources, self._terms, change, ranks, own[name][:1]),
             ]
         if question.is_stacked:
             first_year = changes[PACKAGE].first_year
-            self.described[PACKAGE] |= {
-                "title": "The package",
-                "about": "",
-                "from_year": first_year,
-            }
+            unsaid = dict.fromkeys(("wage_pass_through", "work_in_added_years"))
+            self.described[PACKAGE] |= unsaid | {"about": "", "changes": "All its parts together."}
+            self.described[PACKAGE] |= {"title": "The package", "from_year": first_year}
         fill(self._sources, self._office.baseline, [t for each in tallies.values() for t in each])
         found = {
             name: years.tables(self._sources.noise) | winners.tables(self._sources.noise)
@@ -128,7 +130,7 @@ class Costing:
         }
         tables = {
             part: stacked("reform", {name: found[name][part] for name in found})
-            for part in ("years", "sums", "winners")
+            for part in ("years", "sums", "winners", *["flows"] * question.by_flow)
         }
         for part in ("years", "sums") if values else ():
             column = pl.col("reform").replace_strict(values, default=None, return_dtype=pl.Float64)

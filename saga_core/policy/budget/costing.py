@@ -62,9 +62,7 @@ def fill(sources: Sources, baseline: System, tallies: Sequence[Tally]) -> None:
             builders.append(sources.of_retired())
 
     def measure(build: Callable[[], Block]) -> list[Callable[[], None] | None]:
-        ledger = Ledger(block := build(), baseline, sources.wage_path, years[-1])
-        if block.source == "lives":
-            ledger.require_years_alone(years)
+        ledger = Ledger(block := build(), baseline, sources.wage_path, years)
         return [
             t.measure(ledger) for t in tallies if block.source == "lives" or t.reach.needs_register
         ]

@@ -21,10 +21,18 @@ from saga_core.study.file import validated
 from saga_core.study.settings import Study
 from saga_core.support.arrays import Floats
 from saga_core.support.errors import InputError
+from saga_core.support.progress import log
 
 Rules = dict[str, AnyRule]
 _PENSION, _CONTRIBUTIONS = "the pension", "its contributions"  # no file's name has a space
 _TRIAL_EARNINGS = np.geomspace(1, 1e9, 60)[:, None]
+
+
+def _as_in_toml(given: Any) -> Any:
+    """Years may be given as numbers, and numbers as NumPy's."""
+    if isinstance(given, Mapping):
+        return {str(key): _as_in_toml(value) for key, value in given.items()}
+    return given.item() if isinstance(given, np.generic) else given
 
 
 def _differ(new: AnyRule, old: AnyRule, parameters: Collection[str]) -> bool:
@@ -64,7 +72,8 @@ class Laws:
         self._alignment, self._itemized = alignment, itemized
         self.first_year = wage_path.last_year + 1  # of a reform that names none
         self.laws = laws_of(study)
-        self.own = {name: OwnRule(name, file) for name, file in rule_files(study).items()}
+        made_up = bool(study.data.synthetic_persons)
+        self.own = {name: OwnRule(name, file, made_up) for name, file in rule_files(study).items()}
         self._baseline: Rules = {}
         self._baseline = self._rules(None)
         self.baseline = self._system(self._baseline, None)
@@ -75,7 +84,9 @@ class Laws:
 
     def written_out(self, name: str, content: Mapping[str, Any]) -> Reform:
         """From what a reform's file would hold."""
-        reform = validated(Reform, {"title": name, "from_year": self.first_year, **content}, name)
+        reform = validated(
+            Reform, {"title": name, "from_year": self.first_year, **_as_in_toml(content)}, name
+        )
         return with_prefixes(reform, "budget", self.laws, self.own)
 
     def under(self, reform: Reform) -> System:
@@ -128,6 +139,19 @@ class Laws:
             for slot, name, parameters in (*_collectors(taxes), *_collectors(self._baseline))
         )
 
+    def _warn_of_pension_traps(self, pension: RuleInForce[PublicPension]) -> None:
+        reform, scheme = pension.reform, pension.rule.scheme
+        assert reform
+        if "claim_age" in reform.parameters:
+            born = np.arange(-65, -20) + (reform.from_year or self.first_year)
+            scheme.check_claim_ages(pension.parameters[0], born)
+        if "fee_rate" in reform.parameters:
+            log.warning(
+                "Warning: %s: fee_rate is only deducted from pensionable income. The fee that is "
+                "paid is a component of the tax schedule.",
+                reform.title,
+            )
+
     def _pension(self, reform: Reform | None, taxes: Rules) -> tuple[AnyRule, AnyRule]:
         if self._keeps("pension", reform):
             return self._baseline[_PENSION], self._baseline[_CONTRIBUTIONS]
@@ -137,6 +161,7 @@ class Laws:
         is_collected, adds = any(_collectors(self._baseline or taxes)), False
         if reform:
             scheme.warn_if_implausible(pension.reform)
+            self._warn_of_pension_traps(pension)
             before = self._baseline[_CONTRIBUTIONS]
             new_paid, old_paid = (
                 scheme.contributions(v[0], _TRIAL_EARNINGS, YEARS)

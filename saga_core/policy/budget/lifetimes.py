@@ -10,7 +10,8 @@ from saga_core.lives.totals import LIVES, stacked
 from saga_core.policy.budget.blocks import Selection
 from saga_core.policy.budget.costing import ALL_YEARS, Reach, Tally, Terms
 from saga_core.policy.budget.flows import Flows
-from saga_core.policy.budget.ledger import Change, Ledger, first_age_beyond_work
+from saga_core.policy.budget.ledger import Ledger
+from saga_core.policy.budget.proposals import Change, first_age_beyond_work
 from saga_core.policy.budget.sources import Sources
 from saga_core.policy.own_rules import OwnRule
 from saga_core.policy.rule import Flow

@@ -11,7 +11,7 @@ from saga_core.lives.alignment import alignment_scales
 from saga_core.lives.old_age import OldAge
 from saga_core.policy.budget.costing import Terms
 from saga_core.policy.budget.laws import Laws
-from saga_core.policy.budget.ledger import Change, Proposal
+from saga_core.policy.budget.proposals import Change, Proposal
 from saga_core.policy.budget.response import employers_flows
 from saga_core.policy.budget.scenarios import old_age_under, wage_path_under
 from saga_core.policy.budget.sources import Sources
@@ -189,9 +189,12 @@ class Office:
                 raise InputError(
                     f"[[behaviour.groups]]: the data have no {feature} '{code}'. {known}"
                 )
-        return Proposal(
-            self.laws.under(reform) if reform else self.baseline, self.baseline, behaviour
-        )
+        proposal = Proposal(self.baseline, self.baseline, behaviour)
+        layers = reform.layers if reform else ()
+        for number, part in enumerate(layers):
+            system = self.laws.under(part.stacked_on(layers[:number]))
+            proposal = Proposal(system, self.baseline, behaviour, proposal)
+        return proposal
 
     def change(self, reform: Reform, behaviour: Behaviour) -> Change:
         return Change(self.proposal(reform, behaviour), self.proposal(None, behaviour))

@@ -1,12 +1,13 @@
 """How earnings move under a reform: by what employers pass on, and by persons' own choices."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from saga_core.policy.budget.blocks import FIRST_OLD_AGE, Block, Selection
-from saga_core.policy.budget.flows import YearsAlone
-from saga_core.policy.own_rules import OwnRule
+from saga_core.policy.budget.flows import History, YearsAlone
 from saga_core.policy.parameters import at
 from saga_core.policy.pension.rule import PublicPension
 from saga_core.policy.rule import Flow
@@ -34,13 +35,29 @@ def _employers_cost(years: YearsAlone) -> Floats:
     return years.total(employers_flows(years.history.system))
 
 
-def passed_on(before: YearsAlone, after: YearsAlone, share: float) -> Floats:
-    """The wages at which they and that share of the employer's contributions cost what they did."""
-    is_changed = _employers_cost(after) != _employers_cost(before)
-    cost = before.earnings + share * _employers_cost(before)
-    for _ in range(3):  # exact at once for a flat rate
-        after = after.at(cost / (1 + share * _employers_cost(after) / after.earnings))
-    return np.where(is_changed, after.earnings, before.earnings)
+class Passing(NamedTuple):
+    """Employers pass on a share of the change in their cost, from one law to another."""
+
+    share: float
+    old: History
+    new: History
+
+    def wages(self, rows: Selection, earnings: Floats) -> Floats:
+        """Those at which they and that share of the contributions cost what they did."""
+        before, after = (YearsAlone(law, rows, earnings) for law in (self.old, self.new))
+        is_changed = _employers_cost(after) != _employers_cost(before)
+        cost = earnings + self.share * _employers_cost(before)
+        for _ in range(3):  # exact at once for a flat rate
+            after = after.at(cost / (1 + self.share * _employers_cost(after) / after.earnings))
+        return np.where(is_changed, after.earnings, earnings)
+
+    def at_the_margin(self, years: YearsAlone) -> Floats | float:
+        """The factor on what more work is paid."""
+        old, new = (
+            _slope(YearsAlone(law, years.rows, years.earnings), employers_flows(law.system))
+            for law in (self.old, self.new)
+        )
+        return (1 + self.share * old) / (1 + self.share * new)
 
 
 def _slope(years: YearsAlone, flows: list[Flow]) -> Floats | float:
@@ -50,19 +67,19 @@ def _slope(years: YearsAlone, flows: list[Flow]) -> Floats | float:
     return ((more.total(flows) - years.total(flows)) / (_STEP * years.earnings)).round(9)
 
 
-def _kept_at_the_margin(years: YearsAlone, pass_through: float) -> tuple[Floats, Bools]:
+def _kept_at_the_margin(years: YearsAlone, passing: Sequence[Passing]) -> tuple[Floats, Bools]:
     """The net-of-tax rate, and where its bound applies. Pension rights are no tax."""
     system, rate = years.history.system, np.zeros(len(years.rows))
     if tax := system.of_kind(IncomeTax):
         rate += tax.rule.marginal_rate(tax.view_of(years.seen_by(tax), years.history.case)).ravel()
-    own = [
-        flow
-        for flow in persons_flows(system)
-        if isinstance(system.rule_of[flow.name].rule, OwnRule)
-    ]
-    rate += _slope(years, [flow for flow in own if not system.rule_of[flow.name].rests_on_history])
-    passed = pass_through * _slope(years, employers_flows(system)) if pass_through else 0.0
-    return (1 - rate.clip(max=MOST_MARGINAL_RATE)) / (1 + passed), rate > MOST_MARGINAL_RATE
+    rules = {flow: system.rule_of[flow.name] for flow in persons_flows(system)}
+    rate += _slope(
+        years, [f for f in rules if rules[f] is not tax and not rules[f].rests_on_history]
+    )
+    kept = 1 - rate.clip(max=MOST_MARGINAL_RATE)
+    for step in passing:
+        kept *= step.at_the_margin(years)
+    return kept, rate > MOST_MARGINAL_RATE
 
 
 def _ratio(new: Floats, old: Floats) -> tuple[Floats, Bools]:
@@ -102,12 +119,12 @@ class Response:
 
 
 def _substituted(
-    start: Floats, kept: Floats, after: YearsAlone, elasticity: Floats, pass_through: float
+    start: Floats, kept: Floats, after: YearsAlone, elasticity: Floats, passing: Sequence[Passing]
 ) -> tuple[Floats, Bools]:
     """`kept` is the old net-of-tax rate. Whoever passes a kink and would turn back stops there."""
 
     def wanted(years: YearsAlone, among: slice | Bools) -> tuple[Floats, Bools]:
-        new, is_capped = _kept_at_the_margin(years, pass_through)
+        new, is_capped = _kept_at_the_margin(years, passing)
         ratio, is_bounded = _ratio(new, kept[among])
         return start[among] * ratio ** elasticity[among], is_capped | is_bounded
 
@@ -129,7 +146,7 @@ def _substituted(
 
 
 def response(
-    before: YearsAlone, after: YearsAlone, behaviour: Behaviour, pass_through: float
+    before: YearsAlone, after: YearsAlone, behaviour: Behaviour, passing: Sequence[Passing]
 ) -> Response:
     """Both laws are measured at the earnings before any response."""
     elasticity = elasticities(behaviour, before.rows, before.earnings)
@@ -138,9 +155,9 @@ def response(
         ratio, is_bounded = _ratio(_net_income(after), _net_income(before))
         earnings = earnings * ratio ** elasticity["income"]
     if elasticity["substitution"].any():
-        kept, is_capped = _kept_at_the_margin(before, pass_through)
+        kept, is_capped = _kept_at_the_margin(before, ())
         earnings, is_limited = _substituted(
-            earnings, kept, after, elasticity["substitution"], pass_through
+            earnings, kept, after, elasticity["substitution"], passing
         )
         is_bounded |= is_capped | is_limited
     if elasticity["participation"].any():

@@ -12,7 +12,8 @@ from saga_core.lives.replicates import ratio
 from saga_core.lives.totals import LIVES, Totals, stacked, table_of
 from saga_core.policy.budget.blocks import Block, Selection
 from saga_core.policy.budget.costing import Reach, Tally, Terms
-from saga_core.policy.budget.ledger import Change, Ledger, first_age_beyond_work
+from saga_core.policy.budget.ledger import Ledger
+from saga_core.policy.budget.proposals import Change, first_age_beyond_work
 from saga_core.policy.budget.sources import Sources
 from saga_core.policy.parameters import at
 from saga_core.policy.system import NOTICEABLE, System

@@ -11,7 +11,8 @@ from saga_core.lives.replicates import ratio
 from saga_core.lives.totals import table_of
 from saga_core.policy.budget.blocks import Selection
 from saga_core.policy.budget.costing import Reach, Tally, Terms
-from saga_core.policy.budget.ledger import Change, Ledger, first_age_beyond_work, snapped
+from saga_core.policy.budget.ledger import Ledger, snapped
+from saga_core.policy.budget.proposals import Change, first_age_beyond_work
 from saga_core.policy.budget.sources import Sources
 from saga_core.policy.budget.totals import BOUNDED, RESPONDING, YearlySums
 from saga_core.policy.parameters import at

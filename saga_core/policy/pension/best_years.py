@@ -40,8 +40,8 @@ class BestYears(Scheme):
     def last_claim_age(self) -> int:
         return _OLDEST_CLAIM
 
-    def lowest_claim_ages(self, values: Values, born: Ints) -> Ints:
-        return np.full_like(born, self.eligibility_age)
+    def lowest_claim_ages(self, values: Values, born: Ints, from_age: Ints | int = 0) -> Ints:
+        return np.maximum(np.full_like(born, self.eligibility_age), from_age)
 
     def contributions(self, values: Values, earnings: Floats, years: Ints) -> Floats:
         return np.minimum(earnings, at(values["cap"], years)) * at(

@@ -41,8 +41,8 @@ class NotionalAccount(Scheme):
         has_a_trend = self.divisors.last_age > self.divisors.first_age
         return self.divisors.last_age + YEARS_BEYOND * has_a_trend
 
-    def lowest_claim_ages(self, values: Values, born: Ints) -> Ints:
-        return age_reached(values["earliest_age"], born).clip(min=self.divisors.first_age)
+    def lowest_claim_ages(self, values: Values, born: Ints, from_age: Ints | int = 0) -> Ints:
+        return age_reached(values["earliest_age"], born, from_age).clip(min=self.divisors.first_age)
 
     def ages_of_all_parts(self, values: Values, born: Ints) -> Ints:
         ages = age_reached(values["guarantee_age"], born)

@@ -25,12 +25,12 @@ def _parameters_of(kind: str) -> dict[str, dict[str, Any]]:
     return read_toml(Path(__file__).with_name("kinds") / f"{kind}.toml")
 
 
-def age_reached(limits: Floats, born: Ints) -> Ints:
+def age_reached(limits: Floats, born: Ints, from_age: Ints | int = 0) -> Ints:
     """The first age at which each person is as old as the limit of that calendar year."""
-    cohorts, cohort = np.unique(born, return_inverse=True)
-    ages = np.arange(21, 121)
-    is_reached = ages >= at(limits, cohorts[:, None] + ages).clip(max=ages[-1])
-    return ages[is_reached.argmax(axis=1)][cohort]
+    cases, case = np.unique(born * 1000 + np.maximum(from_age, 0), return_inverse=True)
+    ages, (cohorts, starts) = np.arange(21, 121), np.divmod(cases[:, None], 1000)
+    is_reached = ages >= np.maximum(at(limits, cohorts + ages), starts).clip(max=ages[-1])
+    return ages[is_reached.argmax(axis=1)][case]
 
 
 class Scheme(Law):
@@ -81,7 +81,8 @@ class Scheme(Law):
     def last_claim_age(self) -> int: ...
 
     @abstractmethod
-    def lowest_claim_ages(self, values: Values, born: Ints) -> Ints: ...
+    def lowest_claim_ages(self, values: Values, born: Ints, from_age: Ints | int = 0) -> Ints:
+        """The first age from `from_age` on at which the law of that year allows a claim."""
 
     @abstractmethod
     def award(self, values: Values, careers: Careers, claim_age: int, years_paid: int) -> Award: ...
@@ -105,20 +106,17 @@ class Scheme(Law):
     def claim_ages(self, values: Values, born: Ints, later: Ints | int = 0) -> Ints:
         """The usual ones, or so many years `later`, as far as the law allows."""
         wanted = age_reached(values["claim_age"], born) + later
-        return np.maximum(
-            wanted.clip(max=self.last_claim_age), self.lowest_claim_ages(values, born)
-        )
+        return self.lowest_claim_ages(values, born, wanted.clip(max=self.last_claim_age))
 
     def check_claim_ages(self, values: Values, born: Ints) -> None:
         """Refuse an age that is too high, and warn of one that will be raised."""
-        wanted, lowest = (
-            age_reached(values["claim_age"], born),
-            self.lowest_claim_ages(values, born),
-        )
-        if (highest := np.maximum(wanted, lowest).max()) > self.last_claim_age:
+        wanted = age_reached(values["claim_age"], born)
+        lowest = self.lowest_claim_ages(values, born, wanted)
+        if (highest := lowest.max()) > self.last_claim_age:
+            asked = max(highest, values["claim_age"].max()) if highest == 120 else highest
             raise InputError(
-                f"{self.title} can be claimed at ages {lowest.min()} to {self.last_claim_age}, and "
-                f"not at {highest}."
+                f"{self.title} can be claimed at ages {self.lowest_claim_ages(values, born).min()} "
+                f"to {self.last_claim_age}, and not at {asked:g}."
             )
         if (is_early := wanted < lowest).any():
             log.warning(
