@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Dagster and MLflow wait for the disk at each event. eatmydata spares the tests that wait.
 PYTEST := $(shell command -v eatmydata) $(BIN)/pytest -n 2 --dist loadgroup
 
-.PHONY: demo test test-slow lint install oracle
+.PHONY: demo test test-slow test-exhaustive lint install oracle
 
 demo: install
 	$(BIN)/saga demo
@@ -12,7 +12,10 @@ test: install
 	$(PYTEST)
 
 test-slow: install oracle
-	$(PYTEST) -m "slow or system"
+	$(PYTEST) -m "(slow or system) and not exhaustive"
+
+test-exhaustive: install
+	$(PYTEST) -m exhaustive
 
 lint: install
 	$(BIN)/ruff check .

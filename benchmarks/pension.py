@@ -1,4 +1,4 @@
-"""A million made-up lives under each pension scheme, beside the time to tax them."""
+"""A million made-up lives under each pension scheme and in the budget, beside their tax."""
 
 import argparse
 import shutil
@@ -34,7 +34,15 @@ schedule = "se2022"
 exchange_rate = 1
 [pension]
 """
-_SCHEMES = {"se_public": 1, "us_social_security": 0.1}
+_SWEDISH = 'scheme = "se_public"\nexchange_rate = 1'
+_AMERICAN = 'scheme = "us_social_security"\nexchange_rate = 0.1'
+# Each job's asset, and what it adds to the study.
+_JOBS = {
+    "tax": ("tax/population", ""),
+    "se_public": ("pension/statistics", _SWEDISH),
+    "us_social_security": ("pension/statistics", _AMERICAN),
+    "budget": ("tax/budget", _SWEDISH),
+}
 
 
 def measure(lives: int, rounds: int, commit: str | None = None) -> dict[str, float]:
@@ -50,24 +58,25 @@ def measure(lives: int, rounds: int, commit: str | None = None) -> dict[str, flo
         sources["today"] = Path(__file__).parents[1]
 
         def build(name: str, source: str) -> None:
-            key, scheme = "tax/population", ""
-            if name in _SCHEMES:
-                key = "pension/statistics"
-                scheme = f'scheme = "{name}"\nexchange_rate = {_SCHEMES[name]}'
+            key, scheme = _JOBS[name]
             (folder / "study.toml").write_text(_STUDY + scheme)
             cost = cost_of(sys.executable, "-c", BUILD, folder, key, folder=sources[source])
             if source == "today":
                 peaks[name] = cost.gigabytes
             shutil.rmtree(layout.asset(key))
 
-        jobs = list(product(("tax", *_SCHEMES), sources))
+        jobs = [job for job in product(_JOBS, sources) if job != ("budget", commit)]
         seconds = in_turns({" ".join(job): partial(build, *job) for job in jobs}, rounds)
     for name, peak in peaks.items():
         today = seconds[f"{name} today"]
         line = f"{Cost(np.median(today), peak)}, {spread(today / seconds['tax today'])} x the tax's"
-        if commit:
+        if commit and name != "budget":
             line += f", {spread(today / seconds[f'{name} {commit}'])} x the time at {commit}"
         print(f"{count:,} lives, {name}: {line}")
+    if commit:
+        now = seconds["tax today"] + seconds["se_public today"] + seconds["budget today"]
+        then = seconds[f"tax {commit}"] + seconds[f"se_public {commit}"]
+        print(f"Tax, pensions and the budget: {spread(now / then)} x tax and pensions at {commit}")
     return peaks
 
 
@@ -75,8 +84,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--lives", type=int, default=1_000_000)
     parser.add_argument("--against", metavar="COMMIT", help="time that commit too. It needs git")
+    parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
-    small, large = measure(options.lives // 10, 1), measure(options.lives, 3, options.against)
-    for scheme in _SCHEMES:
-        ratio = large[scheme] / small[scheme]
-        print(f"{scheme}, ten times the lives: {ratio:.2f} x the memory")
+    small = measure(options.lives // 10, 1)
+    large = measure(options.lives, options.rounds, options.against)
+    for name in _JOBS:
+        print(f"{name}, ten times the lives: {large[name] / small[name]:.2f} x the memory")

@@ -1,5 +1,6 @@
 import os
 import shutil
+from contextlib import nullcontext
 from functools import partial
 
 import pytest
@@ -11,6 +12,7 @@ from tests.helpers import (
     ROOT,
     STUDY,
     needs,
+    rendered_charts,
     saga,
     sample_of,
     skip_charts,
@@ -20,6 +22,7 @@ from tests.helpers import (
 from tests.postgres import find_pg_ctl, running_server
 
 collect_less_often()
+skip_charts()
 os.environ["SAGA_HOME"] = str(ROOT / "tests/home")  # with a secret that seeds the export's noise
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -42,10 +45,10 @@ def pytest_runtest_setup(item):
 
 
 @pytest.fixture(autouse=True)
-def unrendered_charts(request, monkeypatch):
-    """Charts are still built. Those of `finished` and of other processes are also rendered."""
-    if not request.node.get_closest_marker("renders_charts"):
-        skip_charts(monkeypatch)
+def charts(request):
+    """Those of `finished` and of other processes are also rendered."""
+    with rendered_charts() if request.node.get_closest_marker("renders_charts") else nullcontext():
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -64,7 +67,8 @@ def finished(tmp_path_factory):
     small_panel().to_csv(folder / "panel.csv", index=False)
     small_panel(8, years=4, seed=1).to_csv(folder / "histories.csv", index=False)
     (folder / "study.toml").write_text(STUDY)
-    assert saga("run", folder / "study.toml", "--out", folder / "out") == 0
+    with rendered_charts():
+        assert saga("run", folder / "study.toml", "--out", folder / "out") == 0
     return folder
 
 

@@ -177,10 +177,21 @@ def text_of(file):
         return "".join(book.read(part).decode() for part in book.namelist())
 
 
-def skip_charts(monkeypatch):
+_SAVEFIG, _WIDTHS = Figure.savefig, style._WIDTHS
+
+
+def skip_charts():
     """They are still built, but only at one width, and are not rendered."""
-    monkeypatch.setattr(Figure, "savefig", lambda _, file, **__: file.write(b"<svg/>"))
-    monkeypatch.setattr(style, "_WIDTHS", ("wide",))
+    Figure.savefig = lambda _, file, **__: file.write(b"<svg/>")
+    style._WIDTHS = ("wide",)
+
+
+@contextmanager
+def rendered_charts():
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        monkeypatch.setattr(Figure, "savefig", _SAVEFIG)
+        monkeypatch.setattr(style, "_WIDTHS", _WIDTHS)
+        yield
 
 
 def hashes(folder):

@@ -67,10 +67,11 @@ def _lifetimes(results: Results, tables: dict[str, ProtectedTable]) -> dict[str,
     if "tax" in tables:
         reforms = {n: results.summary(f"tax/reform_{n}") for n in reforms_of(results.study, "tax")}
         facts |= {
-            "money": revenue_money(results),
             "reforms": reforms,
             "tax": results.summary("tax/statistics"),
         }
+    if "tax" in tables and "population_years" in tables:
+        facts["money"] = revenue_money(results)
     return facts
 
 

@@ -53,7 +53,9 @@ def sheet_of(
             column.role == "statistic"
         ):
             return f"the row's own; money is in {money_of(name)}"
-        return {"money": money_of(name), "persons": "persons", "percent": "%"}.get(column.unit, "")
+        if column.unit == "money":
+            return money_of(name)
+        return {"persons": "persons", "percent": "%"}.get(column.unit, "")
 
     def cell(row: dict[Any, Any], name: str) -> tuple[object, str]:
         column, figure = columns[name], columns[name].of

@@ -144,6 +144,7 @@ def test_removing_her_gives_her_pay_with_her_factor(first, again):
     assert guesses.std() < 0.03  # so that averaging the years gains nothing
 
 
+@pytest.mark.exhaustive
 def test_what_a_model_makes_of_her_does_not_tell_her_pay(first, again):
     """Far above the ceiling, her draws and her errors would else show her factor."""
     richer = PANEL.assign(earnings=PANEL.earnings.mask(PANEL.person_id == 7, 1.6 * PAY))
@@ -165,6 +166,7 @@ def test_what_a_model_makes_of_her_does_not_tell_her_pay(first, again):
     np.testing.assert_allclose(moved.simulated[her][:, later], expected)  # with no factor on them
 
 
+@pytest.mark.exhaustive
 def test_a_correction_passes_the_audit_and_exact_exports_do_not(first, again):
     out = export(again, PANEL)
     audit = pipelines.audit(out)

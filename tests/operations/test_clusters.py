@@ -62,6 +62,7 @@ wait $run
 
 
 @pytest.mark.longest
+@pytest.mark.exhaustive
 def test_ray_gives_the_local_results_although_a_worker_is_killed(tmp_path):
     small_panel().to_csv(tmp_path / "panel.csv", index=False)
     text = UNTAXED_STUDY.replace("steps = 8", "steps = 60")

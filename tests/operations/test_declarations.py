@@ -145,6 +145,7 @@ def _functions_run_by(work):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_all_that_a_build_runs_counts_in_its_version(tmp_path):
     """The versions come from reading the source. Here a profiler says what really runs."""
     study = study_of(

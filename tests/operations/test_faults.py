@@ -48,6 +48,7 @@ def test_training_resumes_to_the_same_bits(small_sample, tmp_path, monkeypatch, 
 
 @pytest.mark.slow
 @pytest.mark.longest
+@pytest.mark.exhaustive
 def test_killed_runs_end_in_the_uninterrupted_result(tmp_path):
     small_panel().to_csv(tmp_path / "panel.csv", index=False)
     text = UNTAXED_STUDY.replace("steps = 8", "steps = 60")

@@ -124,6 +124,7 @@ def test_only_what_a_change_affects_is_rebuilt(copy, finished):
         "tax/statistics",
         "tax/reform_top_tax",
         "tax/population",
+        "tax/budget",
         "tax/population_reform_top_tax",
         "export/report",
     ]
@@ -316,6 +317,7 @@ def test_dagster_and_status_agree_after_the_register_is_edited(copy):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_run_can_override_settings_and_the_lineage_says_so(copy):
     layout = Layout(copy / "out")
     job = definitions_for(pipelines.load_study(copy / "study.toml"), layout).resolve_job_def("main")
@@ -340,6 +342,7 @@ def test_a_run_can_override_settings_and_the_lineage_says_so(copy):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_new_input_file_reruns_only_its_descendants(copy):
     rows = "".join(f"{age},0.01\n" for age in range(20, 65))
     (copy / "deaths.csv").write_text("age,death_risk\n" + rows)

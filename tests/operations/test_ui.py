@@ -33,6 +33,7 @@ def _wait_until_the_catalog_shows_what_status_says(page, out):
 
 @pytest.mark.longest
 @pytest.mark.renders_charts
+@pytest.mark.exhaustive
 def test_clicking_materializes_what_the_command_line_left(tmp_path, page, monkeypatch):
     small_panel().to_csv(tmp_path / "panel.csv", index=False)
     (tmp_path / "study.toml").write_text(

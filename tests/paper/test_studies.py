@@ -63,6 +63,7 @@ def test_attention_sums_to_one_and_never_looks_ahead(small_sample):
 
 @pytest.mark.slow
 @pytest.mark.longest
+@pytest.mark.exhaustive
 def test_every_study_runs_or_says_why_not(tmp_path):
     panel = small_panel(900)
     panel["employer"] = np.where(panel.sex == "man", "1", panel.sector)

@@ -3,7 +3,6 @@ import shutil
 import pytest
 
 import pipelines
-from tests.helpers import skip_charts
 from tests.policy import steady
 
 
@@ -12,9 +11,7 @@ def steady_run(tmp_path_factory):
     """The folder of the steady population's study, with its run in out/."""
     folder = tmp_path_factory.mktemp("steady")
     rows = steady.panel().query("year - birth_year < 65")
-    with pytest.MonkeyPatch.context() as monkeypatch:
-        skip_charts(monkeypatch)
-        pipelines.run(steady.write(folder, rows), folder / "out")
+    pipelines.run(steady.write(folder, rows), folder / "out")
     return folder
 
 

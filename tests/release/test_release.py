@@ -262,6 +262,7 @@ def assert_it_takes_another_refit(work):
 @pytest.mark.slow
 @pytest.mark.longest
 @pytest.mark.parametrize("release", EARLIER, ids=lambda folder: folder.name)
+@pytest.mark.exhaustive
 def test_an_earlier_folder_takes_another_refit(work):
     assert_it_takes_another_refit(work)
 

@@ -54,7 +54,8 @@ class Proposal:
     @cached_property
     def reaches_employers(self) -> bool:
         """Whether its last part changes what they pay."""
-        assert self.system.reform and self.earlier
+        assert self.system.reform
+        assert self.earlier
         part = self.system.reform.stacked_on([])
         of_tax = part.part_for("tax")
         named = {*of_tax.parameters, *of_tax.components, *of_tax.remove}

@@ -192,8 +192,9 @@ class Schedule(Law):
     def on_wages_alone(self, year: int, age: int = 40) -> Self:
         """An undated schedule of what a worker of that age pays in that year."""
         law, parts = self.in_year(year, self.over_the_years()), {}
+        values = law.latest
         for name, part in law.components.items():
-            ages = [product(each or 0, law.latest) for each in (part.from_age, part.below_age)]
+            ages = [product(each or 0, values) for each in (part.from_age, part.below_age)]
             if part.kind not in ("step", "employer") and ages[0] <= age < (ages[1] or age + 1):
                 keys = part.keys_in(year)
                 keys |= dict.fromkeys(("plus", "from_age", "below_age", "born_from"))
