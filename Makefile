@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Dagster and MLflow wait for the disk at each event. eatmydata spares the tests that wait.
 PYTEST := $(shell command -v eatmydata) $(BIN)/pytest -n 2 --dist loadgroup
 
-.PHONY: demo test test-slow test-exhaustive lint install oracle
+.PHONY: demo test test-slow test-exhaustive test-gpu lint install oracle
 
 demo: install
 	$(BIN)/saga demo
@@ -16,6 +16,9 @@ test-slow: install oracle
 
 test-exhaustive: install
 	$(PYTEST) -m exhaustive
+
+test-gpu: install
+	$(BIN)/pytest tests/gpu
 
 lint: install
 	$(BIN)/ruff check .

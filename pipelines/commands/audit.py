@@ -112,6 +112,7 @@ class _Auditor:
     def drawn(self, hashed: str, record: Record) -> dict[str, Any]:
         """A file of `saga forecast` or `saga complete`. It holds persons' rows."""
         inputs = ", ".join(each["path"] for each in record["inputs"]) or "a data frame"
+        models = ", ".join(record["upstream"])
         return {
             "verdict": "passed",
             "sha256": hashed,
@@ -120,7 +121,7 @@ class _Auditor:
             ),
             "hidden": None,
             "title": "Persons' rows, which may not leave",
-            "note": f"Drawn on {record['written']} for {inputs}, by {', '.join(record['upstream'])}, "
+            "note": f"Drawn on {record['written']} for {inputs}, by {models}, "
             f"with {record['settings']}. MLflow run {record['mlflow_run_id']}.",
         }
 
