@@ -161,9 +161,8 @@ def assess_privacy(
         return {"synthetic_moments": compared_moments(rows, panel, noise)}
 
     features = feature_columns(synthetic, scaling.codebook)
-    write_tables(
-        folder, {"privacy": tests, "synthetic_panel": panel.join(features, rsuffix="_feature")}
-    )
+    features = features.rename(columns={name: f"{name}_feature" for name in panel})
+    write_tables(folder, {"privacy": tests, "synthetic_panel": panel.join(features)})
     write_exact_and_for_export(folder, noise, moments_under)
     if not tests.passed.all():
         log.warning("Warning: the privacy tests failed, so nothing in [export] release leaves.")

@@ -9,7 +9,7 @@ from saga_core.support.layout import Layout
 from saga_core.support.storage import files_in, read_json, sha256
 
 # The stores themselves, and what holds no result.
-BOOKKEEPING = ("mlflow/", "dagster/", "releases/", "work/", "study.json", "audit.html")
+BOOKKEEPING = ("mlflow/", "dagster/", "releases/", "work/", "hashes/", "study.json", "audit.html")
 
 
 @pytest.mark.slow
@@ -18,7 +18,7 @@ def test_every_file_of_an_output_folder_has_a_record_and_a_run(copy):
     pipelines.run_studies(copy / "study.toml", out, ["A6"])
     pipelines.write_forecast(out, histories, copy / "paths.csv", copy / "intervals.csv", paths=40)
     pipelines.write_completion(out, histories, copy / "lives.csv", paths=1)
-    pipelines.compare(out, ["top_tax"]).write(copy / "reforms.xlsx")
+    pipelines.compare(out, ["top_tax"], out=copy / "reforms.xlsx")
 
     client, recorded = tracking_of(layout).client(), set()
     records = {file: read_json(file) for file in layout.private.rglob(RECORD)}

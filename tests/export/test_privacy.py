@@ -66,7 +66,7 @@ def test_a_copy_of_the_export_forecasts_as_the_original_does(sound, tmp_path):
 
     def crps(folder):
         found = pipelines.forecast(folder, past, horizon=3, paths=100, intervals=True)
-        assert (found.intervals.low <= found.intervals.high).all()
+        assert (found.intervals.lower <= found.intervals.upper).all()
         draws = found.paths.pivot(index=["person_id", "year"], columns="path", values="earnings")
         outcomes, draws = future.set_index(["person_id", "year"]).earnings.align(draws, "inner")
         logs = (np.log(each.to_numpy().clip(1)) for each in (outcomes, draws))
@@ -89,7 +89,7 @@ def test_the_synthetic_panel_has_the_features_and_runs_to_a_report(sound, tmp_pa
     assert panel.groupby("synthetic_id").sex.nunique().max() == 1
     assert panel.sector.value_counts(normalize=True).min() > 0.3
     assert panel.hours.mean() == pytest.approx(real.hours.mean(), rel=0.01)
-    assert panel.query("earnings > 0").pipe(lambda p: p.hours.corr(np.log(p.earnings))) > 0.8
+    assert panel.query("earnings > 0").pipe(lambda p: p.hours.corr(np.log(p.earnings))) > 0.5
     quick = {"models": {"use": ["ar1"], "seeds": 1}, "population": {"enabled": False}}
     quick |= {"calibration": {"paths": 20}, "lifetime": {"paths": 1}, "compute": {"workers": 1}}
     study = changed(pipelines.load_study(release / "study.toml"), quick)

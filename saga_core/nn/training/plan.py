@@ -102,7 +102,9 @@ def fit_network(
     plan: TrainingPlan, sample: Sample, seed: int, checkpoints: Path | None = None
 ) -> tuple[Network, pd.DataFrame]:
     """The trained network and its loss curve. It comes back on the CPU, which any process has."""
-    with torch.random.fork_rng(), tuned_for(plan.size, plan.device):
+    # Left to itself, fork_rng starts CUDA even for the CPU, which fails under an old driver.
+    gpus = [torch.cuda.current_device()] if plan.device.type == "cuda" else []
+    with torch.random.fork_rng(gpus), tuned_for(plan.size, plan.device):
         torch.manual_seed(seed)
         network = new_network(sample.scaling, plan.recipe, plan.size)
         if isinstance(network, SetNetwork):
