@@ -9,7 +9,7 @@ from saga_core.support.layout import Layout
 from saga_core.support.storage import files_in, read_json, sha256
 
 # The stores themselves, and what holds no result.
-BOOKKEEPING = ("mlflow/", "dagster/", "releases/", "work/", "hashes/", "study.json", "audit.html")
+BOOKKEEPING = ("mlflow/", "dagster/", "releases/", "work/", "hashes/", "study.json", "secret.json")
 
 
 @pytest.mark.slow
