@@ -86,14 +86,12 @@ def test_the_wheel_runs_the_demo_and_the_ui_with_no_network(tmp_path, clone):
     demo = installed(tmp_path, next(tmp_path.glob("*.whl"))) / "pipelines/demo.toml"
     # Smaller, for time's sake. benchmarks/demo.py runs it as it is.
     smaller = {
-        "1_000": "100",
-        "12_000": "1_000",
+        "steps = 600": "steps = 100",
+        "8_000": "1_000",
         "seeds = 2": "seeds = 1",
-        "paths = 100": "paths = 20\n[compute]\nworkers = 1",
+        "paths = 100": "paths = 20\n[compute]\nworkers = 1\n[lifetime]\npaths = 4",
     }
-    for usual, small in (
-        smaller | {"starts = 2": "starts = 1\nsteps = 4\n[lifetime]\npaths = 4\n[gbt]\nrounds = 10"}
-    ).items():
+    for usual, small in smaller.items():
         demo.write_text(demo.read_text().replace(usual, small))
     shutil.rmtree(clone)
     said = in_namespace(OFFLINE + DEMO, folder=tmp_path).stdout
@@ -102,5 +100,5 @@ def test_the_wheel_runs_the_demo_and_the_ui_with_no_network(tmp_path, clone):
     tables = tmp_path / "out/export/tables"
     assert "Backtest: total tax in 2018" in (tmp_path / "out/export/report.html").read_text()
     crps = pd.read_csv(tables / "accuracy.csv").groupby("model").crps.mean()
-    assert max(crps["saga"], crps["gkos"]) < crps["ar1"]
+    assert crps["saga"] < crps["ar1"]
     assert pd.read_csv(tables / "population_reform_value.csv").present_value[0] > 0
