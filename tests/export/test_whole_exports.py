@@ -131,6 +131,7 @@ def test_the_secret_is_in_no_export_log_or_record(first):
     assert not copies & {"persons.parquet", "top.parquet", "secret.json"}
 
 
+@pytest.mark.exhaustive
 def test_removing_her_gives_her_pay_with_her_factor(first, again):
     other = export(again, PANEL[PANEL.person_id != 7])
     audit = pipelines.audit(other)

@@ -17,6 +17,7 @@ launcher = ["bash", "-c", '"$@" & "$@" && wait $!', "-"]"""
 
 
 @pytest.mark.parametrize("ranks", ["ranks = 2", TWO_NODES], ids=["one node", "two nodes"])
+@pytest.mark.exhaustive
 def test_two_ranks_train_as_one_does_on_the_same_global_batch(tmp_path, ranks):
     small_panel().to_csv(tmp_path / "panel.csv", index=False)
     text = UNTAXED_STUDY.replace("steps = 8", "steps = 20\nbatch_size = 16\naccumulation = 4")

@@ -93,6 +93,7 @@ saga run study.toml --out disk/out && saga audit disk/out
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_full_disk_is_named_and_loses_nothing(tmp_path):
     small_panel().to_csv(tmp_path / "panel.csv", index=False)
     (tmp_path / "study.toml").write_text(UNTAXED_STUDY.replace('"saga"', '"ar1"'))

@@ -117,6 +117,7 @@ def test_the_sensor_and_the_schedule_wait_for_a_whole_new_year(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_three_deliveries_a_bad_challenger_and_a_rollback(tmp_path):
     panel, out = small_panel(2_500, years=20).query("year >= 1988"), tmp_path / "out"
     study = study_of(
