@@ -12,6 +12,7 @@ from saga_core.support.compute import within_limits
 from saga_core.support.expectations import require_contract
 from saga_core.support.layout import Layout
 from saga_core.support.storage import digest, replacing_folder, resuming
+from saga_core.support.workers import give_memory_back
 
 
 def _require_same_inputs(
@@ -40,6 +41,7 @@ def built(
     ):
         with recording_versions() as versions:
             summary = build(draft)
+        give_memory_back()
         _require_same_inputs(record["inputs"], input_entries(step, layout), versions)
         if step.review:
             step.review(draft)

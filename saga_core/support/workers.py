@@ -101,14 +101,18 @@ def _pool(workers: int, apart: bool) -> Any:
     return _new_pool(workers, _IDLE_SECONDS)
 
 
-def _give_memory_back() -> None:
-    """A worker would keep a gigabyte that it has freed, while DuckDB fills the main process."""
-    gc.collect()
+def give_memory_back() -> None:
+    """A process would keep gigabytes that it has freed, while the next step fills another."""
     if arrow := sys.modules.get("pyarrow"):
         arrow.default_memory_pool().release_unused()
     if sys.platform == "linux":
         with suppress(AttributeError):  # only glibc has it
             ctypes.CDLL(None).malloc_trim(0)
+
+
+def _tidy_up() -> None:
+    gc.collect()
+    give_memory_back()
 
 
 def _in_order(futures: Iterable[Future[Result]], workers: int) -> Iterator[Result]:
@@ -132,7 +136,7 @@ def _locally(
         _pool.cache_clear()
         raise
     for _ in range(workers):
-        pool.submit(_give_memory_back)
+        pool.submit(_tidy_up)
 
 
 _kept: list[Callable[[Any], Any]] = []  # in a GPU's process, the function for all its tasks

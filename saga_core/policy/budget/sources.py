@@ -186,7 +186,12 @@ class Sources:
         size = min(max(size, _LIVES_AT_A_TIME), _MOST_LIVES)
         batches = pooled(self._sorted(years, first_age, old_age, size), size)
         for (is_old, with_cases), versions in batches:
-            yield partial(self._of_lives, versions, old_age if is_old else None, with_cases)
+            parts = iter([versions])
+            if is_old and with_cases:  # each case keeps grids of its own, and old age doubles them
+                everyone = np.ones(len(any_of(versions).persons), bool)
+                parts = in_batches(versions, everyone, size // len(self._wage_cases))
+            for part in parts:
+                yield partial(self._of_lives, part, old_age if is_old else None, with_cases)
 
     def _of_roster(self, versions: Versions, codes: Callable[[], Ints]) -> Block:
         lives, labels = any_of(versions), self.everyone.scaling.codebook.codes
