@@ -75,8 +75,8 @@ class Portfolio(Section):
     """The column of returns over the period that ends on that date, with 0.01 for 1%."""
     features: Names = []
     """Numeric columns that are known on that date. Features of past returns are added."""
-    first_test_year: int | None = None
-    """Each year from this one on is traded. By default the first that can be."""
+    first_test_year: int = 1999
+    """Each year from this one on is traded. A file of your own starts later where it must."""
     training_years: Annotated[int, Field(ge=2)] = 8
     """Before each traded year. The last of them chooses the training step."""
     steps: Count = 120

@@ -67,7 +67,7 @@ def recomputed_path(network, past, horizon, noise):
             summaries = network.memory(batch.earnings, batch.positive)[0][:, end + step, None]
             latest = replace(life, origin=life.origin + step).latest_categories()
             previous = torch.from_numpy(latest).long()[:, None]
-            drawn = network.auxiliary.draw(
+            drawn, _ = network.auxiliary.draw(
                 summaries, batch.age_row[:, end + step, None], previous, uniforms
             )
             life.categorical[0, end + step] = drawn[0, 0].numpy()
