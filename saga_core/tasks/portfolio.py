@@ -112,7 +112,9 @@ def _traded_years(trial: Trial, market: Market) -> range:
         raise InputError(
             "The returns end before a year can be traded. Lower [portfolio] training_years."
         )
-    first = max(settings.first_test_year, earliest) if settings.file else settings.first_test_year
+    first = settings.first_test_year
+    if settings.file:  # whose first year may be a part of one
+        first = max(first, min(earliest + 1, years[-1]))
     if not earliest <= first <= years[-1]:
         raise InputError(f"[portfolio] first_test_year must be from {earliest} to {years[-1]}.")
     return range(first, years[-1] + 1)
