@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from saga_core.policy.listing import parameters
     from saga_core.policy.rule import Flow, LifeYears, Rule
     from saga_core.policy.tax.explaining import tax
-    from saga_core.register.checking import Check
+    from saga_core.preflight.checking import Check
     from saga_core.serving.completion import complete
     from saga_core.serving.forecast import Forecast, forecast
     from saga_core.serving.lives import lives
@@ -38,7 +38,7 @@ _HOMES = {
     "pipelines.commands.run": ("Run", "demo", "run", "run_studies"),
     "pipelines.commands.status": ("AssetStatus", "Status", "status"),
     "pipelines.commands.task": ("run_task",),
-    "saga_core.register.checking": ("Check",),
+    "saga_core.preflight.checking": ("Check",),
     "saga_core.serving.completion": ("complete",),
     "pipelines.commands.drawing": ("write_completion", "write_forecast"),
     "saga_core.serving.lives": ("lives",),

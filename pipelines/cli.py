@@ -128,6 +128,15 @@ def _complete(options: argparse.Namespace) -> None:
     log.info("Wrote %s", options.out)
 
 
+def _warn_of_shares(options: argparse.Namespace, **least_percents: float) -> None:
+    """Flags take percent and files take shares, which is easily mixed up."""
+    for name, least in least_percents.items():
+        if 0 < abs(percent := getattr(options, name) or 0) < least:
+            flag = "--" + name.replace("_", "-")
+            said = f"{flag} is in percent, so {percent:g} is {percent:g}%."
+            log.warning("Warning: %s For %g%%, write %g.", said, 100 * percent, 100 * percent)
+
+
 def _tax(options: argparse.Namespace) -> None:
     from saga_core.policy.tax.explaining import as_text, law_in_words
 
@@ -135,6 +144,7 @@ def _tax(options: argparse.Namespace) -> None:
     rates = {name: percent / 100 for name, percent in percents.items() if percent is not None}
     if not all(0 <= rate <= 1 for rate in rates.values()):
         raise InputError("A rate is in percent, from 0 to 100.")
+    _warn_of_shares(options, municipal_rate=1, burial_rate=0.01)
     person = {name: getattr(options, name) for name in ("year", "age", "pension")}
     tax = partial(pipelines.tax, options.earnings, options.schedule, parameters=rates, **person)
     results = tax(reform=options.reform)
@@ -169,6 +179,7 @@ def _compare(options: argparse.Namespace) -> None:
 def _pension(options: argparse.Namespace) -> None:
     from saga_core.policy.pension.explaining import as_text
 
+    _warn_of_shares(options, inflation=0.1, wage_growth=0.1)
     persons = pipelines.pension(
         options.histories,
         options.scheme,

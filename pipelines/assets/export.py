@@ -3,6 +3,7 @@
 from functools import partial
 from pathlib import Path
 
+from pipelines.assets.stored import COLUMNS, ENCODINGS
 from pipelines.building.records import RECORD
 from pipelines.building.staleness import fits_what_is_stored
 from pipelines.building.step import Step, Summary, declared
@@ -45,6 +46,7 @@ def step(study: Study, layout: Layout, earlier: list[Step], experiments: list[St
         declared(
             study,
             *_SHOWN,
+            *("data.columns", "data.currency", "prices.index", *ENCODINGS, *COLUMNS),
             "calibration.discount_rate",
             "lifetime",
             "tax",

@@ -12,6 +12,7 @@ from pipelines.assets.headlines import RULES, headlines
 from pipelines.assets.stored import (
     ENCODINGS,
     NOISE,
+    life_table_settings,
     open_noise,
     open_wage_path,
     open_whereabouts,
@@ -66,8 +67,8 @@ def steps(study: Study, layout: Layout) -> Iterator[Step]:
     if not (models := path_models(study)):
         return
     first = f"lifetime/{models[0]}"
-    settings = [f"lifetime.{key}" for key in ("paths", "monte_carlo_error", "life_table")]
-    settings += ["population.absence", "split.as_of", *ENCODINGS]
+    settings = [f"lifetime.{key}" for key in ("paths", "monte_carlo_error")]
+    settings += [*life_table_settings(study), "population.absence", "split.as_of", *ENCODINGS]
     for name in models:
         yield Step(
             f"lifetime/{name}",

@@ -27,6 +27,7 @@ from saga_core.policy.pension.coverage import covered_cohorts
 from saga_core.policy.pension.rule import PublicPension
 from saga_core.policy.pension.tables import pension_tables
 from saga_core.policy.pension.valuation import Valuation
+from saga_core.policy.plausibility import check_plausibility
 from saga_core.policy.study import law_files, reforms_of, scheme_of
 from saga_core.policy.system import RuleInForce
 from saga_core.population.roster import PopulationSummary
@@ -78,14 +79,16 @@ def _pensions(
         scheme_of(study),
         study.lifetime.discount_rate,
     )
-    old_age = OldAge.of_study(study, scheme.mortality, scaling.codebook.codes, folder)
+    old_age = OldAge.of_study(
+        study, scheme.mortality, scaling.codebook.codes, wage_path.last_year, folder
+    )
     tax = tax_in_force(study, prices, wage_path) if not reform and study.tax.schedule else None
     cohorts = covered_cohorts(PopulationSummary.load(layout.asset(ROSTER)), scheme.first_birth_year)
     pension, born = (
         pension_in_force(study, prices, wage_path, reform),
         np.array(cohorts.birth_years),
     )
-    scheme.warn_if_implausible(pension.reform)
+    check_plausibility(scheme, pension.reform)
     scheme.check_claim_ages(pension.parameters[0], born)
     groups, noise = open_groups(study, layout), open_noise(layout)
 

@@ -24,7 +24,7 @@ from saga_core.vintages.champions import Champions
 from saga_core.vintages.deliveries import latest_complete_year
 from saga_core.vintages.settings import vintage_study
 
-VINTAGES, CHAMPION = "vintage", "refits/champion"
+VINTAGES, CHAMPION, ACCEPT_JOB = "vintage", "refits/champion", "accept"
 
 
 def _was_corrected(study: Study, home: Layout, year: int) -> bool:
@@ -56,10 +56,38 @@ def verdict_of(home: Layout, year: int) -> dict[str, Any]:
     return _verdict_in(read_record(Champions.of(home).folder(home, year), judging.KEY))
 
 
+def is_held(home: Layout, year: int) -> bool:
+    champions = Champions.of(home)
+    is_accepted = champions.folder(home, year).root.name in champions.accepted
+    return verdict_of(home, year)["held"] and not is_accepted
+
+
+def _why_it_waits(home: Layout, year: int) -> str | None:
+    if not is_held(home, year):
+        return None
+    reasons = " ".join(verdict_of(home, year)["failed"].values())
+    return (
+        f"The vintage {year} is held for review. {reasons} "
+        f"Correct the files and refit again. If the change is real, launch the job {ACCEPT_JOB}, "
+        "or run `saga accept`."
+    )
+
+
+def _require_no_new_overrides(work: Work, home: Layout, year: int) -> None:
+    record = read_record(Champions.of(home).folder(home, year), judging.KEY) or {}
+    if work.overrides and work.overrides != record.get("overrides"):
+        raise InputError(
+            f"The vintage {year} is finished and its files have not changed, so these overrides "
+            "would have no effect. "
+            + (_why_it_waits(home, year) or "The job champion makes any vintage the champion.")
+        )
+
+
 def _fit_vintage(work: Work, home: Layout, year: int, run_id: str) -> Layout:
     study, champions = work.study, Champions.of(home)
     assert study
     if not is_due(study, home, year):
+        _require_no_new_overrides(work, home, year)
         return champions.folder(home, year)
     if year not in champions.passed and year < (latest := max(champions.passed, default=0)):
         raise InputError(f"Vintages follow each other, and {year} lies before {latest}.")
@@ -89,7 +117,8 @@ def _decide(work: Work, home: Layout, year: int) -> None:
             registry.register(tracking, study, name, layout, passed)
     registry.crown(tracking, champions.champion)
     champions.save(home)
-    log.info("The vintage %d %s its checks.", year, "passed" if passed else "failed")
+    if not is_held(home, year):
+        log.info("The vintage %d %s its checks.", year, "passed" if passed else "failed")
 
 
 def standing(home: Layout, year: int) -> dict[str, Any]:
@@ -125,6 +154,37 @@ def champion_job(home: Layout, tracking: Tracking) -> dg.JobDefinition:
     @dg.job(name="champion", description="Make a vintage the champion, as `saga rollback --to`.")
     def job() -> None:
         choose()
+
+    return job
+
+
+def with_accepted(home: Layout, year: int | None) -> Champions:
+    """After a held delivery is let through, by default the latest. Nothing is stored yet."""
+    if not (champions := Champions.of(home)).passed:
+        raise InputError(f"{home.root} has no vintage. `saga refit` makes one.")
+    year = champions.require(year or max(champions.passed))
+    if not verdict_of(home, year)["held"]:
+        raise InputError(
+            f"The vintage {year} is not held for its data. `saga rollback --to {year}`, or the job "
+            "champion, makes it the champion whatever its checks say."
+        )
+    champions.accept(home, year)
+    return champions
+
+
+def accept_job(home: Layout, tracking: Tracking) -> dg.JobDefinition:
+    year = dg.Field(int, is_required=False, description="By default the latest vintage.")
+
+    @dg.op(config_schema={"year": year})
+    def let_through(context: dg.OpExecutionContext) -> None:
+        with working_in(home, context):
+            champions = with_accepted(home, context.op_config.get("year"))
+            context.log_event(install(champions, home, tracking))
+            log.info("The champion is now the vintage %d.", champions.champion)
+
+    @dg.job(name=ACCEPT_JOB, description="Let a held delivery through, as `saga accept`.")
+    def job() -> None:
+        let_through()
 
     return job
 
@@ -170,6 +230,8 @@ def refit_assets(home: Layout, source: str) -> list[Partitioned]:
         with working_in(home, context):
             _decide(work, home, int(year))
             shown = standing(home, int(year))
+        if why := _why_it_waits(home, int(year)):
+            context.log.warning(why)
         return dg.MaterializeResult(metadata=shown, check_results=list(_check_results(shown)))
 
     def latest_verdicts() -> list[dg.AssetCheckResult]:
@@ -191,5 +253,6 @@ def refit_assets(home: Layout, source: str) -> list[Partitioned]:
             checks,
             latest_verdicts,
             latest_year,
+            lambda year: _why_it_waits(home, int(year)),
         ),
     ]

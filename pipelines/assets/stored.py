@@ -54,3 +54,7 @@ def side_files(study: Study, name: str | None) -> list[Path]:
 
 def prices_and_wages(layout: Layout) -> tuple[PriceLevel, WagePath]:
     return PriceLevel.load(layout.asset("register/panel")), open_wage_path(layout)
+
+
+def life_table_settings(study: Study) -> tuple[str, ...]:
+    return ("lifetime.life_table", *["pension.women"] * bool(study.lifetime.life_table))

@@ -1,23 +1,25 @@
 """The assets, jobs, schedule and sensor of a study or of the tasks, as Dagster definitions."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import dagster as dg
 
 from pipelines.assets.experiments import experiment_steps
 from pipelines.assets.graph import steps_of, task_steps
-from pipelines.assets.refits import champion_job, refit_assets
+from pipelines.assets.refits import accept_job, champion_job, refit_assets
 from pipelines.automation import status_checks
 from pipelines.automation.compare_job import compare_job
 from pipelines.automation.triggers import delivery_sensor, yearly_schedule
-from pipelines.building.as_asset import Refusal, Work, as_asset
+from pipelines.building.as_asset import Work, as_asset
 from pipelines.building.partitioned import of_steps, with_job
 from pipelines.tracking.store import Tracking
 from saga_core.study.file import overridden
 from saga_core.study.settings import Study
-from saga_core.support.errors import InputError
+from saga_core.support.changes import asking_once
+from saga_core.support.errors import InputError, without_data
 from saga_core.support.layout import Layout
 from saga_core.tasks.settings import Tasks
 
@@ -45,17 +47,18 @@ def _study_resource(study: Study, layout: Layout) -> dg.ResourceDefinition:
     about = "Settings for this run alone, by section, as in {export: {min_persons: 20}}."
 
     @dg.resource(config_schema={"overrides": dg.Field(dict, default_value={}, description=about)})
-    def resource(context: dg.InitResourceContext) -> Work:
+    def resource(context: dg.InitResourceContext) -> Iterator[Work]:
         try:
             work = _work(study, layout, context.resource_config["overrides"])
-        except InputError as error:
-            raise Refusal(error) from None
-        # Before any step starts, so that Dagster knows which delivery the rows are read from.
-        if context.instance and not study.data.synthetic_persons:
-            with suppress(InputError):  # reading the rows will say what is wrong
-                seen = status_checks.observation(work.steps[status_checks.ROWS], layout)
-                context.instance.report_runless_asset_event(seen)
-        return work
+        except Exception as error:  # raised here, it would lie under Dagster's own stack trace
+            work = replace(_work(study, layout, {}), fault=without_data(error, layout.root))
+        with asking_once():
+            # Before any step starts, so that Dagster knows which delivery the rows are read from.
+            if context.instance and not (study.data.synthetic_persons or work.fault):
+                with suppress(InputError):  # reading the rows will say what is wrong
+                    seen = status_checks.observation(work.steps[status_checks.ROWS], layout)
+                    context.instance.report_runless_asset_event(seen)
+            yield work
 
     return resource
 
@@ -91,6 +94,7 @@ def definitions_for(
             study_job,
             compare_job(layout),
             champion_job(layout, Tracking(str(layout.root), study.name)),
+            accept_job(layout, Tracking(str(layout.root), study.name)),
         ],
         resources={"study": _study_resource(study, layout)},
         # Each step spreads over the cores by itself, and one process pays for imports once.

@@ -16,6 +16,7 @@ from pipelines.building.records import provenance, read_record
 from pipelines.building.staleness import in_words, stale_steps
 from pipelines.building.step import Step
 from saga_core.study.settings import Study
+from saga_core.support.changes import asking_once
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
 from saga_core.support.storage import digest
@@ -73,8 +74,11 @@ def status_sensor(loaded: Study, layout: Layout) -> dg.SensorDefinition:
         try:
             study = remembered_study(layout)
             steps = {step.key: step for step in steps_of(study, layout)}
-            observed = [] if loaded.data.synthetic_persons else [observation(steps[ROWS], layout)]
-            stale = stale_steps(list(steps.values()), layout)
+            with asking_once():
+                observed = (
+                    [] if loaded.data.synthetic_persons else [observation(steps[ROWS], layout)]
+                )
+                stale = stale_steps(list(steps.values()), layout)
         except InputError as error:
             return dg.SkipReason(str(error))
         built = [key for key in keys if read_record(layout, key)]

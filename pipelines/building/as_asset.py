@@ -12,7 +12,6 @@ import dagster as dg
 
 from pipelines.building.due_notice import strike_off
 from pipelines.building.home import folder_tag, locked
-from pipelines.building.records import reads_a_database
 from pipelines.building.staleness import require_current_ancestors
 from pipelines.building.step import Step
 from pipelines.building.update import bring_up_to_date
@@ -35,7 +34,7 @@ class Work:
     tracking: Tracking
     study: Study | None = None  # tasks have none
     overrides: Mapping[str, Any] = field(default_factory=dict)  # of the study file
-    scanned: set[str] = field(default_factory=set)  # steps whose database this run has looked at
+    fault: Exception | None = None  # in the overrides. The first step tells it.
 
 
 class Refusal(dg.Failure):
@@ -112,9 +111,13 @@ def working_in(
     try:
         with locked(layout):
             context.instance.add_run_tags(context.run.run_id, folder_tag(layout))
+            if (work := getattr(context.resources, "study", None)) and work.fault:
+                raise work.fault
             yield
     except Exception as error:
         refusal = Refusal(without_data(error, layout.root))
+        with suppress(Exception):  # on a line of its own, above the step's stack trace
+            context.log.error(str(refusal.error))
     else:
         return
     finally:
@@ -150,12 +153,10 @@ def results_of(
     step = work.steps[key]
     try:
         with working_in(layout, context):
-            require_current_ancestors(key, work.steps, layout, work.scanned)
+            require_current_ancestors(key, work.steps, layout)
             record = bring_up_to_date(
                 step, layout, work.tracking, context.run.run_id, work.overrides
             )
-            if reads_a_database(record):
-                work.scanned.add(key)
             metadata = _metadata(step, layout, record)
             strike_off(layout, key)
     except Refusal as refusal:

@@ -43,8 +43,6 @@ def built(
             summary = build(draft)
         give_memory_back()
         _require_same_inputs(record["inputs"], input_entries(step, layout), versions)
-        if step.review:
-            step.review(draft)
         for name in () if step.checks_itself else step.contracts:
             require_contract(name, draft)
         yield draft, summary

@@ -11,6 +11,7 @@ import filelock
 from pipelines.building.records import relative_to_output
 from saga_core.study.file import load_study
 from saga_core.study.settings import Study
+from saga_core.support.changes import asking_once
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
 from saga_core.support.storage import digest, read_json, write_json
@@ -41,7 +42,8 @@ def locked(layout: Layout) -> Iterator[None]:
     except filelock.Timeout:
         raise InputError(f"Another run is working in {layout.root}. Wait for it to end.") from None
     try:
-        yield
+        with asking_once():
+            yield
     finally:
         lock.release()
 

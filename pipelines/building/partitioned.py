@@ -22,6 +22,12 @@ class Partitioned:
     checks: tuple[dg.AssetCheckSpec, ...] = ()
     latest_verdicts: Callable[[], list[dg.AssetCheckResult]] = list
     default: Callable[[Any, Work], str] | None = None  # for a run that names no partition
+    needs_a_person: Callable[[str], str | None] = lambda partition: None  # and why
+
+    def _fail_if_it_waits(self, partition: str) -> None:
+        """A green run would tell nobody. A command or a program gets the answer in its result."""
+        if why := self.needs_a_person(partition):
+            raise dg.Failure(why, allow_retries=False)
 
     def _partition(self, context: Any, work: Work) -> str:
         if context.has_partition_key:
@@ -35,7 +41,9 @@ class Partitioned:
 
         @dg.multi_asset(name=name, specs=[self.spec], check_specs=self.checks)
         def materialize(context: dg.AssetExecutionContext, study: dg.ResourceParam[Work]):  # type: ignore[no-untyped-def]
-            yield self.build(context, study, self._partition(context, study))
+            yield self.build(context, study, partition := self._partition(context, study))
+            if context.run.remote_job_origin:  # launched by a UI, a schedule or a sensor
+                self._fail_if_it_waits(partition)
 
         return materialize
 
@@ -55,6 +63,7 @@ class Partitioned:
                     check.metadata,
                     description=check.description,
                 )
+            self._fail_if_it_waits(partition)
             yield dg.Output(None)
 
         return report

@@ -59,7 +59,8 @@ def input_hash(layout: Layout, file: Path) -> str:
     with suppress(InputError):
         if (known := read_json(memo))["stamp"] == before:
             return known["sha256"]
-    is_settled = time.time() - file.stat().st_ctime > 2  # a coarse clock could hide a change
+    changed = max(file.stat().st_ctime, file.stat().st_mtime)  # on Windows the first is its birth
+    is_settled = abs(time.time() - changed) > 2  # a coarse clock could hide a change
     hashed = sha256(file)
     if is_settled and stamp(file) == before:
         with suppress(PermissionError, HeldError):  # a reviewer may only be allowed to read
@@ -132,13 +133,7 @@ def input_entries(step: Step, layout: Layout) -> list[dict[str, Any]]:
         raise InputError(f"{error.filename} cannot be read ({error.strerror}).") from None
 
 
-def reads_a_database(record: dict[str, Any]) -> bool:
-    return any("stamp" not in entry for entry in record["inputs"])
-
-
-def provenance(
-    step: Step, layout: Layout, upstream: dict[str, str], inputs: list[dict[str, Any]] | None = None
-) -> dict[str, Any]:
+def provenance(step: Step, layout: Layout, upstream: dict[str, str]) -> dict[str, Any]:
     """What the step would be made from now, given the fingerprints of its upstream assets."""
     record = {
         "asset": step.key,
@@ -146,7 +141,7 @@ def provenance(
         "settings": step.settings,
         "upstream": upstream,
         "upstream_contents": contents_of(layout, upstream),
-        "inputs": input_entries(step, layout) if inputs is None else inputs,
+        "inputs": input_entries(step, layout),
         "packages": package_versions(),
     }
     return record | {"fingerprint": fingerprint(record)}

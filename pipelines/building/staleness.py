@@ -12,7 +12,6 @@ from pipelines.building.records import (
     input_name,
     provenance,
     read_record,
-    reads_a_database,
 )
 from pipelines.building.step import Step
 from saga_core.disclosure.publishing import is_published
@@ -151,22 +150,14 @@ def _lacking(step: Step, key: str) -> InputError:
     )
 
 
-def require_current_ancestors(
-    key: str, steps: Mapping[str, Step], layout: Layout, scanned: set[str]
-) -> None:
-    """By the rules of `saga status`, so that Dagster never reports success on outdated results.
-
-    A database's version takes a scan, so the steps in `scanned` are not held against theirs again.
-    """
+def require_current_ancestors(key: str, steps: Mapping[str, Step], layout: Layout) -> None:
+    """By the rules of `saga status`, so that Dagster never reports success on outdated results."""
     for step in leading_to(key, steps.values())[:-1]:
         if (old := read_record(layout, step.key)) is None:
             raise _lacking(steps[key], step.key)
-        inputs = old["inputs"] if step.key in scanned else None
-        new = provenance(step, layout, upstream_fingerprints(step, layout), inputs)
+        new = provenance(step, layout, upstream_fingerprints(step, layout))
         if reasons := reasons_to_build(step, layout, old, new):
             raise InputError(
                 f"{key} would rest on outdated results, since {step.key} is due: "
                 f"{reasons[0].text}. Materialize {step.key} and all that follows it."
             )
-        if reads_a_database(old):
-            scanned.add(step.key)

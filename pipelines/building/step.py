@@ -48,7 +48,7 @@ class Step:
     warns: bool = False  # its summary lists `warnings`, which a check shows without blocking
     fitted_on: str | None = None  # for a model, the asset with its rows. It can be kept.
     preview: Callable[[Path], bytes] | None = None  # a PNG picture of the finished folder
-    review: Callable[[Path], object] | None = None  # may refuse the draft, and changes nothing
+    before: Callable[[], object] | None = None  # may refuse a build, and changes nothing
 
     @property
     def stage(self) -> str:

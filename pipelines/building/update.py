@@ -77,6 +77,8 @@ def bring_up_to_date(
         return read_json(folder / RECORD)
     for reason in (reason for reason in reasons if reason.kind == "damage"):
         log.warning("%s, and is made again.", reason.text)
+    if step.before:
+        step.before()
     build = partial(step.build, step.given)
     if choice := valid_choice(step, layout, record):
         record["kept"] = choice["fit"]

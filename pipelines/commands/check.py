@@ -1,18 +1,10 @@
 """`saga init` and `saga check`: the two steps before a first run. Neither loads Dagster."""
 
-import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from saga_core.lives.alignment import read_projections
-from saga_core.lives.mortality import LifeTable
-from saga_core.policy.in_force import exchange_rate_of_rule
-from saga_core.policy.own_rules import OwnRule
-from saga_core.policy.study import all_reforms, law_files, require_fitting_law, rule_files
-from saga_core.population.newcomers import read_cohort_sizes
-from saga_core.register.checking import Check, check_study
+from saga_core.preflight.checking import Check, check_study
 from saga_core.register.drafting import draft_study
-from saga_core.sample.histories import AGES
 from saga_core.study.file import as_study
 from saga_core.study.settings import Study
 from saga_core.support.compute import within_limits
@@ -37,20 +29,8 @@ def draft(
 def check(study: Study | str | Path) -> Check:
     """Read and validate a study's data. Nothing is trained or kept."""
     study = as_study(study)
-    law_files(study, "budget", *all_reforms(study).values(), warn=True)
-    rules = [OwnRule(name, file) for name, file in rule_files(study).items()]
-    with tempfile.TemporaryDirectory() as scratch:  # these hold no person's data
-        if study.lifetime.life_table:
-            LifeTable(study, AGES.tolist(), Path(scratch))
-        if study.lifetime.projections:
-            read_projections(study, Path(scratch))
-        read_cohort_sizes(study, Path(scratch))
     with within_limits(study.compute):
-        result, prices = check_study(study)
-    require_fitting_law(study, prices)
-    for rule in rules:
-        exchange_rate_of_rule(study, rule, prices)
-    return result
+        return check_study(study)
 
 
 def describe(result: Check) -> str:
@@ -69,7 +49,9 @@ def describe(result: Check) -> str:
             for name, years in result.partly_absent_features.items()
             if years
         },
+        **result.taken,
         "Warnings": str(len(result.warnings) or "none"),
     }
     width = max(map(len, lines)) + 2
-    return "\n".join(f"{name:{width}}{value}" for name, value in lines.items())
+    table = [f"{name:{width}}{value}" for name, value in lines.items()]
+    return "\n".join([*table, *(f"\nA run would stop: {why}" for why in result.obstacles)])

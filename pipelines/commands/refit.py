@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pipelines.assets.refits import VINTAGES, install, is_due, verdict_of
+from pipelines.assets.refits import VINTAGES, install, is_due, is_held, verdict_of, with_accepted
 from pipelines.automation.jobs import REFIT_JOB, definitions_for
 from pipelines.automation.launching import execute, instance_of
 from pipelines.building.home import locked, remember_study, remembered_study
@@ -11,7 +11,6 @@ from pipelines.tracking.registry import aliased_champions
 from pipelines.tracking.store import Tracking
 from saga_core.study.file import as_study
 from saga_core.study.settings import Study
-from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
 from saga_core.support.progress import log
 from saga_core.support.storage import read_json
@@ -44,8 +43,8 @@ def refit(study: Study | str | Path, out: str | Path, *, year: int | None = None
             execute(definitions_for(study, layout), layout, REFIT_JOB, partition_key=str(year))
         champions, verdict = Champions.of(layout), verdict_of(layout, year)
     vintage, reasons = champions.folder(layout, year), list(verdict["failed"].values())
-    is_held = verdict["held"] and vintage.root.name not in champions.accepted
-    return Refit(year, champions.passed[year], champions.champion, vintage.report, is_held, reasons)
+    held = is_held(layout, year)
+    return Refit(year, champions.passed[year], champions.champion, vintage.report, held, reasons)
 
 
 def _install(champions: Champions, layout: Layout, study: Study) -> int:
@@ -60,16 +59,7 @@ def accept(out: str | Path, *, year: int | None = None) -> int:
     layout = Layout(Path(out).resolve())
     study = remembered_study(layout)
     with locked(layout):
-        if not (champions := Champions.of(layout)).passed:
-            raise InputError(f"{layout.root} has no vintage. `saga refit` makes one.")
-        year = champions.require(year or max(champions.passed))
-        if not verdict_of(layout, year)["held"]:
-            raise InputError(
-                f"The vintage {year} is not held for its data. `saga rollback --to {year}` makes "
-                "it the champion whatever its checks say."
-            )
-        champions.accept(layout, year)
-        return _install(champions, layout, study)
+        return _install(with_accepted(layout, year), layout, study)
 
 
 def rollback(out: str | Path, *, to: int | None = None) -> int:

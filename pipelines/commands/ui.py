@@ -50,11 +50,17 @@ def _stop(server: psutil.Popen) -> None:
     """Ask first, so that Dagster can close its runs. Then end whatever it left behind."""
     with suppress(psutil.NoSuchProcess):
         family = [server, *server.children(recursive=True)]
-        server.send_signal(signal.SIGINT if os.name == "posix" else signal.SIGTERM)
+        with suppress(OSError):  # without a console, Windows cannot ask
+            server.send_signal(getattr(signal, "CTRL_BREAK_EVENT", signal.SIGINT))
         psutil.wait_procs([server], timeout=15)
         for process in psutil.wait_procs(family, timeout=2)[1]:
             with suppress(psutil.NoSuchProcess):
                 process.kill()
+
+
+def _close_killed_runs(layout: Layout) -> None:
+    with suppress(InputError), locked(layout), instance_of(layout, before_serving=True):
+        pass
 
 
 def _reload_definitions(port: int) -> bool:
@@ -95,8 +101,7 @@ def serve(out: Path, dagster_port: int | None, mlflow_port: int | None) -> None:
     runs = runs_page(layout)
     ports = {"Dagster": _choose_port(dagster_port, 3000), "MLflow": _choose_port(mlflow_port, 5000)}
     home = dagster_home(layout)
-    with suppress(InputError), locked(layout), instance_of(layout, before_serving=True):
-        pass
+    _close_killed_runs(layout)
     environment = {k: v for k, v in os.environ.items() if k != "SAGA_STUDY"} | OFFLINE
     environment |= {
         "DAGSTER_HOME": str(home),
@@ -119,6 +124,7 @@ def serve(out: Path, dagster_port: int | None, mlflow_port: int | None) -> None:
     for ending in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         signal.signal(ending, signal.default_int_handler)
     with ExitStack() as stack, suppress(KeyboardInterrupt):
+        stack.callback(_close_killed_runs, layout)
         servers = {}
         for name, command in commands.items():
             servers[name] = psutil.Popen(
@@ -127,7 +133,9 @@ def serve(out: Path, dagster_port: int | None, mlflow_port: int | None) -> None:
                 env=environment,
                 stdout=stack.enter_context((layout.private / f"{name.lower()}.log").open("w")),
                 stderr=subprocess.STDOUT,
-                start_new_session=True,  # Ctrl+C reaches only this process, which stops them
+                # Ctrl+C reaches only this process, which stops them.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
             stack.callback(_stop, servers[name])
         log.info("Starting Dagster and MLflow ...")

@@ -18,20 +18,29 @@ from saga_core.support.errors import InputError
 from saga_core.support.randomness import uniform
 from saga_core.support.storage import read_polars, read_table, write_table
 
+# In this file `mean_earnings` is the first, and in population_years.csv it is the second.
+OF_EMPLOYED, PER_PERSON = "mean_earnings_of_employed", "mean_earnings_per_person"
+
 
 def read_projections(study: Study, workplace: Path) -> pd.DataFrame:
-    """By year: `employment` and `mean_earnings`, NaN where there is no target."""
-    name, targets = str(study.lifetime.projections), ["employment", "mean_earnings"]
-    fields = {"year": Field(("year", "år"), "year", required=True)} | {
-        target: Field((target,)) for target in targets
+    """By year: `employment`, and a mean of the employed or per person. NaN is no target."""
+    name = str(study.lifetime.projections)
+    fields = {
+        "year": Field(("year", "år"), "year", required=True, is_a_period=True),
+        "employment": Field(("employment",)),
+        "mean_earnings": Field(("mean_earnings",)),
+        OF_EMPLOYED: Field((OF_EMPLOYED,)),
+        PER_PERSON: Field((PER_PERSON,)),
     }
-    table = (
-        read_side_file(study, name, fields, ["employment"], workplace)
-        .set_index("year")
-        .reindex(columns=targets)
-    )
+    table = read_side_file(study, name, fields, ["employment"], workplace).set_index("year")
+    if OF_EMPLOYED in table or PER_PERSON in table:  # as in a copy of population_years.csv
+        table = table.drop(columns="mean_earnings", errors="ignore")
+    table = table.rename(columns={OF_EMPLOYED: "mean_earnings"}).sort_index()
+    table = table.reindex(columns=["employment", "mean_earnings", PER_PERSON])
     if table.isna().all(axis=None):
-        raise InputError(f"{study.path(name)} has neither employment nor mean_earnings.")
+        raise InputError(
+            f"{study.path(name)} has none of employment, {OF_EMPLOYED} and {PER_PERSON}."
+        )
     return table
 
 
@@ -116,6 +125,8 @@ def align(
     share_moved = _every_year(gap / fit.employment.where(gap < 0, 1 - fit.employment), 0, start)
     fit["exit_share"], fit["entry_share"] = (-share_moved).clip(lower=0), share_moved.clip(lower=0)
     moved = _yearly(aligned(lives, fit.assign(scale=1.0), seed) for lives in stored_lives(source))
+    per_person = fit.pop(f"target_{PER_PERSON}")
+    fit["target_mean_earnings"] = fit.target_mean_earnings.fillna(per_person / moved.employment)
     fit["scale"] = _every_year(fit.target_mean_earnings / moved.mean_earnings, 1, start)
     for number, lives in enumerate(stored_lives(source, with_features=True)):
         aligned(lives, fit, seed).save(folder, number)

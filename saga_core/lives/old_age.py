@@ -10,33 +10,17 @@ import numpy as np
 import pandas as pd
 
 from saga_core.lives.lives import Lives, present_value
-from saga_core.lives.mortality import LifeTable
+from saga_core.lives.mortality import LifeTable, women_among
 from saga_core.sample.groups import column
 from saga_core.sample.histories import AGES
 from saga_core.study.settings import Study
 from saga_core.support.arrays import Floats, Ints
-from saga_core.support.errors import InputError, hint
+from saga_core.support.errors import InputError
 from saga_core.support.weighted import Distribution
 
 _LAST, _PLAIN_DEATH_AGE, _OLDEST = int(AGES[-1]), 85, 105
 _MAN, _WOMAN, _UNKNOWN = range(3)
-_CODES_OF_WOMEN = dict.fromkeys(
-    ("sex", "gender", "kön", "kon"), ("woman", "women", "female", "f", "kvinna", "k", "2")
-) | dict.fromkeys(("female", "woman"), ("1", "true"))
 _HAZARD_FACTORS = np.geomspace(20, 1 / 20, 121)
-
-
-def women_among(codes: dict[str, list[str]], given: dict[str, str]) -> tuple[str, str] | None:
-    """The feature and the code that mark them: those that are given, or the usual ones."""
-    for name, code in given.items():
-        if code not in codes.get(name, ()):
-            known = hint(code, codes[name]) if name in codes else hint(name, codes)
-            raise InputError(f"[pension] women: the data have no {name} '{code}'. {known}")
-        return name, code
-    usual = (
-        (n, c) for n in codes for c in codes[n] if c.lower() in _CODES_OF_WOMEN.get(n.lower(), ())
-    )
-    return next(usual, None)
 
 
 class NationalTable:
@@ -95,7 +79,12 @@ class OldAge:
 
     @classmethod
     def of_study(
-        cls, study: Study, usual_table: str | None, codes: dict[str, list[str]], workplace: Path
+        cls,
+        study: Study,
+        usual_table: str | None,
+        codes: dict[str, list[str]],
+        last_year: int,
+        workplace: Path,
     ) -> Self:
         """`usual_table` is the pension scheme's, and `codes` are the categorical features'."""
         settings, table = study.pension, None
@@ -107,7 +96,7 @@ class OldAge:
         if name:
             return cls(_OLDEST, NationalTable(name), women, settings.longevity_gap)
         if study.lifetime.life_table:
-            table = LifeTable(study, [_LAST], workplace, to_its_end=True)
+            table = LifeTable(study, [_LAST], last_year, workplace, to_its_end=True)
             death_age = max(death_age, table.last_age + 1)
         elif settings.longevity_gap:
             raise InputError("[pension] longevity_gap needs a life table. Set [pension] mortality.")

@@ -4,6 +4,9 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+from saga_core.study.settings import Study
+from saga_core.support.errors import InputError
+
 
 class Recipe(BaseModel, frozen=True):
     head: Literal["mixture", "quantile", "point"]
@@ -77,3 +80,14 @@ def default_architecture(persons: int) -> Architecture:
     """A small panel gains more from several narrow networks than from a wide one."""
     width = 32 if persons < 30_000 else 64
     return Architecture(layers=2, heads=width // 16, width=width, dropout=0.0, stochastic_depth=0.1)
+
+
+def architecture_for(study: Study, persons: int) -> Architecture:
+    """`persons` are those that it is trained on."""
+    size = PAPER_ARCHITECTURE if study.models.size == "paper" else default_architecture(persons)
+    size = Architecture.model_validate(
+        size.model_dump() | study.network.model_dump(exclude_none=True)
+    )
+    if size.width % size.heads:
+        raise InputError(f"[network] heads = {size.heads} does not divide the width {size.width}.")
+    return size

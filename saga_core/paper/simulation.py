@@ -167,7 +167,8 @@ def simulate_lives(
 ) -> dict[str, Any]:
     """Shards are finished in `work`, where a later attempt finds them."""
     settings, scaling = study.lifetime, forecaster.scaling
-    table = LifeTable(study, AGES.tolist(), folder) if settings.life_table else None
+    last_year = assembly.wage_path.last_year
+    table = LifeTable(study, AGES.tolist(), last_year, folder) if settings.life_table else None
     paths, error = _plan(forecaster, assembly, study, sample, folder)
     sampler = PathSampler(forecaster, paths, study.seed, study.compute)
     done, work = finished_shards(work), work.resolve()

@@ -9,6 +9,7 @@ from saga_core.policy.own_rules import OwnRule
 from saga_core.policy.parameters import YEARS, Economy, at
 from saga_core.policy.pension.rule import PublicPension
 from saga_core.policy.pension.scheme import Scheme
+from saga_core.policy.plausibility import check_plausibility
 from saga_core.policy.study import exchange_rate, schedule_of, scheme_of
 from saga_core.policy.system import RuleInForce
 from saga_core.policy.tax.rule import IncomeTax
@@ -47,7 +48,7 @@ def tax_in_force(
     reform = _part_of(given, "tax", schedule, study, wage_path)
     if reform and at_once:
         reform = reform.brought_forward(wage_path.last_year + 1)
-    schedule.warn_if_implausible(reform)
+    check_plausibility(schedule, reform)
     last_known = schedule.year if schedule.is_dated else max(wage_path.last_year, schedule.year)
     years_on = (YEARS - last_known).clip(min=0)
     index = np.ones((WAGE_CASES, len(YEARS)))
@@ -194,7 +195,7 @@ def own_rule_in_force(
         rule.law.model_copy(update={"currency": currency}),
         reform and reform.part_for(rule.name),
     )
-    law.warn_if_implausible(part)
+    check_plausibility(law, part)
     path = _prices_under(law, prices, wage_path, study.tax.inflation)
     wages = _wage_levels(wage_path) * path
     values = [law.over_the_years(Economy(case, path), part) for case in wages]

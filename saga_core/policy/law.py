@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PrivateAttr
 
-from saga_core.policy.parameters import Changes, Economy, Parameter, Parameters, Values, at
+from saga_core.policy.parameters import Changes, Economy, Parameter, Parameters, Values
 from saga_core.support.errors import InputError, hint, refuse
 from saga_core.support.progress import log
 from saga_core.support.settings import Section
@@ -145,10 +145,11 @@ class Law(Section):
                         f"'{self.title}' is in one year's prices. Use a dated schedule."
                     )
                 series = change.applied(parameter, series, layer.from_year or 1900, economy)
+            now = f"It is now {parameter.latest:,.10g}."
             if parameter.must_be == "share" and not np.all((series >= 0) & (series <= 1)):
-                raise InputError(f"{reform.source}: {name} is a share, so write 0.2 for 20%.")
+                raise InputError(f"{reform.source}: {name} is a share, so write 0.2 for 20%. {now}")
             if parameter.must_be == "positive" and not np.all(series > 0):
-                raise InputError(f"{reform.source}: {name} must be above 0.")
+                raise InputError(f"{reform.source}: {name} must be above 0. {now}")
             if name == "claim_age" and (series % 1).any():
                 raise InputError(
                     f"{reform.source}: claim_age must be in whole years, since everyone claims in "
@@ -159,20 +160,10 @@ class Law(Section):
             values[name] = series
         return values
 
-    def warn_if_implausible(self, reform: Reform | None) -> None:
-        """Such a value is most often one in the wrong unit."""
-        values = self.over_the_years(STANDSTILL, reform)
-        for name in reform.parameters if reform else values:
-            parameter, series = self.all_parameters[name], values[name]
-            low, high = parameter.plausible
-            if parameter.extra_growth:  # it leaves any span in the end
-                start = (reform and reform.from_year) or max(parameter.listed)
-                series = at(series, np.array([start]))
-            if name.endswith("_age") and (series % 1).any():
-                log.warning(
-                    "Warning: %s: %s is rounded up to whole years.", (reform or self).title, name
-                )
-            if len(odd := series[(series < low) | (series > high)]):
-                span = f"{low:,.10g} to {high:,.10g} {parameter.unit}".strip()
-                said = f"{name} is {odd[0]:,.10g}, and its plausible span is {span}"
-                log.warning("Warning: %s: %s.", (reform or self).title, said)
+    @property
+    def rising(self) -> list[list[str]]:
+        """Parameters that must keep their order, such as a formula's bends."""
+        return []
+
+    def check_components(self, reform: Reform) -> None:
+        """Refuse or warn of what the reform says of them in a wrong unit. A schedule has some."""

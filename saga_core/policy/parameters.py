@@ -44,6 +44,7 @@ def has_years_as_keys(table: dict[str, Any]) -> dict[str, Any]:
 
 
 ByYear = Annotated[dict[str, float], AfterValidator(has_years_as_keys)]
+Span = Annotated[list[float], Field(min_length=2, max_length=2)]  # the lowest and the highest
 
 
 class _Dated(Section):
@@ -51,6 +52,7 @@ class _Dated(Section):
     values: ByYear = {}
     unit: str = ""
     source: str = ""
+    plausible: Span | None = None  # a value outside it gets a warning
 
 
 class Parameter(_Dated):
@@ -64,7 +66,7 @@ class Parameter(_Dated):
     extra_growth: Annotated[float, Field(gt=-0.2, lt=0.2)] = 0  # a year, beyond what it follows
     round_to: Positive | None = None
     round_down: bool = False  # and not to the nearest
-    plausible: Annotated[list[float], Field(min_length=2, max_length=2)] = [-1e18, 1e18]
+    possible: Span | None = None  # one outside it is refused. By default it follows from plausible.
     must_be: Literal["share", "positive"] | None = None
 
     @model_validator(mode="after")

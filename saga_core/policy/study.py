@@ -8,6 +8,7 @@ from saga_core.policy.files import file_of, load_schedule, load_scheme, read_ref
 from saga_core.policy.law import Law, Reform
 from saga_core.policy.parameters import YEARS
 from saga_core.policy.pension.scheme import Scheme
+from saga_core.policy.plausibility import check_plausibility
 from saga_core.policy.tax.schedule import Schedule
 from saga_core.register.prices import SHIPPED_CURRENCIES, PriceLevel, shipped_levels
 from saga_core.study.file import by_short_name
@@ -102,7 +103,7 @@ def require_sound(law: Law, reform: Reform | None, warn: bool) -> None:
     if isinstance(law, Schedule):
         law.require_sound(values, reform)
     if warn:
-        law.warn_if_implausible(reform)
+        check_plausibility(law, reform)
 
 
 def law_files(

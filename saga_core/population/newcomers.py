@@ -46,7 +46,7 @@ def read_cohort_sizes(study: Study, workplace: Path) -> pd.Series:
     if not study.population.cohort_sizes:
         return pd.Series()
     fields = {
-        "birth_year": Field(("birth_year", "cohort"), "year", required=True),
+        "birth_year": Field(("birth_year", "cohort"), "year", required=True, is_a_period=True),
         "persons": Field(("persons", "size"), required=True),
     }
     table = read_side_file(study, study.population.cohort_sizes, fields, [], workplace)

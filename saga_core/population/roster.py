@@ -139,11 +139,11 @@ def _whereabouts_columns(
     }
 
 
-def _last_year_of_totals(study: Study, wage_path: WagePath) -> int:
-    until = study.population.until or wage_path.last_year + _YEARS_AHEAD
-    if until < wage_path.last_year:
+def last_year_of_totals(study: Study, last_year: int) -> int:
+    until = study.population.until or last_year + _YEARS_AHEAD
+    if until < last_year:
         raise InputError(
-            f"[population] until = {until} lies before {wage_path.last_year}, the data's last year."
+            f"[population] until = {until} lies before {last_year}, the data's last year."
         )
     return until
 
@@ -157,7 +157,10 @@ def write_roster(
     folder: Path,
 ) -> dict[str, Any]:
     settings, scaling, persons = study.population, everyone.scaling, everyone.persons(*EVERYONE)
-    until, given_sizes = _last_year_of_totals(study, wage_path), read_cohort_sizes(study, folder)
+    until, given_sizes = (
+        last_year_of_totals(study, wage_path.last_year),
+        read_cohort_sizes(study, folder),
+    )
     share = 1.0 if settings.persons == "all" else min(settings.persons / persons, 1.0)
     top, threshold = _CERTAIN_SHARE * share if share < 1 else 0.0, np.inf
     counter, cohorts = RateCounter(wage_path.first_year, wage_path.last_year), []

@@ -149,7 +149,10 @@ def _moved(sampler: _LifeSampler, unaligned: Completer, chunks: Iterator[Chunk])
 def _sampler(completer: Completer, study: Study, roster: Path, folder: Path) -> _LifeSampler:
     population = PopulationSummary.load(roster)
     paths = study.population.paths or default_paths(population.sampled, completer.members)
-    table = LifeTable(study, AGES.tolist(), folder) if study.lifetime.life_table else None
+    last_year = population.wage_path.last_year
+    table = (
+        LifeTable(study, AGES.tolist(), last_year, folder) if study.lifetime.life_table else None
+    )
     return _LifeSampler(completer, population, table, paths, study.seed)
 
 

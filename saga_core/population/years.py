@@ -165,6 +165,8 @@ def yearly_tables(roster: Path, lives: Path, noise: Noise = NO_NOISE) -> dict[st
         **ranges.with_range("earnings", totals.total("earnings"), totals.reach),
         **ranges.with_range("employment", totals.per_person("employed"), totals.reach),
         **ranges.with_range("mean_earnings", totals.per_person("earnings"), totals.reach),
+        mean_earnings_per_person=totals.per_person("earnings")[0],
+        mean_earnings_of_employed=ratio(totals.total("earnings"), totals.total("employed"))[0],
         drawn_share=totals.drawn_share(),
         **{contributors_to(name): thinner_side for name in ("employed", "employment")},
         wage_level=np.exp(population.wage_path.at(totals.years)),

@@ -7,15 +7,17 @@ from typing import Any
 import pandas as pd
 
 from saga_core.register import missing
-from saga_core.register.decimal_marks import AMBIGUOUS, proven_mark
+from saga_core.register.decimal_marks import AMBIGUOUS, CURRENCY_SIGN, proven_mark, sign_pattern
 from saga_core.register.scanning import Scanner, scanning
 from saga_core.register.source import Source
+from saga_core.register.year_spans import first_row_of_a_span
 from saga_core.study.fields import Kind, first_of_two_digit_years
 from saga_core.support.database import Database, database
 from saga_core.support.errors import InputError, refuse
 
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _EXPECTED = {"number": "a number", "year": "a year or a date"}
+_NO_SPANS = "A span such as 1991-2000 needs a row for each of its years."
 _FIRST_ROWS, _MARKED_ROWS = 1_000, 5_000
 
 
@@ -33,6 +35,7 @@ class _Reading:
     mark: str | None = None
     doubts_points: bool = False  # until a mark is proven, or every row has been looked at
     careful: set[str] = field(default_factory=set)  # the columns that need more than a cast
+    currency: str | None = None  # a pattern of the sign that its amounts carry
     first_year: int | None = None  # of the century that years of two digits lie in
     short_birth_years: bool = False
 
@@ -68,14 +71,14 @@ class CellReader:
             if set(unreadable) & set(self.numbers) and not (reading.mark or has_seen_all):
                 reading.mark, reading.doubts_points = self._decimal_mark(None), False
                 has_seen_all = True
-            elif failed <= reading.careful:
-                break
-            else:
+            elif not failed <= reading.careful:
                 reading.careful |= failed
+            elif reading.currency or not self._learns_of_a_currency(set(unreadable)):
+                break
         if self._learns_of_two_digits():
             self._attempt(query, target, values)
         faults = [self._describe(column, *cells) for column, cells in unreadable.items()]
-        return [*dict.fromkeys(faults), *self._id_faults()]
+        return [*dict.fromkeys(faults or self._span_faults()), *self._id_faults()]
 
     def _attempt(self, query: str, target: Path, values: dict[str, Any]) -> dict[Column, list[int]]:
         codes = [self.source.missing_codes(column.position) for column in self.columns]
@@ -110,14 +113,41 @@ class CellReader:
         cells = self.scanner.run(marked)
         if mark := proven_mark([text for *_, text in cells]):
             return mark
-        if rows is None and self.source.table.points_may_mark_thousands:
-            for row, position, text in cells:
-                if AMBIGUOUS.fullmatch(text):
-                    raise InputError(
-                        f"{self.source.place(row)}, column '{self.source.header[position]}': the "
-                        'point may mark decimals or thousands. Set [data] decimal to "." or ",".'
-                    )
+        doubted = ".," if self.source.table.points_may_mark_thousands else ","
+        for row, position, text in cells if rows is None else ():
+            if (found := AMBIGUOUS.fullmatch(text)) and found[1] in doubted:
+                raise InputError(
+                    f"{self.source.place(row)}, column '{self.source.header[position]}': the "
+                    f"{'point' if found[1] == '.' else 'comma'} may mark decimals or thousands, so "
+                    'the number is ambiguous. Set [data] decimal to "." or ",".'
+                )
         return None
+
+    def _rows(self, query: str, **values: Any) -> list[tuple[Any, ...]]:
+        return self.scanner.run(lambda file: self.db.rows(query, **values, **file))
+
+    def _learns_of_a_currency(self, unreadable: set[Column]) -> bool:
+        positions = [column.position for column in self.numbers if column in unreadable]
+        if not positions:
+            return False
+        for (cell,) in self._rows(
+            "register/signed_cells", positions=positions, signs=CURRENCY_SIGN
+        ):
+            self.reading.currency = sign_pattern(cell)
+        return bool(self.reading.currency)
+
+    def _span_faults(self) -> list[str]:
+        faults = []
+        for column in self.present:
+            if (
+                self.source.fields[column.target].is_a_period
+                and column.target in self.reading.careful
+            ):
+                texts = dict(self._rows("register/short_periods", position=column.position))
+                if row := first_row_of_a_span(texts):
+                    place = f"{self.source.place(row)}, column '{self._name(column)}'"
+                    faults.append(f"{place}: several years in one cell. {_NO_SPANS}")
+        return faults
 
     def _learns_of_two_digits(self) -> bool:
         """Only a column without any longer year counts, since 0 or 99 may be a code."""
@@ -139,12 +169,14 @@ class CellReader:
         return self.source.header[column.position or 0]
 
     def _describe(self, column: Column, count: int, row: int) -> str:
-        advice = "Name a missing-value code in [data.missing]"
-        advice += ", or set [data] decimal." if column.kind == "number" else "."
+        advice = _NO_SPANS if self.source.fields[column.target].is_a_period else ""
+        if any(each.is_named_in_the_study for each in self.source.fields.values()):
+            other = ", or set [data] decimal" * (column.kind == "number")
+            advice = f"Name a missing-value code in [data.missing]{other}. {advice}"
         return (
             f"{self.source.place(row)}, column '{self._name(column)}': not "
             f"{_EXPECTED[column.kind]} ({count:,} in all). {advice}"
-        )
+        ).strip()
 
     def _id_faults(self) -> list[str]:
         ids = [column for column in self.present if column.target == "person_id"]

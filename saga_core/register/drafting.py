@@ -181,13 +181,26 @@ def _files_line(given: list[str], files: list[Path], folder: Path) -> str:
     return f"files = {_quoted(names) if len(names) < 4 else listed}   # {advice}"
 
 
-def _study_lines(db: Database, sources: list[Source], columns: Mapping[str, str]) -> list[str]:
+def _table_of_persons(sources: list[Source]) -> Source | None:
+    """Beside the tables with earnings: the one that has birth years, and neither years nor pay."""
+    others = [
+        s for s in sources if not (s.name_of("earnings") or s.name_of("year") or s.year_in_name)
+    ]
+    found = [s for s in others if s.name_of("person_id") and s.name_of("birth_year")]
+    return found[0] if len(found) == len(others) == 1 < len(sources) else None
+
+
+def _study_lines(
+    db: Database, sources: list[Source], columns: Mapping[str, str], background: Source | None
+) -> list[str]:
     first, guesser = sources[0], _guesser(db, sources[0], columns)
     roles, names = guesser.roles, _names_in(first)
     if roles.get("earnings", "").lower() == "loneink" and not columns:
         return [_LISA]
     is_wide = first.is_wide or any(name != column for name, column in names.items())
     needs_year = not (is_wide or (len(sources) > 1 and first.year_in_name))
+    if background and not {"birth_year", "age"} & set(roles):
+        roles["birth_year"] = str(background.name_of("birth_year"))
     guessed = guesser.find(needs_year)
     everywhere = [{name.lower() for name in _names_in(source)} for source in sources]
     others = [n for n in guesser.cells if n not in roles.values() and n.lower() not in USUAL_NAMES]
@@ -233,10 +246,18 @@ def draft_study(given: list[str], folder: Path, columns: Mapping[str, str]) -> s
     }
     sources, faults, _ = sources_of(files, fields, Data(files=["-"]))
     refuse(faults)
+    side_lines, background = [], _table_of_persons(sources)
+    if background and (path := background.table.path) and not background.table.inner_name:
+        sources.remove(background)
+        files.remove(path)
+        given, side_lines = (
+            list(map(str, files)),
+            [f"background = {_quoted(_relative(path, folder))}"],
+        )
     if not any(re.match(r"\D", name) for name in sources[0].table.header):
         raise InputError(f"{sources[0].label} has no header row.")
     with private_scratch(folder) as scratch, database(scratch) as db:
-        lines = _study_lines(db, sources, columns)
+        lines = side_lines + _study_lines(db, sources, columns, background if side_lines else None)
     start = "# Drafted by `saga init`. Review each guess, then run `saga check` on this file."
     return "\n".join([start, "", "[data]", _files_line(given, files, folder), *lines])
 

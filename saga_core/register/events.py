@@ -14,6 +14,8 @@ from saga_core.support.expectations import breaches_in_view
 from saga_core.support.progress import log
 from saga_core.support.storage import read_json
 
+EVENTS = {"death": "deaths", "emigration": "emigrations", "immigration": "immigrations"}
+
 
 def event_sources(study: Study) -> dict[str, Source]:
     named = {"deaths": study.data.deaths, "migrations": study.data.migrations}
@@ -56,6 +58,7 @@ def read_events(study: Study, rows: Path | None, folder: Path) -> dict[str, Any]
         db.view_delivered("rows", parquet_files(rows))
         by_part = list(sources.values())
         counts = db.rows("register/events_against_rows")
+        by_kind = {EVENTS[event]: count for event, count in db.rows("register/event_counts")}
     for part, events, matched, living, row in counts:
         if not matched:
             warnings.append(
@@ -69,4 +72,4 @@ def read_events(study: Study, rows: Path | None, folder: Path) -> dict[str, Any]
             )
     for warning in warnings:
         log.warning("Warning: %s", warning)
-    return {"events": sum(count[1] for count in counts), "warnings": warnings}
+    return {"events": sum(count[1] for count in counts), **by_kind, "warnings": warnings}

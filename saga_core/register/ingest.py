@@ -200,7 +200,7 @@ def _suspects(
 
 def _price_faults(study: Study, years: list[int], workplace: Path) -> list[str]:
     try:
-        PriceLevel.of_study(study, max(years), workplace).deflators(years)
+        PriceLevel.of_study(study, max(years), workplace).require_an_index_of(years)
     except InputError as error:
         return [str(error)]
     return []
@@ -278,6 +278,8 @@ def read_rows(
     everywhere = [name for name, lacking in absent.items() if set(lacking) >= set(years)]
     if everywhere:
         log.warning("Absent features, which are masked: %s.", ", ".join(everywhere))
+    tables = filter(None, [*register.sources, register.background])
+    weighing = next((table for table in tables if table.name_of("weight")), None)
     summary = {
         "rows": int(counts.rows.sum()),
         "first_year": years[0],
@@ -288,9 +290,8 @@ def read_rows(
         "partly_absent_features": {
             name: lacking for name, lacking in absent.items() if name not in everywhere
         },
-        "weighted": any(
-            s and s.name_of("weight") for s in [*register.sources, register.background]
-        ),
+        "weighted": bool(weighing),
+        "weights_from": weighing and f"{weighing.label}, column '{weighing.name_of('weight')}'",
         "warnings": warnings + jumps,
     }
     write_json(folder / "summary.json", summary | {"id_width": id_width, "years": years})

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from saga_core.study import lisa
+from saga_core.study.data import EVENT_YEARS
 from saga_core.study.fields import Field, Kind
 from saga_core.study.settings import Study
 
@@ -19,7 +20,7 @@ _ROLES = {
 
 
 def _renamed(study: Study, name: str, field: Field) -> Field:
-    given = study.data.columns.get(name)
+    given, field = study.data.columns.get(name), replace(field, is_named_in_the_study=True)
     if given is None:
         return field
     required = bool(given) or name in ("person_id", "earnings")
@@ -30,7 +31,7 @@ def _role(study: Study, name: str) -> Field:
     field = lisa.FIELDS[name] if study.data.preset else _ROLES[name]
     if name == "weight" and name in study.features.names:  # then it is no survey weight
         field = Field(())
-    return _renamed(study, name, field)
+    return _renamed(study, name, replace(field, is_a_period=name == "year"))
 
 
 def feature_fields(study: Study) -> dict[str, Field]:
@@ -58,7 +59,8 @@ def register_fields(study: Study) -> dict[str, Field]:
 
 def background_fields(study: Study) -> dict[str, Field]:
     """What does not change with the year. Only the key is required."""
-    wanted = ["birth_year", "weight", "reused_id"]
+    # In a table of persons, a column that is merely called weight is as often one of kilograms.
+    wanted = ["birth_year", *["weight"] * ("weight" in study.data.columns), "reused_id"]
     wanted += [
         study.features.column(name)
         for name in study.features.names
@@ -71,17 +73,11 @@ def background_fields(study: Study) -> dict[str, Field]:
 
 
 def event_fields(study: Study, kind: str) -> dict[str, Field]:
-    names = (
-        "year",
-        study.data.columns.get("year") or "year",
-        "date",
-        "death_year",
-        lisa.EVENT_DATES[kind],
-    )
+    names = ("year", study.data.columns.get("year") or "year", "date", *EVENT_YEARS[kind])
     key = _role(study, "person_id")
     fields = {
         "person_id": replace(key, names=(*key.names, "person_id")),
-        "year": Field(names, "year", required=True),
+        "year": Field((*names, lisa.EVENT_DATES[kind]), "year", required=True),
     }
     if kind == "migrations":
         fields["direction"] = Field(("direction", lisa.MIGRATION_DIRECTION), "id", required=True)

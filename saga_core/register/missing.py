@@ -9,8 +9,9 @@ from contextlib import suppress
 
 # How programs write an empty cell.
 EMPTY_WORDS = ["", ".", "..", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>"]
-# A spreadsheet's errors in any language, and the special missing values of Stata and SAS.
-UNKNOWN = r"#(N/A|NV|N/D|N/B|I/T|[^\sa-z]{2,12}[!?])|Err:\d{3}|\.[A-Za-z_]"
+# A spreadsheet's errors in any language, Stata's and SAS's special missing values, and the words of
+# a Social Security statement.
+UNKNOWN = r"#(N/A|NV|N/D|N/B|I/T|[^\sa-z]{2,12}[!?])|Err:\d{3}|\.[A-Za-z_]|(?i:not yet recorded)"
 EVERY_COLUMN = "*"
 
 _SAYS_UNKNOWN = re.compile(

@@ -55,6 +55,16 @@ def _label_warnings(sources: list[Source]) -> list[str]:
     return list(warnings.values())
 
 
+def _unused_weights(study: Study, background: Source | None) -> list[str]:
+    is_settled = "weight" in (*study.data.columns, *study.features.names) or study.data.preset
+    if is_settled or not background or "weight" not in map(str.lower, background.header):
+        return []
+    return [
+        f"{background.label}: its column 'weight' is not used, since it may be one of kilograms. "
+        'If it is a survey weight, write weight = "weight" in [data.columns].'
+    ]
+
+
 def open_register(study: Study, histories: list[Path] | None = None) -> Register:
     """The study's own tables, or `histories` in their place."""
     data, fields, optional = study.data, mapping.register_fields(study), []
@@ -68,6 +78,8 @@ def open_register(study: Study, histories: list[Path] | None = None) -> Register
         ]
     if histories:
         optional += ["weight", "employer", "reused_id"]
+    if histories and not background:  # such as a statement of one's own earnings
+        fields["person_id"] = replace(fields["person_id"], for_one_person="1")
     fields |= {name: replace(fields[name], required=False) for name in optional}
     files = histories or find_files(study.folder, data.files)
     sources, unopened, warnings = sources_of(files, fields, data)
@@ -84,7 +96,7 @@ def open_register(study: Study, histories: list[Path] | None = None) -> Register
         sound,
         None if faults else background,
         [*faults, *unopened, *(f for found in by_source for f in found)],
-        warnings + _label_warnings(sound),
+        warnings + _label_warnings(sound) + _unused_weights(study, background),
     )
 
 

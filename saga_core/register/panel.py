@@ -85,5 +85,7 @@ def deflate(
 
 
 def build_panel(study: Study, rows: Path, events: Path, folder: Path) -> dict[str, Any]:
-    last_year = read_json(rows / "summary.json")["last_year"]
-    return deflate(study, PriceLevel.of_study(study, last_year, folder), rows, folder, events)
+    years = read_json(rows / "summary.json")["years"]
+    prices = PriceLevel.of_study(study, years[-1], folder)
+    prices.require_an_index_of(years)
+    return deflate(study, prices, rows, folder, events)

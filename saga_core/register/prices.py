@@ -2,6 +2,7 @@
 
 import csv
 from importlib import resources
+from itertools import pairwise
 from pathlib import Path
 from typing import Self
 
@@ -16,10 +17,15 @@ from saga_core.support.storage import read_json, write_json
 
 # Annual means: Statistics Sweden's KPI (1980 = 100) and the BLS's CPI-U (1982-84 = 100).
 SHIPPED_CURRENCIES = {"se_kpi": "SEK", "us_cpi_u": "USD"}
+_DATES = ("year", "år", "ar", "date", "observation_date", "time_period", "period", "månad", "month")
 _FIELDS = {
-    "year": Field(("year", "år", "ar", "date"), "year", required=True),
-    "index": Field(("index",), required=True),
+    "year": Field(_DATES, "year", required=True, is_a_period=True),
+    "index": Field(("index", "obs_value", "annual", "årsmedel"), required=True),
+    "period": Field(_DATES[::-1], "id"),
 }
+_MONTHS, _QUARTERS = 12, 4
+_GREATEST_FALL = 0.2  # in a year. The deepest deflations of a century have been about half that.
+_GIVE_LEVELS = "Give levels such as 100 and 102.5, and not rates of inflation."
 
 
 def _shipped_file(name: str) -> Path:
@@ -50,14 +56,23 @@ def _read_index(study: Study, path: Path, workplace: Path) -> dict[int, float]:
     named = [name for name in source.table.header if name and name != source.name_of("year")]
     if len(named) == 1 and source.name_of("year"):  # the only other column, whatever its name
         source = Source(source.table, _FIELDS | {"index": Field((named[0],))}, source.data)
-    levels: dict[int, float] = {}
-    for row, year, level in read_whole(source, workplace).itertuples():
-        if not (year > 0 and level > 0):
-            raise InputError(f"{source.place(row)}: a year and an index above zero are needed.")
-        if year in levels:
-            raise InputError(f"{source.place(row)}: {year:.0f} is listed twice. Give annual means.")
-        levels[int(year)] = level
-    return levels
+    rows = read_whole(source, workplace).rename(columns={"index": "level"})
+    rows = rows.dropna(how="all", subset=["year", "level"])
+    checks = {
+        "a year is needed.": rows.year.isna(),
+        f"an index above zero is needed. {_GIVE_LEVELS}": rows.level <= 0,
+        "its year is listed twice. Give annual means.": rows.duplicated("period"),
+    }
+    for cause, is_faulty in checks.items():
+        if is_faulty.any():
+            raise InputError(f"{source.place(is_faulty.idxmax())}: {cause}")
+    years = rows.groupby("year")["level"].agg(["size", "count", "mean"])
+    if (periods := years["size"].max()) > 1 and periods not in (_MONTHS, _QUARTERS):
+        place = source.place(rows.duplicated("year").idxmax())
+        raise InputError(f"{place}: its year is listed twice. Give years, quarters or months.")
+    # An unfinished year has no mean. One month may have gone unpublished.
+    whole = years[(years["size"] == periods) & (years["count"] >= periods - periods // _MONTHS)]
+    return {int(year): float(level) for year, level in whole["mean"].items()}
 
 
 class PriceLevel(BaseModel):
@@ -93,6 +108,25 @@ class PriceLevel(BaseModel):
                 "Set [prices] index to a file that covers the data and the base year."
             )
         return {year: self.levels[self.base_year] / self.levels[year] for year in years}
+
+    def inflation(self, years: list[int]) -> dict[int, float]:
+        """In each year that deflating those passes through, from the listed year before it."""
+        reach = [*years, self.base_year or years[0]]
+        levels = sorted(p for p in (self.levels or {}).items() if min(reach) <= p[0] <= max(reach))
+        return {
+            year: (level / before) ** (1 / (year - earlier)) - 1
+            for (earlier, before), (year, level) in pairwise(levels)
+        }
+
+    def require_an_index_of(self, years: list[int]) -> None:
+        self.deflators(years)
+        falls = {y: rate for y, rate in self.inflation(years).items() if rate < -_GREATEST_FALL}
+        if falls:
+            when = ", ".join(f"by {-rate:.0%} from {y - 1} to {y}" for y, rate in falls.items())
+            raise InputError(
+                f"The price index {self.index} falls {when}, which prices do not. {_GIVE_LEVELS} "
+                "If the series changes its base, link its parts first."
+            )
 
     def save(self, folder: Path) -> None:
         write_json(folder / "prices.json", self.model_dump())

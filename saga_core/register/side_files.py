@@ -14,13 +14,11 @@ from saga_core.support.errors import refuse
 def read_side_file(
     study: Study, name: str, fields: dict[str, Field], shares: list[str], workplace: Path
 ) -> pd.DataFrame:
-    """The columns that the file has. Those that are required or text are its key."""
+    """The columns that the file has. The first is its key."""
     source = side_file(study, name, fields)
     table = read_whole(source, workplace)
     table = table[[column for column in fields if source.name_of(column)]]
-    key = [
-        column for column in table if column == next(iter(fields)) or fields[column].kind == "id"
-    ]
+    key = [next(iter(fields))]
     required = [column for column in table if column in key or fields[column].required]
     checks = {
         f"repeats its {' and '.join(key)}": table.duplicated(key),

@@ -18,6 +18,8 @@ from saga_core.study.fields import Field, first_of_two_digit_years, full_year
 from saga_core.study.settings import Study
 from saga_core.support.errors import InputError
 
+_MAY_NAME_PERSONS = re.compile(r"(?i)(\b|_)id|id\b|nr\b|pers|name|namn|key|serial|ssn")
+
 
 def _study_name(target: str) -> str:
     return re.sub(r"^feature_(.*)$|^money_(.*)_nominal$", r"\1\2", target)
@@ -32,6 +34,10 @@ class Source:
         stored = {name.lower() for name in table.header}
         folders = partition_of(table.path) if table.path else {}
         added = {name: text for name, text in folders.items() if name.lower() not in stored}
+        if (ids := fields.get("person_id")) and ids.for_one_person:
+            names = [*table.header, *added]
+            if not (ids.matches(names) or any(map(_MAY_NAME_PERSONS.search, names))):
+                added[ids.names[0]] = ids.for_one_person
         self.header = [*table.header, *added]
         self.partition = dict(enumerate(added.values(), len(table.header)))  # by position
         plain = {target: field.matches(self.header) for target, field in fields.items()}
@@ -124,10 +130,12 @@ class Source:
         # A file without a header has data in its place, so only names that are close get quoted.
         nearest = difflib.get_close_matches(wanted[0], self.header, n=1)
         advice = f"Did you mean '{nearest[0]}'? " if nearest else ""
-        return (
-            f"{self.label}: missing column '{wanted[0]}'{alternative}. {advice}[data.columns] "
-            "gives a column another name."
-        )
+        if self.fields[target].is_named_in_the_study:
+            advice += "[data.columns] gives a column another name."
+        else:
+            names = " or ".join(f"'{name}'" for name in list(dict.fromkeys(wanted))[:3])
+            advice += f"Rename it in that file to {names}."
+        return f"{self.label}: missing column '{wanted[0]}'{alternative}. {advice}"
 
     @property
     def lacking(self) -> list[str]:

@@ -121,6 +121,7 @@ def pages(results: Results, tables: dict[str, ProtectedTable]) -> dict[str, str]
         "prices": results.prices,
         "panel": results.summary("register/panel"),
         "register": results.summary("register/rows"),
+        "assumptions": results.doubts_of_assumptions,
         "catalog": CATALOG,
         "tables": tables,
         "facts": _accuracy(results, tables) | _lifetimes(results, tables),

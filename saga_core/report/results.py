@@ -9,9 +9,12 @@ from typing import Any
 import polars as pl
 
 from saga_core.disclosure.tables import Table
+from saga_core.preflight.assumptions import hold_against_the_register
+from saga_core.preflight.facts import PanelFacts
 from saga_core.register.prices import PriceLevel
 from saga_core.study.settings import Study
 from saga_core.support.contracts import contract
+from saga_core.support.database import database
 from saga_core.support.layout import Layout
 from saga_core.support.storage import read_json, read_polars
 
@@ -36,6 +39,12 @@ class Results:
                 parts[asset] = read_polars(path).select(*labels, pl.all())
         rows = pl.concat(parts.values(), how="diagonal_relaxed") if parts else pl.DataFrame()
         return Table(declared, rows, note, tuple(parts))
+
+    @cached_property
+    def doubts_of_assumptions(self) -> list[str]:
+        with database(self.layout.private) as db:
+            facts = PanelFacts.of(self.study, self.layout.asset("register/panel"), db)
+            return hold_against_the_register(self.study, facts).warnings
 
     @cached_property
     def prices(self) -> PriceLevel:

@@ -9,6 +9,7 @@ from saga_core.policy.files import load_reform, load_scheme
 from saga_core.policy.parameters import Economy
 from saga_core.policy.pension.explaining import explained
 from saga_core.policy.pension.scheme import Scheme
+from saga_core.policy.plausibility import check_plausibility
 from saga_core.register.prices import PriceLevel
 from saga_core.serving.histories import HistoryFiles, history_files, write_panel
 from saga_core.study.data import Data
@@ -39,9 +40,12 @@ def _nominal_panel(histories: HistoryFiles, study: Study | None) -> pd.DataFrame
             ) from None
         parts = (read_table(file)[_COLUMNS] for file in parquet_files(scratch / "panel"))
         panel = pd.concat(parts, ignore_index=True)
+        rows = pd.concat(map(read_table, parquet_files(scratch / "rows")))
     if unknown := summary["rows_dropped"].get("no earnings"):
+        years = sorted({int(year) for year in rows.year[rows.earnings_nominal.isna()].dropna()})
         log.warning(
-            "Warning: %s rows have no amount, and add nothing to a pension.", f"{unknown:,}"
+            "Warning: %s rows have no amount, and add nothing to a pension. Their years: %s.",
+            *(f"{unknown:,}", ", ".join(map(str, years))),
         )
     return panel.rename(columns={"earnings_nominal": "earnings"})
 
@@ -82,7 +86,8 @@ def pension(
     chosen = load_scheme(str(scheme)).claimed_at(claim_age and int(claim_age))
     changes = load_reform(reform, chosen.last_published_year + 1)
     changes = changes and changes.for_the_law("pension", chosen)
-    chosen.warn_if_implausible(changes)
+    for each in (None, changes) if changes else (None,):
+        check_plausibility(chosen, each)
     economy = Economy.steady(inflation, real_wage_growth)
     values = chosen.over_the_years(economy, changes)
     panel = _covered(_nominal_panel(histories, as_study(study) if study else None), chosen)

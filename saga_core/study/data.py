@@ -15,6 +15,10 @@ ROLES = ("person_id", "year", "birth_year", "age", "earnings", "weight", "employ
 MAX_FEATURES = 500
 WORKING_AGES = (20, 64)  # the first and the last of a life
 PASSWORD = re.compile(r"(?i)\b(pwd|password)\s*=\s*(\{(\}\}|[^}])*\}|[^;]*);?")
+EVENT_YEARS = {
+    "deaths": ("death_year", "death_date", "year_of_death", "date_of_death", "dödsår", "dödsdatum"),
+    "migrations": ("migration_year", "migration_date", "move_year", "move_date", "datum"),
+}
 DERIVED_GROUPS = ("earnings_quintile", "employer_changes")
 
 

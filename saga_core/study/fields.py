@@ -27,6 +27,11 @@ def full_year(two_digits: int, first_year: int) -> int:
     return first_year + (two_digits - first_year) % 100
 
 
+def _fitting(pattern: str, header: list[str]) -> list[int]:
+    fits = re.compile(pattern).fullmatch
+    return [position for position, column in enumerate(header) if fits(column)]
+
+
 @dataclass(frozen=True)
 class Coding:
     """How a classification's codes become a feature's."""
@@ -47,16 +52,21 @@ class Field:
     prefixed: bool = False  # a project number may precede the name, as in P1207_LopNr
     codings: Mapping[str, Coding] = field(default_factory=dict)  # by the column's name
     years_since: bool = False
+    pattern: str = ""  # for a name that is none of `names`, in any letter case
+    is_named_in_the_study: bool = False  # [data.columns] reaches it
+    is_a_period: bool = False  # a year that might be written as a span, and is no date of an event
+    for_one_person: str | None = None  # the id of all rows, in a table that has no ids
 
     def matches(self, header: list[str]) -> list[int]:
         """The positions of the most preferred name that is there. Letter case only breaks ties."""
         for name in self.names:
             pattern = ("(P\\d+_)?" if self.prefixed else "") + re.escape(name.strip())
-            loose = "(?i)" + re.sub(r"(?<!\+)_", "[_ ]", pattern)  # as in `Birth year`
-            for fits in (re.compile(pattern).fullmatch, re.compile(loose).fullmatch):
-                if found := [position for position, column in enumerate(header) if fits(column)]:
+            # As in `Birth year`, and then as in `birthYear`.
+            loose = ("(?i)" + re.sub(r"(?<!\+)_", gap, pattern) for gap in ("[_ ]", ""))
+            for form in (pattern, *loose):
+                if found := _fitting(form, header):
                     return found
-        return []
+        return _fitting(f"(?i){self.pattern}", header) if self.pattern else []
 
     def by_year(self, header: list[str], digits: int = 4) -> dict[int, list[int]]:
         """Its columns in a wide table: earn1990, earn_1990, or wherever the name has {year}."""

@@ -14,7 +14,7 @@ from pydantic_core import ErrorDetails
 
 from saga_core.study import lisa
 from saga_core.study.budget import BehaviourGroup, Scenario
-from saga_core.study.data import DERIVED_GROUPS, ROLES
+from saga_core.study.data import DERIVED_GROUPS, EVENT_YEARS, ROLES
 from saga_core.study.settings import Study
 from saga_core.support.encodings import detect_encoding
 from saga_core.support.errors import InputError, hint
@@ -136,7 +136,8 @@ def _with_lisa_defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
 def _unknown_columns(study: Study) -> list[str]:
     data = study.data
     ours = [*ROLES, *study.features.names, *(lisa.FIELDS if data.preset else [])]
-    theirs = [*data.columns.values(), *ours, "*", "date", "death_year", *lisa.EVENT_DATES.values()]
+    theirs = [*data.columns.values(), *ours, "*", "date", *lisa.EVENT_DATES.values()]
+    theirs += [name for names in EVENT_YEARS.values() for name in names]
     theirs += [name for field in lisa.FIELDS.values() for name in field.names if data.preset]
     unknown = [("columns", name, ours) for name in data.columns if name not in ours]
     unknown += [
@@ -197,8 +198,10 @@ def overridden(study: Study, overrides: Mapping[str, Any]) -> Study:
     if not overrides:
         return study
     content = merged(study.model_dump(exclude={"folder"}, exclude_none=True), overrides)
+    lifetime = overrides.get("lifetime")
     if (
-        "real_wage_growth" in (lifetime := overrides.get("lifetime") or {})
+        isinstance(lifetime, dict)
+        and "real_wage_growth" in lifetime
         and "own_trend" not in lifetime
     ):
         content["lifetime"]["own_trend"] = False
@@ -251,6 +254,8 @@ def _describe(error: ErrorDetails) -> str:
     if error["type"] == "missing":
         return f"{place} is required."
     message = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    if error["type"] == "model_type":
+        message = "should be a section of settings, each with its name and value"
     if error["type"] == "dict_type" and keys[-1] in ("wages", "employment"):
         message = "should have steps by year, as in { 2027 = -0.03 }"
     given = "" if isinstance(error["input"], dict) or "odbc" in keys else f" = {error['input']!r}"

@@ -28,7 +28,8 @@ class Lifetime(Section):
     life_table: str | None = None
     """A file with age and death_risk, and perhaps a feature such as sex. Else all reach 64."""
     projections: str | None = None
-    """A file with year, and employment or mean_earnings, to which drawn years are aligned."""
+    """A file with year, and employment, mean_earnings_of_employed or mean_earnings_per_person, to
+    which drawn years are aligned."""
 
     @model_validator(mode="before")
     @classmethod
@@ -61,7 +62,7 @@ class Population(Section):
     """Lives a person. By default 4, or 8 for up to 10,000 persons."""
     cohort_sizes: str | None = None
     """A file with birth_year and persons: the grossed-up number at age 20 of each new cohort."""
-    value_year: int | None = None
+    value_year: Annotated[int, Field(ge=1900, le=2200)] | None = None
     """Revenue is discounted to this year. By default the first after the data."""
 
 

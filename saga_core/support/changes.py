@@ -1,20 +1,24 @@
 """Noticing that an input changed while it was being read, even if it was then put back."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from typing import Any, TypeVar
 
 from saga_core.support.errors import SetupError
 
 _versions = ContextVar[dict[str, set[str]] | None]("versions_seen", default=None)
+_answers = ContextVar[dict[Hashable, Any] | None]("answers_of_this_run", default=None)
+Answer = TypeVar("Answer")
 
 
 def stamp(file: Path) -> list[int]:
     """Changes when a file is written or replaced, or when a link on the way to it is.
 
     A copy can keep the size and the time of writing, but not the inode and its time of change.
+    Windows gives the time of creation for that, so there an exact imitation would pass.
     """
     links = [path.lstat() for path in (file, *file.parents) if path.is_symlink()]
     return [
@@ -55,3 +59,22 @@ def note_version(label: str, version: str) -> str:
     if (seen := _versions.get()) is not None:
         seen[label].add(version)
     return version
+
+
+@contextmanager
+def asking_once() -> Iterator[None]:
+    """For one run. A table's version takes a scan, and a reading checks its own rows against it."""
+    outer = _answers.get()
+    _answers.set({} if outer is None else outer)
+    try:
+        yield
+    finally:
+        _answers.set(outer)
+
+
+def remembered(question: Hashable, ask: Callable[[], Answer]) -> Answer:
+    if (answers := _answers.get()) is None:
+        return ask()
+    if question not in answers:
+        answers[question] = ask()
+    return answers[question]

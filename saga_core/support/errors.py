@@ -56,6 +56,23 @@ _CAUSES = {
         "bad_alloc",
         "bad allocation",
     ): (f"Memory ran out, or a worker was killed. Lower [compute] workers. {_LESS_AT_A_TIME}"),
+    ("file too large", "file size limit"): (
+        "A file would pass the largest size that this account or disk allows. Raise the limit "
+        "(`ulimit -f`), or choose another disk. All that was finished is kept."
+    ),
+    ("too many open files",): "Too many files are open. Raise the limit (`ulimit -n`).",
+    ("can't start new thread", "resource temporarily unavailable", "cannot allocate memory"): (
+        "The machine allows no more threads, processes or memory. Lower [compute] workers."
+    ),
+    ("readonly database",): "The output folder cannot be written to.",
+    ("disk i/o error", "input/output error"): (
+        "A file could not be read or written. Check the disk or share, and any limit on a file's "
+        "size (`ulimit -f`). All that was finished is kept."
+    ),
+    ("no kernel image is available", "driver on your system is too old"): (
+        'This torch cannot run on this GPU or driver. Set [training] device = "cpu", or see '
+        '"Using a GPU" in docs/operations.md.'
+    ),
     ("brokenpipeerror",): "A pipe or connection was closed by the program at its other end.",
 }
 
@@ -71,11 +88,11 @@ def without_data(error: BaseException, folder: object) -> InputError | InternalE
             f"The disk that holds {folder} is full. Free some space and run again: "
             "all that was finished is kept."
         )
-    if isinstance(error, OSError) and error.filename and error.strerror:
-        return InputError(f"{error.filename}: {error.strerror}.")
     for signs, cause in _CAUSES.items():
         if any(sign in said for sign in signs):
             return SetupError(cause)
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return InputError(f"{error.filename}: {error.strerror}.")
     if os.environ.get("SAGA_DEBUG"):
         return InternalError("".join(told))
     frames = "".join(traceback.format_tb(error.__traceback__)[-6:])

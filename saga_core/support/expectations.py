@@ -101,7 +101,7 @@ def suite(declared: Contract) -> Any:
                 **bounds,
             )
         if rule.one_of:
-            cause = f"is none of {', '.join(map(str, rule.one_of))}"
+            cause = f"is none of {', '.join(map(str, rule.one_of))}{advice}"
             kind = expect.ExpectColumnValuesToBeInSet
             add(kind, [column], "choice", cause, column=column, value_set=rule.one_of)
     if declared.key:

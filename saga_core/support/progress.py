@@ -2,6 +2,8 @@
 
 import logging
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 AFFECTS_RESULTS = False  # so a change here outdates no asset
 log = logging.getLogger("saga")
@@ -10,7 +12,28 @@ log = logging.getLogger("saga")
 def duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.0f} s"
+    if seconds > 100 * 3600:
+        return f"{seconds / 86_400:,.0f} days"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Those that are logged inside, each of which is shown once."""
+    found: list[str] = []
+
+    def is_new(record: logging.LogRecord) -> bool:
+        _, is_a_warning, text = record.getMessage().partition("Warning: ")
+        if is_a_warning and text not in found:
+            found.append(text)
+            return True
+        return not is_a_warning
+
+    log.addFilter(is_new)
+    try:
+        yield found
+    finally:
+        log.removeFilter(is_new)
 
 
 class Progress:

@@ -27,7 +27,6 @@ def read_panel(
     """`fields` has a unit and a period, which together name a row."""
     data = Data(files=[file])
     source = side_table(Study(data=data, folder=folder), file, fields, data)
-    refuse([fault.split(" [data.columns]")[0] for fault in source.header_faults()])
     rows = read_whole(source, workplace)
     if (numbers := pd.to_numeric(rows.period, errors="coerce")).count() == rows.period.count():
         rows["period"] = numbers

@@ -11,6 +11,7 @@ from saga_core.register.opening import open_register, register_origins
 from saga_core.register.parts import PartReader
 from saga_core.register.synthetic.delivery import LAST_YEAR
 from saga_core.study.settings import Study
+from saga_core.support.changes import stamp
 from saga_core.support.compute import within_limits
 from saga_core.support.database import database
 from saga_core.support.errors import InputError, refuse
@@ -29,20 +30,20 @@ class Sighting(BaseModel):
 
 
 def sighting(study: Study, last: Sighting) -> Sighting:
-    """Files tell when they changed. A table counts as changed when it is first seen to differ."""
-    marks, times = list[object](), list[float]()
+    """The register counts as changed when it is first seen to differ.
+
+    A file's own times cannot tell: a copy keeps its original's, Windows keeps the time of
+    creation when a file is overwritten, and a share's clock may be off.
+    """
+    marks = list[object]()
     for origin in register_origins(study):
         if isinstance(origin, Path):
-            status = origin.stat()
-            marks.append([origin.name, status.st_size, status.st_mtime_ns])
-            # A copy may carry its original's time of change, but not its time of arrival.
-            times.append(max(status.st_mtime, status.st_ctime))
+            marks.append([origin.name, *stamp(origin)])
         else:
             assert isinstance(origin.table, DatabaseTable)
             marks.append([origin.label, origin.table.activity()])
-            times.append(time.time())
     mark = digest(marks)
-    return last if mark == last.mark else Sighting(mark=mark, since=min(max(times), time.time()))
+    return last if mark == last.mark else Sighting(mark=mark, since=time.time())
 
 
 def _rows_in_recent_years(study: Study, workplace: Path) -> pd.Series:

@@ -9,8 +9,9 @@ SELECT
     year,
     {% if is_deaths %}'death'{% else %}
     CASE
-        WHEN lower(direction) IN ('out', 'utv') THEN 'emigration'
-        WHEN lower(direction) IN ('in', 'inv') THEN 'immigration'
+        WHEN regexp_full_match(lower(direction), 'out(ward|bound|flow)?|ut|utv(andr.*)?|emigra.*|exit|departure') THEN 'emigration'
+        WHEN regexp_full_match(lower(direction), 'in(ward|bound|flow)?|inv(andr.*)?|immigra.*|entry|arrival') THEN 'immigration'
+        WHEN direction IS NOT NULL THEN 'unknown'
     END
     {% endif %} AS event
 FROM ({% include "register/read_table.sql" %})

@@ -31,7 +31,8 @@ parsed AS (
             year(moment({{ cell }}, '{{ clock.epoch }}', {{ clock.seconds }}))
         {% elif column.kind == "year" and clock %}year(DATE '{{ clock.epoch }}') + floor({{ cell }} / {{ clock.per_year }})
         {% elif column.kind == "year" and column.target in careful %}year_of({{ cell }}::VARCHAR)
-        {% elif column.target in careful and not stored %}number({{ cell }}, $mark, $separators)
+        {% elif column.target in careful and not stored %}
+            number({{ "trim(regexp_replace(%s, $currency, ''))" % cell if currency else cell }}, $mark, $separators)
         {% else %}try_cast({{ cell }} AS DOUBLE)
         {% endif %} AS value_{{ n }},
 

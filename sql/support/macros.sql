@@ -20,7 +20,7 @@ CREATE MACRO id(text, missing, unknown) AS
             ends_with(text, ' ') OR ends_with(text, chr(9))
             OR contains(text, '.') OR contains(text, ',') OR contains(text, '+'))
         THEN text
-        WHEN NOT regexp_full_match(trim(text), unknown) THEN whole_number(cell(text, missing))
+        WHEN NOT regexp_full_match(trim(text), unknown) THEN whole_number(cell(regexp_replace(text, '[\x{a0}\x{202f}\x{2007}\x{2009}]', ' ', 'g'), missing))
     END;
 
 CREATE MACRO float_as_id(number) AS
@@ -59,9 +59,20 @@ CREATE MACRO number(text, mark, separators) AS coalesce(
     CASE lower(text) WHEN 'true' THEN 1 WHEN 'false' THEN 0 END,
     try_cast(plain_digits(text, mark, separators) AS DOUBLE));
 
--- The year of 2004, 2 004, 200403, 20040300, 2004-03-15, 2004q1, 15/03/2004, 15mar2004 or
--- March 15, 2004. Of 15mar04 and 15/03/70 it is the last two digits.
+-- 1991-2000, 1985-90 and "before 1990". 1985/86 is a tax year, and 2001-05 may be a month.
+CREATE MACRO spans_years(text) AS
+    regexp_matches(text, '^(?i:before|after|pre|post|until|till|through|thru|to|from|since|före|efter|från)(\PL|$)')
+    OR coalesce(try_cast(regexp_extract(text, '^\d{4}[-/ .](\d{4})$', 1) AS INTEGER)
+        - try_cast(left(text, 4) AS INTEGER) NOT IN (0, 1), false)
+    OR coalesce(try_cast(regexp_extract(text, '^\d{4}[-/](1[3-9]|[2-9]\d|00)$', 1) AS INTEGER)
+        != (try_cast(left(text, 4) AS INTEGER) + 1) % 100, false);
+
+-- The year of 2004, 2 004, 200403, 20040300, 2004-03-15, 2004q1, 2004/2005, 15/03/2004, 15mar2004
+-- or March 15, 2004. Of 15mar04 and 15/03/70 it is the last two digits.
 CREATE MACRO year_of(text) AS try_cast(coalesce(
+    CASE WHEN spans_years(text) THEN 'none' END,
+    nullif(regexp_extract(text, '^(\d{4}) ?[-–/] ?\d{4}$', 1), '').nullif(CASE
+        WHEN try_cast(right(text, 4) AS INTEGER) - try_cast(left(text, 4) AS INTEGER) != 1 THEN left(text, 4) END),
     nullif(regexp_extract(text, '^(\d{4})((\d\d|\d{4})?([.,]0+)?|[-/]\d\d?|[-/.]\d\d?[-/.]\d\d?.*)$', 1), ''),
     nullif(regexp_extract(text, '^(\d{4})[-/ ]?(?i:[mqhwk]\d\d?|\pL{3,9}([-/ ]?\d\d?)?)$', 1), ''),
     nullif(regexp_extract(text, '^\d\d?(?:[-/. ]?\w{1,9}[-/. ]|[-/])(\d{4})([ :T,].*)?$', 1), ''),

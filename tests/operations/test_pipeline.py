@@ -332,6 +332,9 @@ def test_a_run_can_override_settings_and_the_lineage_says_so(copy):
         )
 
     assert "unknown key" in launch(export={"min_person": 30})
+    assert "should be a section" in (said := launch(lifetime=5))
+    assert "TypeError" not in said
+    assert "DagsterResourceFunctionError" not in said
     assert "add or remove the asset" in launch(tax={"reforms": []})
     assert launch(export={"min_persons": 30}) == ""
     assert read_json(layout.export / "manifest.json")["rules"]["min_persons"] == 30

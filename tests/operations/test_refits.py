@@ -1,8 +1,10 @@
 """Yearly deliveries, vintages and champions."""
 
 import re
+import time
 from dataclasses import replace
 from importlib import import_module
+from types import SimpleNamespace
 
 import dagster as dg
 import numpy as np
@@ -20,6 +22,7 @@ from saga_core.nn.training.batches import validation_batches
 from saga_core.study.file import changed, make_study
 from saga_core.support.layout import Layout
 from saga_core.support.storage import read_json
+from saga_core.vintages import deliveries
 from saga_core.vintages.champions import Champions
 from saga_core.vintages.drift import stability_index
 from saga_core.vintages.plausibility import delivery_checks
@@ -103,7 +106,11 @@ def test_the_sensor_and_the_schedule_wait_for_a_whole_new_year(tmp_path):
         result, cursor = sensor(context), context.cursor
         return getattr(result, "partition_key", None) or result.skip_message
 
-    assert "still be arriving" in tick(changed(study, {"refit": {"settle_minutes": 10}}))
+    patient = changed(study, {"refit": {"settle_minutes": 10}})
+    with pytest.MonkeyPatch.context() as monkeypatch:  # the files' own times prove nothing
+        monkeypatch.setattr(deliveries, "time", SimpleNamespace(time=lambda: time.time() + 3_600))
+        assert "still be arriving" in tick(patient)
+    cursor = None
     assert tick(study) == "1991"
     assert "not changed" in tick(study)
     deliver(tmp_path, panel, 1992)
@@ -245,17 +252,23 @@ def test_a_short_delivery_is_held_accepted_corrected_and_served(tmp_path, capsys
         return check.evaluation.passed, event.asset_materialization.metadata["champion"].value
 
     assert in_dagster() == (False, 2021)
-    assert saga("accept", out, "--year", 2021) == 2
-    assert pipelines.accept(out) == 2022
-    assert in_dagster() == (False, 2022)
 
     def as_in_the_ui(job, **options):
         loaded = definitions_for(pipelines.load_study(study), Layout(out), for_a_ui=True)
         with dg.DagsterInstance.from_config(str(out / "private/dagster")) as instance:
             loaded.resolve_job_def(job).execute_in_process(instance=instance, **options)
 
-    as_in_the_ui("champion", run_config={"ops": {"choose": {"config": {"year": 2021}}}})
-    assert in_dagster() == (False, 2021)
+    with pytest.raises(dg.Failure, match=r"2022 is held for review.*points below.*saga accept"):
+        as_in_the_ui("refit")
+    lenient = {"study": {"config": {"overrides": {"refit": {"max_wage_shift": 0.5}}}}}
+    with pytest.raises(dg.Failure, match=r"would have no effect.*job accept"):
+        as_in_the_ui("refit", run_config={"resources": lenient})
+    assert saga("accept", out, "--year", 2021) == 2
+    for accept in (lambda: pipelines.accept(out), lambda: as_in_the_ui("accept")):
+        accept()
+        assert in_dagster() == (False, 2022)
+        as_in_the_ui("champion", run_config={"ops": {"choose": {"config": {"year": 2021}}}})
+        assert in_dagster() == (False, 2021)
 
     short = hashes(out / "private/vintages/2022")
     deliver(tmp_path, panel, 2022)

@@ -143,7 +143,7 @@ def test_deaths_follow_the_life_table_of_each_group(tmp_path):
     rows = [f"{age};{sex};{risk}" for age in AGES for sex, risk in (("man", "0,02"), ("woman", 0))]
     (tmp_path / "table.csv").write_text("\n".join(["Age;Sex;qx", *rows]))
     study = study_of(tmp_path, features=FEATURES, lifetime={"life_table": "table.csv"})
-    table, lives = LifeTable(study, AGES.tolist(), tmp_path), random_lives(400, 50)
+    table, lives = LifeTable(study, AGES.tolist(), 2020, tmp_path), random_lives(400, 50)
     risks = table.risks_of(pd.DataFrame({"group_sex": ["man", "woman"] * 200}))
     mortal = with_deaths(lives, risks[:, None], np.full(400, 30), seed=1)
     assert mortal.last_age.min() == 30

@@ -108,6 +108,6 @@ def test_a_value_in_the_wrong_unit_gets_a_warning_and_shipped_law_gets_none(tmp_
     swedish = {"scheme": "se_public", "reforms": ["se_higher_guarantee", "se_higher_contribution"]}
     american = {"scheme": "us_social_security", "reforms": ["us_double_cap", "us_later_full_age"]}
     assert not warnings(pension=swedish) + warnings(pension=american)
-    (tmp_path / "years.toml").write_text("[parameters]\nfull_age_months = 69")
+    (tmp_path / "years.toml").write_text("[parameters]\nfull_age_months = 600")
     said = warnings(pension=american | {"reforms": ["years.toml"]})
-    assert "full_age_months is 69, and its plausible span is 660 to 960 months" in said
+    assert "full_age_months would be 600, and its plausible span is 660 to 960" in said

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from saga_core.lives.lives import Lives
-from saga_core.lives.old_age import NationalTable, OldAge, life_expectancy, women_among
+from saga_core.lives.mortality import women_among
+from saga_core.lives.old_age import NationalTable, OldAge, life_expectancy
 from saga_core.support.errors import InputError
 from tests.helpers import study_of
 
@@ -42,7 +43,7 @@ def test_a_years_table_gives_the_published_life_expectancy(country, year, publis
 
 
 def test_later_cohorts_and_women_live_longer_and_an_unknown_sex_lies_between(tmp_path):
-    old_age = OldAge.of_study(study_of(tmp_path), "se", CODES, tmp_path)
+    old_age = OldAge.of_study(study_of(tmp_path), "se", CODES, 2020, tmp_path)
     men, unknown, women = years_left_at_65(old_age, lives_of(["man", "unknown", "woman"]))
     assert 20 < men < unknown < women < 24
     assert years_left_at_65(old_age, lives_of(["man"], born=2000)) > men + 3
@@ -51,7 +52,7 @@ def test_later_cohorts_and_women_live_longer_and_an_unknown_sex_lies_between(tmp
 
 def test_the_rich_live_longer_by_the_gap_and_the_mean_stays(tmp_path):
     study, lives = study_of(tmp_path, pension={"longevity_gap": 6}), lives_of(["man", "woman"] * 10)
-    old_age = OldAge.of_study(study, "us", CODES, tmp_path)
+    old_age = OldAge.of_study(study, "us", CODES, 2020, tmp_path)
     years = years_left_at_65(old_age, lives).reshape(10, 2)
     alike = years_left_at_65(replace(old_age, longevity_gap=0), lives)[:2]
     assert years[-1] - years[0] == pytest.approx([6, 6], abs=0.01)
@@ -62,7 +63,7 @@ def test_the_rich_live_longer_by_the_gap_and_the_mean_stays(tmp_path):
     ("settings", "usual", "years"), [({"death_age": 80}, "se", 15), ({}, None, 20)]
 )
 def test_a_death_age_keeps_its_meaning(tmp_path, settings, usual, years):
-    old_age = OldAge.of_study(study_of(tmp_path, pension=settings), usual, CODES, tmp_path)
+    old_age = OldAge.of_study(study_of(tmp_path, pension=settings), usual, CODES, 2020, tmp_path)
     assert years_left_at_65(old_age, lives_of(["woman"])) == years
 
 

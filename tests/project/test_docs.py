@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from pipelines import load_study
-from saga_core.nn.training import plan
+from saga_core.nn.training import schedule
 from saga_core.nn.training.schedule import default_schedule
 from tests.helpers import ROOT, build, saga, small_panel
 
@@ -49,7 +49,7 @@ def test_the_commands_on_a_page_work(name, tmp_path, monkeypatch):
     """A TOML block that starts with a file's name is saved under it."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(
-        plan, "default_schedule", lambda *arguments: default_schedule(*arguments).lasting(4)
+        schedule, "default_schedule", lambda *arguments: default_schedule(*arguments).lasting(4)
     )
     monkeypatch.setattr("loky.cpu_count", lambda: 1)  # no workers to start
     small_panel(250, years=10).to_csv("panel.csv", index=False)

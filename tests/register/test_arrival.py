@@ -14,10 +14,12 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from pipelines import run
 from pipelines.assets import register
 from pipelines.building.draft import built
 from pipelines.building.records import provenance
 from saga_core.register.formats.delimited import DelimitedFile
+from saga_core.register.formats.odbc import DatabaseTable
 from saga_core.register.parts import PartReader
 from saga_core.support.errors import InputError
 from saga_core.support.layout import Layout
@@ -185,3 +187,12 @@ def test_nor_is_a_table_that_is_changed_and_put_back(tmp_path, database):
         build_rows(tmp_path, {"files": [], **database}, lambda: add(1), lambda: add(-1))
     build_rows(tmp_path, {"files": [], **database})
     assert (tmp_path / "out/private/register/rows/summary.json").exists()
+
+
+def test_a_run_scans_each_table_once_for_its_version(tmp_path, database, monkeypatch):
+    scans, hash_of = [], DatabaseTable._hash
+    monkeypatch.setattr(
+        DatabaseTable, "_hash", lambda table, at: scans.append(table.label) or hash_of(table, at)
+    )
+    run(study_of(tmp_path, data={"files": [], **database}), tmp_path / "out", until="register")
+    assert sorted(scans) == [f"table pay_{year}" for year in (2000, 2001, 2002)]

@@ -5,6 +5,7 @@ import pickle
 from collections import Counter
 from contextlib import nullcontext
 from dataclasses import replace
+from ipaddress import ip_address
 
 import numpy as np
 import pytest
@@ -19,8 +20,10 @@ from saga_core.nn.rollout.fused import FusedDecoding
 from saga_core.nn.rollout.noise import DeviceNoise
 from saga_core.nn.rollout.paths import rollout
 from saga_core.nn.runtime import device
+from saga_core.nn.training.node import loopback_address
 from saga_core.nn.training.plan import new_network
 from saga_core.support.compute import Compute
+from saga_core.support.errors import InputError
 from saga_core.support.randomness import PathNoise
 from saga_core.support.workers import Needs, run_all
 from tests.helpers import study_of
@@ -141,3 +144,40 @@ def test_each_gpu_has_a_process_that_keeps_the_model(monkeypatch):
 
     results = list(run_all(work, range(4), Compute(ranks=2), Needs(wants_gpu=True, gpus_here=3)))
     assert results == [("5", [0]), ("3", [1]), ("5", [0, 2]), ("3", [1, 3])]
+
+
+@pytest.mark.parametrize(
+    ("capability", "built", "is_used"),
+    [
+        ((7, 0), ["sm_75", "sm_80", "sm_120", "compute_120"], False),  # a V100
+        ((8, 9), ["sm_75", "sm_86"], True),
+        ((12, 0), ["sm_86", "sm_90"], False),
+        ((12, 0), ["sm_90a", "compute_90"], True),
+    ],
+)
+def test_a_gpu_is_used_only_if_torch_has_code_for_it(monkeypatch, capability, built, is_used):
+    answers = {"is_available": True, "device_count": 1, "get_device_name": "card"}
+    answers |= {"get_device_capability": capability, "get_arch_list": built}
+    for name, answer in answers.items():
+        monkeypatch.setattr(torch.cuda, name, lambda *_, answer=answer: answer)
+    assert (device.choose_device().type == "cuda") == device.usable_gpus.__wrapped__() == is_used
+    with nullcontext() if is_used else pytest.raises(InputError, match="no code for the card"):
+        device.choose_device("cuda")
+
+
+def test_a_fit_on_the_cpu_never_starts_cuda(small_sample, tmp_path, monkeypatch):
+    """Under an old driver, torch counts the GPU and fails when it is asked anything of it."""
+
+    def fail(*_):
+        raise RuntimeError("The NVIDIA driver on your system is too old")
+
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    monkeypatch.setattr(torch.cuda, "get_rng_state", fail)
+    study = study_of(tmp_path, training={"steps": 2}, models={"seeds": 1})
+    assert SequenceForecaster.fit("saga", study, small_sample)[0].members == 1
+
+
+def test_nodes_with_equal_process_ids_get_different_loopback_addresses():
+    addresses = {loopback_address() for _ in range(4)}
+    assert len(addresses) > 1
+    assert all(ip_address(address).is_loopback for address in addresses)

@@ -1,6 +1,7 @@
 """Where a network runs, and how that processor is set up for it."""
 
 import os
+import re
 import shutil
 import subprocess
 from collections.abc import Iterator
@@ -15,14 +16,41 @@ from saga_core.support.progress import log
 from saga_core.support.workers import Needs
 
 _INSTALL = 'See "Using a GPU" in docs/operations.md.'
+_NO_GPU = "torch finds no GPU"
+
+
+def _lacks_kernels(gpu: int) -> bool:
+    """A GPU that is older than this torch was built for passes `is_available`, and then fails."""
+    major, minor = torch.cuda.get_device_capability(gpu)
+    built = [re.match(r"(sm|compute)_(\d+)(\d)", name) for name in torch.cuda.get_arch_list()]
+    # Machine code serves its own generation, and intermediate code every later one.
+    fits = [
+        (int(b[2]), int(b[3])) <= (major, minor) and (b[1] == "compute" or int(b[2]) == major)
+        for b in built
+        if b
+    ]
+    return bool(fits) and not any(fits)
+
+
+def _why_no_gpu() -> str | None:
+    if not torch.cuda.is_available():
+        if not _driver_lists_a_gpu():
+            return _NO_GPU
+        if torch.version.cuda:
+            return f"the GPU's driver does not work with torch's CUDA {torch.version.cuda}"
+        return "this torch was built without CUDA"
+    for gpu in filter(_lacks_kernels, range(torch.cuda.device_count())):
+        return f"this torch has no code for the {torch.cuda.get_device_name(gpu)}"
+    return None
 
 
 def choose_device(wanted: str = "auto") -> torch.device:
     """For this process. Each worker chooses for itself."""
-    if wanted == "cuda" and not torch.cuda.is_available():
-        raise InputError(f'[training] device is "cuda", but torch finds no GPU. {_INSTALL}')
-    use_gpu = wanted != "cpu" and torch.cuda.is_available()
-    return torch.device("cuda" if use_gpu else "cpu")
+    if wanted == "cpu" or (wanted == "auto" and not torch.cuda.is_available()):
+        return torch.device("cpu")
+    if (cause := _why_no_gpu()) and wanted == "cuda":
+        raise InputError(f'[training] device is "cuda", but {cause}. {_INSTALL}')
+    return torch.device("cpu" if cause else "cuda")
 
 
 def device_name(device: torch.device) -> str:
@@ -42,14 +70,9 @@ def _driver_lists_a_gpu() -> bool:
 @cache
 def usable_gpus() -> int:
     """On this machine. It warns once if there is one that torch cannot use."""
-    if torch.cuda.is_available():
+    if not (cause := _why_no_gpu()):
         return torch.cuda.device_count()
-    if _driver_lists_a_gpu():
-        cause = (
-            f"its driver does not work with torch's CUDA {torch.version.cuda}"
-            if torch.version.cuda
-            else "this torch was built without CUDA"
-        )
+    if cause != _NO_GPU:
         log.warning("This machine has a GPU, but %s. The CPU is used. %s", cause, _INSTALL)
     return 0
 

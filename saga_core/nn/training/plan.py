@@ -8,11 +8,10 @@ from pydantic import BaseModel
 
 from saga_core.nn.design import (
     BACKBONES,
-    PAPER_ARCHITECTURE,
     RECIPES,
     Architecture,
     Recipe,
-    default_architecture,
+    architecture_for,
 )
 from saga_core.nn.network import Network
 from saga_core.nn.rivals.flat import FlatNetwork
@@ -22,7 +21,7 @@ from saga_core.nn.set_sequence.cross_section import POOL, SetNetwork
 from saga_core.nn.training import warm_start
 from saga_core.nn.training.batches import training_batches, validation_batches
 from saga_core.nn.training.loop import train
-from saga_core.nn.training.schedule import PAPER_SCHEDULE, Schedule, default_schedule
+from saga_core.nn.training.schedule import Schedule, schedule_for
 from saga_core.nn.two_way import TwoWayNetwork
 from saga_core.sample.scaling import Scaling
 from saga_core.sample.shards import Sample
@@ -46,19 +45,10 @@ class TrainingPlan(BaseModel, frozen=True):
         return choose_device(self.wanted_device)
 
 
-def _schedule(study: Study, persons: int, is_warm: bool, two_way: bool) -> Schedule:
-    is_paper = study.models.size == "paper"
-    schedule = PAPER_SCHEDULE if is_paper else default_schedule(persons, two_way)
-    schedule = schedule.lasting(study.training.steps or schedule.steps // (3 if is_warm else 1))
-    chosen = study.training.model_dump(exclude_none=True, exclude={"device", "half_life"})
-    return schedule.model_copy(update=chosen).shared_by(study.compute.ranks * study.compute.nodes)
-
-
 def plan_for(
     name: str, study: Study, sample: Sample, earlier_fit: Path | None = None, two_way: bool = False
 ) -> TrainingPlan:
-    persons, is_paper = sample.persons("train"), study.models.size == "paper"
-    size = PAPER_ARCHITECTURE if is_paper else default_architecture(persons)
+    size = architecture_for(study, persons := sample.persons("train"))
     design = study.network.model_dump(exclude_none=True) | {
         "backbone": BACKBONES.get(name, "transformer"),
         "half_life": study.training.half_life,
@@ -75,8 +65,6 @@ def plan_for(
         raise InputError(
             f"[network] earnings = false suits only ff: {name} needs them to draw paths."
         )
-    if size.width % size.heads:
-        raise InputError(f"[network] heads = {size.heads} does not divide the width {size.width}.")
     if earlier_fit and not warm_start.is_possible(earlier_fit, sample.scaling, recipe, size):
         log.warning("  The features or the network have changed, so %s starts afresh.", name)
         earlier_fit = None
@@ -84,7 +72,7 @@ def plan_for(
         name=f"completion by {name}" if two_way else name,
         recipe=recipe,
         size=size,
-        schedule=_schedule(study, persons, earlier_fit is not None, two_way),
+        schedule=schedule_for(study, persons, earlier_fit is not None, two_way),
         wanted_device=study.training.device,
         earlier_fit=earlier_fit,
     )

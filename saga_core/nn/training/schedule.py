@@ -4,6 +4,8 @@ from typing import Self
 
 from pydantic import BaseModel
 
+from saga_core.study.settings import Study
+
 
 class Schedule(BaseModel, frozen=True):
     steps: int
@@ -68,3 +70,11 @@ def default_schedule(persons: int, two_way: bool = False) -> Schedule:
         patience=6,
         averaging=0.1,
     )
+
+
+def schedule_for(study: Study, persons: int, is_warm: bool, two_way: bool) -> Schedule:
+    is_paper = study.models.size == "paper"
+    schedule = PAPER_SCHEDULE if is_paper else default_schedule(persons, two_way)
+    schedule = schedule.lasting(study.training.steps or schedule.steps // (3 if is_warm else 1))
+    chosen = study.training.model_dump(exclude_none=True, exclude={"device", "half_life"})
+    return schedule.model_copy(update=chosen).shared_by(study.compute.ranks * study.compute.nodes)

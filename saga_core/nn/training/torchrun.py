@@ -28,13 +28,12 @@ _SPOKEN = "saga: "  # marks the lines that are ours among those of torchrun
 def _command(compute: Compute, meeting: Path) -> list[str]:
     return [
         *compute.launcher,
-        *(sys.executable, "-m", "torch.distributed.run"),
+        *(sys.executable, "-m", "saga_core.nn.training.node"),
         f"--nnodes={compute.nodes}",
         f"--nproc-per-node={compute.ranks}",
         "--rdzv-backend=c10d",
         "--rdzv-conf=store_type=file",
         f"--rdzv-endpoint={meeting / 'nodes'}",
-        "--local-addr=127.0.0.1",  # unused with files; the default would look up the host's name
         *("--module", __name__, str(meeting)),
     ]
 

@@ -11,6 +11,7 @@ from saga_core.policy.law import Reform
 from saga_core.policy.own_rules import OwnRule
 from saga_core.policy.parameters import YEARS
 from saga_core.policy.pension.rule import COLLECTED, PensionContributions, PublicPension
+from saga_core.policy.plausibility import check_plausibility
 from saga_core.policy.rule import NET, PENSION_SYSTEM
 from saga_core.policy.study import Listed, laws_of, rule_files, with_prefixes
 from saga_core.policy.system import AnyRule, RuleInForce, System
@@ -160,7 +161,7 @@ class Laws:
         self._require_a_claim_before_death(pension)
         is_collected, adds = any(_collectors(self._baseline or taxes)), False
         if reform:
-            scheme.warn_if_implausible(pension.reform)
+            check_plausibility(scheme, pension.reform)
             self._warn_of_pension_traps(pension)
             before = self._baseline[_CONTRIBUTIONS]
             new_paid, old_paid = (

@@ -115,7 +115,11 @@ class Office:
             return sources
         last_year, codes = sources.wage_path.last_year, sources.everyone.scaling.codebook.codes
         old_age = OldAge.of_study(
-            self.study, pension.rule.scheme.mortality if pension else None, codes, self._workplace
+            self.study,
+            pension.rule.scheme.mortality if pension else None,
+            codes,
+            last_year,
+            self._workplace,
         )
         old_age = old_age.ranked_among(
             each[NO_NOISE] for each in replace(sources, noise=NO_NOISE).stored_lives()

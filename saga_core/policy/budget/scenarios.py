@@ -29,13 +29,17 @@ class _ScenarioPath(WagePath):
         return np.log1p(np.where(years > self.last_year, later, inflation))
 
 
-def wage_path_under(name: str, scenario: Scenario, wage_path: WagePath) -> WagePath:
+def require_later_steps(name: str, scenario: Scenario, last_year: int) -> None:
     for year in map(int, (*scenario.wages, *scenario.employment)):
-        if year <= wage_path.last_year:
+        if year <= last_year:
             raise InputError(
                 f"[budget.scenarios.{name}] has a step in {year}. A scenario starts after "
-                f"{wage_path.last_year}, the data's last year."
+                f"{last_year}, the data's last year."
             )
+
+
+def wage_path_under(name: str, scenario: Scenario, wage_path: WagePath) -> WagePath:
+    require_later_steps(name, scenario, wage_path.last_year)
     given = scenario.future_wage_growth
     growth = {} if given is None else {"future_growth": np.log1p(given)}
     return _ScenarioPath(**dict(wage_path) | growth, scenario=scenario)

@@ -13,7 +13,7 @@ from saga_core.policy.pension.scheme import Age, Scheme, Step
 from saga_core.support.arrays import Floats, Ints
 from saga_core.support.settings import Section
 
-_OLDEST_CLAIM = 100
+_OLDEST_CLAIM, _NO_BEND = 100, 1e14
 
 
 class Rounding(Section):
@@ -39,6 +39,10 @@ class BestYears(Scheme):
     @property
     def last_claim_age(self) -> int:
         return _OLDEST_CLAIM
+
+    @property
+    def rising(self) -> list[list[str]]:
+        return [["bend_1", "bend_2", "bend_3"]]
 
     def lowest_claim_ages(self, values: Values, born: Ints, from_age: Ints | int = 0) -> Ints:
         return np.maximum(np.full_like(born, self.eligibility_age), from_age)
@@ -99,7 +103,7 @@ class BestYears(Scheme):
                 "credits": credits.sum(axis=0),
                 "insured": is_insured,
                 "aime": aime,
-                **{n: formula[n] for n in ("bend_1", "bend_2", "bend_3") if n in self.parameters},
+                **{n: formula[n] for n in self.rising[0] if values[n].min() < _NO_BEND},
                 "pia": pia,
                 "pia_with_cola": adjusted,
                 "claim_factor": factor,

@@ -37,6 +37,10 @@ class NotionalAccount(Scheme):
     rounding: Rounding = Rounding()
 
     @property
+    def rising(self) -> list[list[str]]:
+        return [[f"supplement_{bend}" for bend in ("from", "full_from", "full_to", "to")]]
+
+    @property
     def last_claim_age(self) -> int:
         has_a_trend = self.divisors.last_age > self.divisors.first_age
         return self.divisors.last_age + YEARS_BEYOND * has_a_trend

@@ -18,6 +18,7 @@ from saga_core.support.progress import log
 
 Age = Annotated[int, Field(ge=21, le=100)]
 Step = Annotated[float, Field(ge=0)]  # of rounding. 0 is none.
+_NOTES = {"unit", "plausible", "possible", "must_be"}
 
 
 @cache
@@ -58,7 +59,7 @@ class Scheme(Law):
         found = {}
         for name, entry in _parameters_of(self.kind).items():
             if given := self.parameters.get(name):
-                notes = {key: entry[key] for key in entry.keys() & {"unit", "plausible", "must_be"}}
+                notes = {key: entry[key] for key in entry.keys() & _NOTES}
                 entry = notes | given.model_dump(exclude_unset=True)
             elif name == "claim_age":
                 entry = entry | {"value": self.claim_age}

@@ -9,6 +9,7 @@ import numpy as np
 from saga_core.policy.files import load_reform, load_schedule
 from saga_core.policy.law import Reform
 from saga_core.policy.parameters import YEARS
+from saga_core.policy.plausibility import check_plausibility
 from saga_core.policy.tax.calculator import Calculator, Taxpayers
 from saga_core.policy.tax.schedule import Schedule
 from saga_core.support.errors import InputError
@@ -24,7 +25,8 @@ def _law_of(
         raise InputError(f"'{schedule.title}' has the years {schedule.first_year or 1900} to 2200.")
     changes = load_reform(reform, year or (schedule.year if schedule.is_dated else None))
     changes = changes and changes.for_the_law("tax", schedule)
-    schedule.warn_if_implausible(changes)
+    for each in (None, changes) if changes else (None,):
+        check_plausibility(schedule, each)
     if year is None and schedule.is_dated:
         year = max(schedule.year, (changes and changes.from_year) or 0)
     values = schedule.over_the_years(reform=changes)

@@ -9,12 +9,14 @@ from pydantic import Field, model_validator
 from saga_core.policy.law import Law, Reform
 from saga_core.policy.parameters import YEARS, Parameters, Values, at
 from saga_core.policy.tax.components import Amount, Component, Rounding
+from saga_core.policy.tax.reforming import check_units, without
 from saga_core.study.file import merged, validated
-from saga_core.support.errors import hint
+from saga_core.support.errors import InputError, hint
 
 GIVEN = ("income", "wages", "pension")  # the first is the sum of the others
 _RESERVED = ("income", "taxable_income", "earnings", "total_tax", "average_rate", "marginal_rate")
 _ORDER = {"step": 0, "allowance": 0, "tax": 1, "fee": 1, "credit": 2, "employer": 3}
+_NOTES = {"unit", "plausible", "possible", "source"}
 
 
 def product(amount: Amount, numbers: Mapping[str, Any]) -> Any:
@@ -118,7 +120,7 @@ class Schedule(Law):
         content = self.model_dump(exclude_unset=True)
         self.require_known(source, "parameter", values, self.parameters)
         for name, value in values.items():
-            notes = self.parameters[name].model_dump(include={"unit", "plausible", "source"})
+            notes = self.parameters[name].model_dump(include=_NOTES)
             content["parameters"][name] = {"value": value, **notes}
         return content
 
@@ -128,14 +130,28 @@ class Schedule(Law):
         ]
         named = [*reform.remove, *reform.components]
         self.require_known(reform.source, "component", named, [*self.components, *new])
-        for name, changes in reform.components.items():  # a new shape takes the old one's place
+        for name, changes in reform.components.items():
+            old = parts.get(name, {})
             for key in ("rate", "above", "amount") if "brackets" in changes else ():
-                parts.get(name, {}).pop(key, None)
-        return {
-            name: part
-            for name, part in merged(parts, reform.components).items()
-            if not {name, part.get("part_of")} & {*reform.remove}
-        }
+                old.pop(key, None)  # a new shape takes the old one's place
+            if "above" in changes and (old | changes).get("brackets"):
+                raise InputError(
+                    f"{reform.source}: components.{name} has brackets, so `above` belongs in one "
+                    "of them."
+                )
+        return without(merged(parts, reform.components), reform.remove)
+
+    @property
+    def rising(self) -> list[list[str]]:
+        starts = ([piece.above for piece in part.pieces] for part in self.components.values())
+        return [[above for above in each if isinstance(above, str)] for each in starts]
+
+    def check_components(self, reform: Reform) -> None:
+        year = max(reform.from_year or 0, self.year)
+        for name in reform.components.keys() & self.components.keys():
+            old, place = self.components[name].keys_in(year), f"{reform.source}: components.{name}"
+            scale = product(old.get("scale", 1), self.latest)
+            check_units(old, reform.components[name], self.latest, scale, place, self.currency)
 
     def amended(self, values: Mapping[str, float], reform: Reform) -> Self:
         """With those values for all years, and with the reform's components."""

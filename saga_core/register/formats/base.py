@@ -55,6 +55,7 @@ class Delivered(ABC):
     header: list[str]
     path: Path | None = None
     inner_name: str | None = None  # of a sheet, or of a table among others in one file
+    preamble = ""  # the lines of text above its header
     points_may_mark_thousands = True  # as in 12.345
 
     @abstractmethod

@@ -53,6 +53,7 @@ class DelimitedFile(DeliveredFile):
             for delimiter in _DELIMITERS
         ]
         self.header_line, self.delimiter, self.header = max(candidates, key=merit)
+        self.preamble = "".join(lines[: self.header_line - 1])
         self.points_may_mark_thousands = self.delimiter != ","
         # R's write.table numbers the rows, and gives that column no name.
         first_row = "".join(lines[self.header_line :][:1])

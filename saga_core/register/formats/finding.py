@@ -8,10 +8,13 @@ from urllib.parse import unquote
 from saga_core.study.fields import YEAR_PATTERN
 from saga_core.support.errors import InputError
 
-# Excel's lock on an open workbook, and what Spark, Hive and macOS leave beside the data.
+# An office program's lock on an open file, and what Spark, Hive, macOS and Windows leave behind.
 _LITTER = re.compile(
-    r"~\$.*|\._.*|\.DS_Store|.*\.crc|_(SUCCESS|(common_)?metadata|started_.*|committed_.*)"
+    r"~\$.*|\.~lock\..*|\._.*|\.DS_Store|Icon\r|.*\.crc"
+    r"|_(SUCCESS|(common_)?metadata|started_.*|committed_.*)"
+    r"|(?i:desktop\.ini|(eh)?thumbs\.db|.*\.lnk|.*.Zone\.Identifier)"
 )
+_NO_TABLES = (".toml", ".pdf", ".doc", ".docx", ".rtf", ".md")  # a folder's study and codebooks
 _GENERATED = re.compile(r"(?i)[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9a-f]{32}|^part-\d+")
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
@@ -28,9 +31,11 @@ def _files_below(folder: Path) -> list[Path]:
     files = sorted(
         file
         for file in folder.rglob("*")
-        if not any(part.startswith(("_", ".")) for part in file.relative_to(folder).parts)
+        if not any(
+            part.startswith(("_", ".", "$RECYCLE")) for part in file.relative_to(folder).parts
+        )
     )
-    files = [file for file in files if file.is_file() and file.suffix != ".toml"]
+    files = [file for file in files if file.is_file() and file.suffix.lower() not in _NO_TABLES]
     return [file for file in files if file.suffix.lower() == ".parquet"] or files
 
 

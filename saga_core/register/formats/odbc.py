@@ -6,6 +6,7 @@ cuts NUMERIC to six decimals, and needs a limit on the length of text.
 
 import fnmatch
 import hashlib
+import re
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -17,7 +18,7 @@ import pyarrow as pa
 
 from saga_core.register.formats.base import Delivered, Number, Scan, staged
 from saga_core.register.formats.connecting import cursor_at, quoted
-from saga_core.support.changes import note_version
+from saga_core.support.changes import note_version, remembered
 from saga_core.support.errors import InputError
 
 _ROWS_AT_A_TIME = 50_000
@@ -39,6 +40,11 @@ FROM pg_stat_all_tables JOIN pg_class ON oid = relid
 WHERE relid = ?::text::regclass AND relkind IN ('r', 'm') AND NOT relhassubclass
     AND current_setting('track_counts')::boolean AND NOT pg_is_in_recovery()
 """
+
+_SERVERS_OWN = re.compile(
+    r"(sys|information_schema|pg_catalog|pg_toast|cdc)\..*|sqlite_.*"
+    r"|dbo\.(sysdiagrams|dtproperties|spt_.*|msreplication_.*)"
+)
 
 # By address and query: the state of the server's transactions, and the answer in that state.
 _known_hashes: dict[tuple[str, str], tuple[str, str]] = {}
@@ -112,15 +118,19 @@ class DatabaseTable(Delivered):
     def _version(self, checksum: str | int) -> str:
         return note_version(self.label, repr([self.header, checksum]))
 
-    def version(self, positions: list[int]) -> str:
-        """Changes with any cell of those columns, and not with the order of the rows."""
+    def _hash(self, positions: list[int]) -> tuple[Literal["server", "client"], str | int]:
         if self.server in _HASHES:
             with suppress(InputError):  # an old server lacks the functions
-                checksum = self._hash_on_the_server(positions)
-                self.hashed_by = "server"
-                return self._version(checksum)
-        self.hashed_by = "client"
-        return self._version(sum(map(_checksum, self._batches(positions))))
+                return "server", self._hash_on_the_server(positions)
+        return "client", sum(map(_checksum, self._batches(positions)))
+
+    def version(self, positions: list[int]) -> str:
+        """Changes with any cell of those columns, and not with the order of the rows."""
+        self.hashed_by, checksum = remembered(self._key(positions), lambda: self._hash(positions))
+        return self._version(checksum)
+
+    def _key(self, positions: list[int]) -> tuple[str, ...]:
+        return self.address, self.name, self._columns(positions)
 
     def activity(self) -> str:
         """Changes while the table is being loaded. PostgreSQL tells that without a scan."""
@@ -144,6 +154,8 @@ class DatabaseTable(Delivered):
             self._version(f"{count} {checksum if count else None}")
         elif self.hashed_by == "client":
             self._version(checksum)
+        else:  # only another scan can tell whether it changed meanwhile
+            self._version(self._hash(positions)[1])
 
     def scans(self, scratch: Path, positions: list[int]) -> Generator[Scan]:
         if self.hashed_by is None:
@@ -157,6 +169,12 @@ class DatabaseTable(Delivered):
             if number_type == "decimal" or p in scan.numbers
         }
         yield replace(scan, numbers=kept)
+
+
+def _is_the_servers_own(parts: tuple[str, ...]) -> bool:
+    """Some drivers list these as plain views."""
+    name = ".".join(parts).lower()
+    return bool(_SERVERS_OWN.fullmatch(name))
 
 
 def find_tables(address: str, patterns: list[str]) -> list[Delivered]:
@@ -175,6 +193,8 @@ def find_tables(address: str, patterns: list[str]) -> list[Delivered]:
             for parts in known
             if fnmatch.filter([parts[-1].lower(), ".".join(parts).lower()], pattern)
         ]
+        if set(pattern) & set("*?["):
+            matches = [parts for parts in matches if not _is_the_servers_own(parts)]
         if not matches:
             raise InputError(f"No database table matches '{pattern}'.")
         found += matches
