@@ -3,7 +3,6 @@
 Their earnings are inferred: the wage of 2025, moved with the income index. Nothing grows later.
 """
 
-
 import pandas as pd
 
 import pipelines

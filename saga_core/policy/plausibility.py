@@ -66,6 +66,8 @@ def _check_reformed(name: str, parameter: Parameter, series: Floats, reform: Ref
         f"{reform.source}: {name} would be {_number(value if wrong is None else wrong)}, and its "
         f"plausible span is {_number(span[0])} to {_number(span[1])}.{_unit_and_value(parameter)}"
     )
+    if wrong is not None and span[1] <= 1 < abs(wrong):
+        raise InputError(f"{said} A share is no percentage: write 0.2 for 20%.")
     if wrong is not None:
         raise InputError(f"{said} If that is meant, give `plausible = [low, high]` beside it.")
     log.warning("Warning: %s", said)

@@ -151,7 +151,7 @@ def test_deaths_follow_the_life_table_of_each_group(tmp_path):
     assert mortal.alive[::2, :, -1].mean() == pytest.approx(0.98**34, abs=0.015)
     assert not mortal.simulated[~mortal.alive].any()
     with pytest.raises(InputError, match="lacks a code of sex"):
-        table.risks_of(pd.DataFrame({"group_sex": ["1"]}))
+        table.risks_of(pd.DataFrame({"group_sex": ["0"]}))
 
 
 def test_alignment_reaches_the_projections_and_has_no_cliff(tmp_path):

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pipelines
-from benchmarks.swedish_pensions import compared
+from benchmarks.swedish_pensions import ANSWERS, compared
 from saga_core.policy.files import load_reform, load_scheme
 from saga_core.policy.law import Reform
 from saga_core.policy.parameters import Economy, at
@@ -224,7 +224,7 @@ def test_a_reformed_pension_stands_beside_the_baselines():
 
 
 def test_the_agencys_final_pensions():
-    gaps = compared(answers("se_answers_pension"))
+    gaps = compared(ANSWERS)
     assert gaps.income_gap.abs().max() < 0.041
     assert gaps.premium_gap.abs().max() < 0.05
     for part, kronor in (("guarantee", 290), ("supplement", 100)):

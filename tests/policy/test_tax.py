@@ -151,7 +151,7 @@ def test_shipped_reforms_change_the_tax_on_a_million(reform, change):
         ("[parameters]\nstate_treshold = 1", "Did you mean 'state_threshold'"),
         ("[parameters]\nstate_rate = 25", "write 0.2 for 20%"),
         ("[components.state_tax]\nrat = 0.1", "Did you mean 'rate'"),
-        ('remove = ["pension_fee"]', "'pension_fee' is not computed before it"),
+        ('remove = ["pension_fees"]', "Did you mean 'pension_fee'"),
     ],
 )
 def test_a_faulty_reform_names_its_fault(tmp_path, text, message):

@@ -11,7 +11,7 @@ import pytest
 from pipelines import load_study
 from saga_core.nn.training import schedule
 from saga_core.nn.training.schedule import default_schedule
-from tests.helpers import ROOT, build, saga, small_panel
+from tests.helpers import ROOT, build, saga
 
 
 def test_the_reference_pages_are_current():
@@ -52,7 +52,8 @@ def test_the_commands_on_a_page_work(name, tmp_path, monkeypatch):
         schedule, "default_schedule", lambda *arguments: default_schedule(*arguments).lasting(4)
     )
     monkeypatch.setattr("loky.cpu_count", lambda: 1)  # no workers to start
-    small_panel(250, years=10).to_csv("panel.csv", index=False)
+    monkeypatch.setattr(sys, "argv", ["panel.py", "400"])
+    runpy.run_path(str(ROOT / "examples/synthetic/panel.py"))
     blocks, commands = (
         re.findall(r"```(\w+)\n(.*?)```", (ROOT / name).read_text("utf-8"), re.DOTALL),
         0,

@@ -165,7 +165,7 @@ def test_a_changed_default_is_a_break(released):
 @pytest.mark.slow
 @with_a_population
 def test_stored_lives_give_the_same_tax_and_pensions(release, work):
-    layout = Layout(work / "out", {NOISE: work / "noise"})
+    layout = Layout(work / "out", {NOISE: work / "noise", "tax/budget": work / "again/tax/budget"})
     (work / "panel_2017.csv").unlink()  # it came after the main run
     # Without the noise and the merging of small groups, which came later.
     rules = {"export": {"noise": False, "min_persons": 1}}
@@ -177,7 +177,7 @@ def test_stored_lives_give_the_same_tax_and_pensions(release, work):
         if step.stage in ("tax", "pension") or step.key.endswith(("statistics", "backtest")):
             (again := work / "again" / step.key).mkdir(parents=True)
             step.build(step.given, again)
-            for file in layout.asset(step.key).glob("*.parquet"):
+            for file in Layout(layout.root).asset(step.key).glob("*.parquet"):
                 then, now = pd.read_parquet(file), pd.read_parquet(again / file.name)
                 then, now = map(unchanged_part, (then, now))
                 pd.testing.assert_frame_equal(
