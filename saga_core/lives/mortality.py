@@ -14,9 +14,11 @@ from saga_core.support.arrays import Floats, Ints
 from saga_core.support.errors import InputError, hint
 from saga_core.support.randomness import uniform
 
-_CODES_OF_SEXES = dict.fromkeys(SEX_NAMES, (WOMEN, MEN))
-_CODES_OF_SEXES |= dict.fromkeys(("female", "woman"), (("1", "true"), ("0", "false")))
-_CODES_OF_SEXES |= dict.fromkeys(("male", "man"), (("0", "false"), ("1", "true")))
+_CODES_OF_SEXES: dict[str, tuple[tuple[str, ...], ...]] = {  # of women, and of men
+    **dict.fromkeys(SEX_NAMES, (WOMEN, MEN)),
+    **dict.fromkeys(("female", "woman"), (("1", "true"), ("0", "false"))),
+    **dict.fromkeys(("male", "man"), (("0", "false"), ("1", "true"))),
+}
 
 
 def _sex_of(feature: str, code: str, women: dict[str, str]) -> str | None:

@@ -58,6 +58,7 @@ class Estimate:
             map(bool, (study.tax.schedule, study.pension.scheme))
         )
         work = lives = 0.0
+        name: str
         for name in study.models.use:
             drawn = tested * test_paths * (name in path_models(study))
             work += _fitting(name, study, facts, False) + _drawing(
