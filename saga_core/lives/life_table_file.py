@@ -52,7 +52,8 @@ def _read_column(source: Source, name: str, has_sexes: bool, workplace: Path) ->
     one = Source(source.table, {**source.fields, "death_risk": Field((name,))}, source.data)
     rows = read_whole(one, workplace)[[each for each in one.fields if one.name_of(each)]]
     unit = next((unit for words, unit in _UNITS.items() if re.search(words, name.lower())), 1)
-    rows = rows.dropna(how="all").assign(death_risk=rows.death_risk * unit)
+    texts = {n: rows[n].astype(str).str.normalize("NFKC") for n in ("age", "sex") if n in rows}
+    rows = rows.assign(**texts, death_risk=rows.death_risk * unit).dropna(how="all")
     return rows.assign(sex=_A_SEX.findall(name)[0]) if has_sexes else rows
 
 
@@ -89,7 +90,7 @@ def read_life_table(study: Study, year: int, workplace: Path) -> LifeTableFile:
         years = rows.pop("year").astype(str).str.extract(YEAR_PATTERN)[0].astype(float)
         if years.notna().any():
             rows = rows[(years == (chosen := _nearest(years, year))).to_numpy()]
-    rows = rows.assign(age=rows.age.astype(str).str.extract(_AGE)[0].astype(float).to_numpy())
+    rows = rows.assign(age=rows.age.str.extract(_AGE)[0].astype(float).to_numpy())
     if "sex" in rows and (is_a_sex := rows.sex.str.lower().isin(WOMEN + MEN)).any():
         rows = rows[is_a_sex.to_numpy()]  # without a total of both
     _require_sound(source, rows)

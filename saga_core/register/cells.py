@@ -56,6 +56,7 @@ class CellReader:
         ]
         self.present = [column for column in self.columns if column.position is not None]
         self.numbers = [column for column in self.present if column.kind == "number"]
+        self._follows_the_study = any(f.is_named_in_the_study for f in self.source.fields.values())
 
     def write(self, query: str, target: Path, **values: Any) -> list[str]:
         """Run a query that includes read_table.sql. Returns the faults in the cells."""
@@ -113,13 +114,16 @@ class CellReader:
         cells = self.scanner.run(marked)
         if mark := proven_mark([text for *_, text in cells]):
             return mark
+        advice = 'Set [data] decimal to "." or ",".'
+        if not self._follows_the_study:
+            advice = "Write it with a decimal point, and no thousands separator."
         doubted = ".," if self.source.table.points_may_mark_thousands else ","
         for row, position, text in cells if rows is None else ():
             if (found := AMBIGUOUS.fullmatch(text)) and found[1] in doubted:
                 raise InputError(
                     f"{self.source.place(row)}, column '{self.source.header[position]}': the "
                     f"{'point' if found[1] == '.' else 'comma'} may mark decimals or thousands, so "
-                    'the number is ambiguous. Set [data] decimal to "." or ",".'
+                    f"the number is ambiguous. {advice}"
                 )
         return None
 
@@ -170,7 +174,7 @@ class CellReader:
 
     def _describe(self, column: Column, count: int, row: int) -> str:
         advice = _NO_SPANS if self.source.fields[column.target].is_a_period else ""
-        if any(each.is_named_in_the_study for each in self.source.fields.values()):
+        if self._follows_the_study:
             other = ", or set [data] decimal" * (column.kind == "number")
             advice = f"Name a missing-value code in [data.missing]{other}. {advice}"
         return (

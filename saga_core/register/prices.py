@@ -20,7 +20,9 @@ SHIPPED_CURRENCIES = {"se_kpi": "SEK", "us_cpi_u": "USD"}
 _DATES = ("year", "år", "ar", "date", "observation_date", "time_period", "period", "månad", "month")
 _FIELDS = {
     "year": Field(_DATES, "year", required=True, is_a_period=True),
-    "index": Field(("index", "obs_value", "annual", "årsmedel"), required=True),
+    "index": Field(
+        ("index", "obs_value", "annual", "årsmedel"), required=True, pattern=".*(cpi|kpi|hicp).*"
+    ),
     "period": Field(_DATES[::-1], "id"),
 }
 _MONTHS, _QUARTERS = 12, 4

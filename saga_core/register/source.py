@@ -219,4 +219,6 @@ def side_table(
 def side_file(study: Study, name: str, fields: Mapping[str, Field]) -> Source:
     """A file from elsewhere, to which the register's decimal mark and codes do not apply."""
     data = Data(files=[name], encoding=study.data.encoding, encodings=study.data.encodings)
-    return side_table(study, name, fields, data)
+    source = side_table(study, name, fields, data)
+    source.table.points_may_mark_thousands = False  # its scale is held against the register's
+    return source

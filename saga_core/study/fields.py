@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
+from unicodedata import normalize
 
 from saga_core.support.errors import InputError
 
@@ -29,7 +30,7 @@ def full_year(two_digits: int, first_year: int) -> int:
 
 def _fitting(pattern: str, header: list[str]) -> list[int]:
     fits = re.compile(pattern).fullmatch
-    return [position for position, column in enumerate(header) if fits(column)]
+    return [position for position, column in enumerate(header) if fits(normalize("NFC", column))]
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,9 @@ class Field:
     def matches(self, header: list[str]) -> list[int]:
         """The positions of the most preferred name that is there. Letter case only breaks ties."""
         for name in self.names:
-            pattern = ("(P\\d+_)?" if self.prefixed else "") + re.escape(name.strip())
+            pattern = ("(P\\d+_)?" if self.prefixed else "") + re.escape(
+                normalize("NFC", name.strip())
+            )
             # As in `Birth year`, and then as in `birthYear`.
             loose = ("(?i)" + re.sub(r"(?<!\+)_", gap, pattern) for gap in ("[_ ]", ""))
             for form in (pattern, *loose):

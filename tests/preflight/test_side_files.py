@@ -47,6 +47,7 @@ MONTHLY = [
     [
         yearly("observation_date,CPIAUCNS", LEVELS, "{}-01-01,{}"),
         yearly("DATE,CPIAUCNS", LEVELS, "{}-01-01,{}") + "2021-01-01,.\n",
+        yearly("observation_date\tCPIAUCNS\tnote", LEVELS, "{}-01-01\t{:.3f}\tfinal"),
         lines("observation_date,CPIAUCSL", [*MONTHLY, "2021-01-01,500"]),
     ],
 )
@@ -128,6 +129,7 @@ def test_a_life_table_is_read_as_it_is_published(tmp_path, text, features, expec
             "lacks a code of sex",
         ),
         (lines("age,qx", ["0,0.002", "1-4,0.001"]), "line 3 has no single year of age"),
+        ("age,qx\n", "must give every age"),
         (lines("age,lx", ["0,100000"]), "Rename it in that file to 'death_risk'"),
     ],
 )
@@ -188,22 +190,18 @@ def test_weights_that_look_like_bodies_get_a_warning(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_projection_that_is_copied_from_the_export_changes_nothing(tmp_path):
+def test_each_mean_is_met_in_its_own_sense_and_a_doubt_reaches_the_report(tmp_path):
     settings = {"models": {"use": ["ar1"], "seeds": 1}, "export": {"noise": False}}
-    settings |= {"population": {"until": 2024}, "sample": {"window": 3}}
+    settings |= {"population": {"until": 2024}, "lifetime": {"projections": "targets.csv"}}
     study_with(tmp_path)
     panel = pd.read_csv(tmp_path / "panel.csv")
     panel.earnings *= np.random.default_rng(0).lognormal(0, 0.1, len(panel))
-
-    def totals(**more):
-        pipelines.run(study_of(tmp_path, panel, **settings, **more), tmp_path / "out")
-        return pd.read_csv(tmp_path / "out/export/tables/population_years.csv").query("year > 2020")
-
-    before, targeted = totals(), {"lifetime": {"projections": "targets.csv"}}
-    for column in ("mean_earnings_per_person", "mean_earnings_of_employed"):
-        before[["year", "mean_earnings", column]].to_csv(tmp_path / "targets.csv", index=False)
-        aligned = totals(**targeted).query("model == 'ar1_aligned'")
-        np.testing.assert_allclose(aligned.earnings, before.earnings, rtol=0.01)
-    before[["year", "mean_earnings"]].to_csv(tmp_path / "targets.csv", index=False)
-    totals(**targeted)
-    assert "Check the assumptions" in (tmp_path / "out/export/report.html").read_text("utf-8")
+    (tmp_path / "targets.csv").write_text(
+        "year,employment,mean_earnings_per_person,mean_earnings_of_employed\n"
+        "2021,0.75,300000,\n2022,0.75,,300000\n"
+    )
+    out = pipelines.run(study_of(tmp_path, panel, **settings), tmp_path / "out").out
+    years = pd.read_csv(out / "export/tables/population_years.csv", index_col="year")
+    assert years.mean_earnings_per_person[2021] == pytest.approx(300_000, rel=0.01)
+    assert years.mean_earnings_of_employed[2022] == pytest.approx(300_000, rel=0.01)
+    assert "earnings of 2022 are -2" in (out / "export/report.html").read_text("utf-8")
