@@ -65,6 +65,8 @@ class Tracking:
 
         for library in ("mlflow", "alembic"):
             logging.getLogger(library).setLevel(logging.WARNING)
+        # It prints the traceback of an error that it also raises, such as a full disk.
+        logging.getLogger("mlflow.store.db.utils").setLevel(logging.CRITICAL)
         uri = team_server() or store_uri(Layout(Path(self.out)))
         return mlflow.MlflowClient(uri, uri)
 

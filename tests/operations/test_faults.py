@@ -86,6 +86,9 @@ mkdir disk && mount -t tmpfs -o size=12m none disk
 saga run study.toml --out disk/out && cp -r disk/out/export before
 sed -i 's/paths = 4$/paths = 1000/' study.toml
 saga run study.toml --out disk/out && exit 9 || test $? = 2
+sed -i 's/paths = 1000$/paths = 8/' study.toml
+fallocate -l $(( $(df --output=avail -B1 disk | tail -1) - 400000 )) disk/filler
+saga run study.toml --out disk/out && exit 9 || test $? = 2
 diff -r before disk/out/export
 mount -o remount,size=200m disk
 saga run study.toml --out disk/out && saga audit disk/out
@@ -98,6 +101,7 @@ def test_a_full_disk_is_named_and_loses_nothing(tmp_path):
     small_panel().to_csv(tmp_path / "panel.csv", index=False)
     (tmp_path / "study.toml").write_text(UNTAXED_STUDY.replace('"saga"', '"ar1"'))
     said = in_namespace(FULL_DISK, folder=tmp_path, kinds="--mount").stderr
+    assert "The lives need about" in said
     assert "is full. Free some space" in said
     assert "Traceback" not in said
     assert said.count("training/ar1 ...") == 1
