@@ -10,6 +10,7 @@ from saga_core.support.storage import files_in, read_json, sha256
 
 # The stores themselves, and what holds no result.
 BOOKKEEPING = ("mlflow/", "dagster/", "releases/", "work/", "hashes/", "study.json", "secret.json")
+VIEW_OF_THE_RECORDS = "audit.html"  # each audit writes it anew
 
 
 @pytest.mark.slow
@@ -19,6 +20,7 @@ def test_every_file_of_an_output_folder_has_a_record_and_a_run(copy):
     pipelines.write_forecast(out, histories, copy / "paths.csv", copy / "intervals.csv", paths=40)
     pipelines.write_completion(out, histories, copy / "lives.csv", paths=1)
     pipelines.compare(out, ["top_tax"], out=copy / "reforms.xlsx")
+    assert pipelines.audit(out).passed
 
     client, recorded = tracking_of(layout).client(), set()
     records = {file: read_json(file) for file in layout.private.rglob(RECORD)}
@@ -33,7 +35,8 @@ def test_every_file_of_an_output_folder_has_a_record_and_a_run(copy):
     }
     written = {name: copy / name for name in ("paths.csv", "intervals.csv", "lives.csv")}
     everything = stored | files_in(layout.export) | written | {"book": copy / "reforms.xlsx"}
-    assert [name for name, file in everything.items() if sha256(file) not in recorded] == []
+    unrecorded = [name for name, file in everything.items() if sha256(file) not in recorded]
+    assert unrecorded == [VIEW_OF_THE_RECORDS]
     assert any(name.startswith("variants/") for name in stored)
 
     traced = pipelines.audit(out, "export/tables/variations.csv")
