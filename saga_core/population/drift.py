@@ -1,4 +1,4 @@
-"""Whether drawn years look like observed ones. Amounts are compared at one wage level."""
+"""Whether drawn years look like observed ones, at one wage level and one mix of ages."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -89,22 +89,37 @@ def _alignment_rows(folder: Path) -> list[dict[str, object]]:
     ]
 
 
+def _age_weights(folder: Path, population: PopulationSummary) -> Floats:
+    """[comparisons, sides, ages] the weights that give both sides the same number at each age."""
+    numbers = np.zeros((len(_COMPARISONS), 2, len(AGES)))
+    for lives in stored_lives(folder):
+        sides = np.array([comparison.sides(lives, population) for comparison in _COMPARISONS])
+        numbers += lives.weights @ (sides & lives.present[:, 0])
+    weights = numbers.min(axis=1, keepdims=True) / np.where(numbers > 0, numbers, 1)
+    weights[[comparison.check == "first_year" for comparison in _COMPARISONS]] = 1
+    return weights
+
+
 def drift_table(roster: Path, folder: Path, noise: Noise = NO_NOISE) -> pl.DataFrame:
     """A row for each comparison and measure, with the most that chance and real change explain."""
     population, size = PopulationSummary.load(roster), 2 * len(_COMPARISONS)
-    totals, histograms = Totals(size, REPLICATES, counts={"employed": LIVES}), Histograms(size)
+    totals = Totals(size, REPLICATES, counts={"weight": LIVES, "employed": "weight"})
+    histograms, age_weights = Histograms(size), _age_weights(folder, population)
     for lives in stored_lives(folder, noise):
         # One path is plenty, beside the observed years' own sampling error.
         earnings = lives.simulated[:, :1] / np.exp(population.wage_path.at(lives.years))[:, None]
-        amounts = {"earnings": earnings[None], "employed": 1.0 * (earnings[None] > 0)}
         for number, comparison in enumerate(_COMPARISONS):
-            observed, drawn = comparison.sides(lives, population)
-            counted = (observed | drawn)[:, None] & lives.present[:, :1]
-            cells, weights = 2 * number + drawn[:, None], lives.noisy_weights[:, None, None]
-            totals.add(lives, cells, counted, amounts, checked=["earnings"])
+            observed, drawn = (side[:, None] for side in comparison.sides(lives, population))
+            by_age = np.where(drawn, age_weights[number, 1], age_weights[number, 0])
+            counted = (observed | drawn) & lives.present[:, :1] & (by_age > 0)
+            amounts = {"weight": 1, "earnings": earnings, "employed": earnings > 0}
+            weighted = {name: (by_age * values)[None] for name, values in amounts.items()}
+            cells, weights = 2 * number + drawn, lives.noisy_weights[:, None, None] * by_age
+            totals.add(lives, cells, counted, weighted, checked=["earnings"])
             histograms.add(cells, np.where(counted, earnings, np.nan), weights, np.zeros(1))
     ginis = [histograms.distribution(cell).gini() for cell in range(size)]
-    figures = np.array([totals.ratio("earnings")[0], totals.ratio("employed")[0], ginis]).T
+    means = [totals.ratio(name, "weight")[0] for name in ("earnings", "employed")]
+    figures = np.array([*means, ginis]).T
     rows, evidence = [], totals.evidence.columns()
     for number, comparison in enumerate(_COMPARISONS):
         (observed, drawn), both = figures[2 * number :][:2], evidence.slice(2 * number, 2)

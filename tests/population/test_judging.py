@@ -10,6 +10,8 @@ from benchmarks.worlds import LAST_YEAR, World
 from saga_core.lives.lives import stored_lives
 from saga_core.population import hindcast
 from saga_core.population.drift import drift_table, drift_warnings
+from saga_core.population.roster import PopulationSummary
+from saga_core.sample.histories import AGES
 from saga_core.support.storage import write_table
 from saga_core.vintages.judging import _projection_check
 from tests.helpers import hashes, study_of
@@ -98,6 +100,17 @@ def test_a_sound_model_gets_no_warning_and_each_kind_of_drift_gets_one(judged, t
     idle = scaled(lambda years, born: (years >= WORLD.first_year) | (years % 5 > 0))
     assert "employment by -" in warnings_after(judged, tmp_path, idle)[0]
     assert "the Gini by +" in warnings_after(judged, tmp_path, idle)[0]
+
+
+def test_another_mix_of_ages_is_no_drift(judged, tmp_path):
+    """Pay and work depend on age alone here, and the years before the data are mostly young."""
+    roster = judged.asset("population/persons")
+    level, by_age = PopulationSummary.load(roster).wage_path, (AGES - 19.0) ** 2 * (AGES % 15 > 2)
+    for number, lives in enumerate(stored_lives(judged.asset("population/ar1"))):
+        earnings = 0 * lives.simulated + (by_age * np.exp(level.at(lives.years)))[:, None]
+        replace(lives, simulated=earnings).save(tmp_path, number)
+    rows = drift_table(roster, tmp_path).to_pandas().query("check != 'first_year'")
+    assert rows.difference.tolist() == pytest.approx([0] * 18, abs=1e-5)
 
 
 def test_a_large_alignment_gets_a_warning(judged, tmp_path):
