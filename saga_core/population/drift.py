@@ -96,6 +96,7 @@ def _age_weights(folder: Path, population: PopulationSummary) -> Floats:
         sides = np.array([comparison.sides(lives, population) for comparison in _COMPARISONS])
         numbers += lives.weights @ (sides & lives.present[:, 0])
     weights = numbers.min(axis=1, keepdims=True) / np.where(numbers > 0, numbers, 1)
+    # The first drawn year may follow the same persons, who must then be a year older.
     weights[[comparison.check == "first_year" for comparison in _COMPARISONS]] = 1
     return weights
 
