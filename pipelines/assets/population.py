@@ -21,7 +21,7 @@ from pipelines.building.step import Step, Summary, declared
 from saga_core.forecasters.catalog import completers
 from saga_core.forecasters.store import load_completer
 from saga_core.lives.alignment import align, read_projections
-from saga_core.population.drift import drift_table, drift_warnings
+from saga_core.population.drift import drift_table, drift_warnings, equal_age_mix
 from saga_core.population.lifetimes import cohort_tables
 from saga_core.population.roster import PopulationSummary, write_roster
 from saga_core.population.sets import populations_of, write_by_model
@@ -73,10 +73,11 @@ def _statistics(names: list[str], layout: Layout, study: Study, folder: Path) ->
 
 
 def _drift(names: list[str], layout: Layout, study: Study, folder: Path) -> Summary:
+    stored = {name: (layout.asset(ROSTER), layout.asset(f"population/{name}")) for name in names}
+    age_weights = {name: equal_age_mix(*stored[name]) for name in names}  # with and without noise
+
     def tables_of(name: str, noise: Noise) -> dict[str, pl.DataFrame]:
-        return {
-            "drift": drift_table(layout.asset(ROSTER), layout.asset(f"population/{name}"), noise)
-        }
+        return {"drift": drift_table(*stored[name], age_weights[name], noise)}
 
     write_by_model(folder, names, open_noise(layout), tables_of)
     has_rows = "difference" in read_polars(folder / "drift.parquet")

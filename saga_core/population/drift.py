@@ -89,8 +89,9 @@ def _alignment_rows(folder: Path) -> list[dict[str, object]]:
     ]
 
 
-def _age_weights(folder: Path, population: PopulationSummary) -> Floats:
+def equal_age_mix(roster: Path, folder: Path) -> Floats:
     """[comparisons, sides, ages] the weights that give both sides the same number at each age."""
+    population = PopulationSummary.load(roster)
     numbers = np.zeros((len(_COMPARISONS), 2, len(AGES)))
     for lives in stored_lives(folder):
         sides = np.array([comparison.sides(lives, population) for comparison in _COMPARISONS])
@@ -101,11 +102,13 @@ def _age_weights(folder: Path, population: PopulationSummary) -> Floats:
     return weights
 
 
-def drift_table(roster: Path, folder: Path, noise: Noise = NO_NOISE) -> pl.DataFrame:
+def drift_table(
+    roster: Path, folder: Path, age_weights: Floats, noise: Noise = NO_NOISE
+) -> pl.DataFrame:
     """A row for each comparison and measure, with the most that chance and real change explain."""
     population, size = PopulationSummary.load(roster), 2 * len(_COMPARISONS)
     totals = Totals(size, REPLICATES, counts={"weight": LIVES, "employed": "weight"})
-    histograms, age_weights = Histograms(size), _age_weights(folder, population)
+    histograms = Histograms(size)
     for lives in stored_lives(folder, noise):
         # One path is plenty, beside the observed years' own sampling error.
         earnings = lives.simulated[:, :1] / np.exp(population.wage_path.at(lives.years))[:, None]

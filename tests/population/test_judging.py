@@ -9,7 +9,7 @@ import pytest
 from benchmarks.worlds import LAST_YEAR, World
 from saga_core.lives.lives import stored_lives
 from saga_core.population import hindcast
-from saga_core.population.drift import drift_table, drift_warnings
+from saga_core.population.drift import drift_table, drift_warnings, equal_age_mix
 from saga_core.population.roster import PopulationSummary
 from saga_core.sample.histories import AGES
 from saga_core.support.storage import write_table
@@ -80,11 +80,15 @@ def test_a_challenger_fails_if_static_ageing_is_clearly_closer(judged, tmp_path)
     assert not _projection_check(study, tmp_path).passed.item()
 
 
+def drift_rows(judged, folder):
+    stored = judged.asset("population/persons"), folder
+    return drift_table(*stored, equal_age_mix(*stored)).to_pandas()
+
+
 def warnings_after(judged, folder, change):
     for number, lives in enumerate(stored_lives(judged.asset("population/ar1"))):
         replace(lives, simulated=change(lives)).save(folder, number)
-    rows = drift_table(judged.asset("population/persons"), folder).to_pandas()
-    return drift_warnings(rows.assign(model="ar1"))
+    return drift_warnings(drift_rows(judged, folder).assign(model="ar1"))
 
 
 def test_a_sound_model_gets_no_warning_and_each_kind_of_drift_gets_one(judged, tmp_path):
@@ -109,7 +113,7 @@ def test_another_mix_of_ages_is_no_drift(judged, tmp_path):
     for number, lives in enumerate(stored_lives(judged.asset("population/ar1"))):
         earnings = 0 * lives.simulated + (by_age * np.exp(level.at(lives.years)))[:, None]
         replace(lives, simulated=earnings).save(tmp_path, number)
-    rows = drift_table(roster, tmp_path).to_pandas().query("check != 'first_year'")
+    rows = drift_rows(judged, tmp_path).query("check != 'first_year'")
     assert rows.difference.tolist() == pytest.approx([0] * 18, abs=1e-5)
 
 
