@@ -47,6 +47,17 @@ def _hiding(careers: Histories, hidden: Bools) -> Histories:
     )
 
 
+def _early_exits(last: Ints, stayed: Bools, lots: Floats) -> Ints:
+    """For some persons, the place at which a dropout was last seen, and -1 for the others.
+
+    In a panel of few cohorts, dropouts are drawn from ages at which nobody is left when the data
+    end. Without stayers who stand in for them, they would get the correction of the entrants.
+    """
+    exits = np.sort(last[last < last[stayed].min(initial=last.max())])
+    picks = (lots * len(last)).astype(int)  # so that stand-ins are as common as such dropouts
+    return np.append(exits, -1)[picks.clip(max=len(exits))]
+
+
 def rehearse(
     fill: Fill, careers: Histories, scaling: Scaling, backward: bool, is_long: bool, seed: int
 ) -> Rehearsal:
@@ -59,17 +70,19 @@ def rehearse(
     reading = slice(None, None, -1 if backward else 1)
     observed, positions = careers.observed[:, reading], np.arange(careers.width)
     first, last = observed.argmax(axis=1), last_known(observed)[:, -1]
-    lots = uniform(seed, "rehearsal", careers.person_key[:, None], np.arange(2))
+    lots = uniform(seed, "rehearsal", careers.person_key[:, None], np.arange(3))
     years_hidden = lots[:, 0] * _LAST_YEARS if is_long else 1 + lots[:, 0] * (last - first)
     origin = (last - years_hidden.astype(int)).clip(min=first)
     is_newcomer = (careers.first_year + first >= scaling.years[0]) & (not backward)
     origin = np.where(is_newcomer & (lots[:, 1] < 0.5), first, origin)
-    origin = last_known(observed)[np.arange(len(careers)), origin]
-    is_hidden = (positions > origin[:, None]) & (is_long | (positions <= last[:, None]))
+    last_year = careers.years[:, reading][np.arange(len(careers)), last]
+    stayed = last_year < scaling.years[0] if backward else last_year >= scaling.years[-1]
     if is_long:
-        last_year = careers.years[:, reading][np.arange(len(careers)), last]
-        stayed = last_year < scaling.years[0] if backward else last_year >= scaling.years[-1]
-        is_hidden &= stayed[:, None]
+        exits = _early_exits(last, stayed, lots[:, 2])
+        origin = np.where(exits >= first, exits, origin)
+    origin = last_known(observed)[np.arange(len(careers)), origin]
+    is_counted = stayed[:, None] if is_long else positions <= last[:, None]
+    is_hidden = (positions > origin[:, None]) & is_counted
 
     hidden, ages = is_hidden[:, reading], careers.ages[0, reading]
     noise = PathNoise(seed, careers.person_key, careers.first_year, np.zeros(1, int))
