@@ -28,6 +28,8 @@ def read_panel(
     data = Data(files=[file])
     source = side_table(Study(data=data, folder=folder), file, fields, data)
     rows = read_whole(source, workplace)
+    if rows.empty:
+        raise InputError(f"{file} has a header and no rows.")
     if (numbers := pd.to_numeric(rows.period, errors="coerce")).count() == rows.period.count():
         rows["period"] = numbers
     checks = {

@@ -99,6 +99,9 @@ def test_transitions_learn_from_a_users_file(tmp_path):
     pd.concat([loans, loans[:1]]).to_csv(tmp_path / "loans.csv", index=False)
     with pytest.raises(InputError, match=rf"line {len(loans) + 2} repeats a unit and period"):
         read_states(Transitions(**settings), tmp_path, tmp_path)
+    loans[:0].to_csv(tmp_path / "loans.csv", index=False)
+    with pytest.raises(InputError, match="has a header and no rows"):
+        read_states(Transitions(**settings), tmp_path, tmp_path)
 
 
 def test_a_refit_never_sees_the_year_that_it_predicts(tmp_path):
