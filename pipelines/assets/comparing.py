@@ -8,7 +8,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from pipelines.assets.stored import NOISE, ROSTER, open_noise
+from pipelines.assets.stored import NOISE, ROSTER, open_noise, value_year
 from pipelines.building.records import describe_outputs
 from pipelines.building.stored_lives import is_current, require_current
 from pipelines.tracking.runs import log_finished
@@ -129,6 +129,7 @@ class Comparer:
             name_of_money(study, office.prices, office.laws.first_year - 1),
             prices,
             study.lifetime.discount_rate,
+            value_year(study, layout),
         )
         tables = protected(rows, terms, self._rules, (*self._upstream,))
         labels = [{"scenario": name} for name in found] if scenarios else [{}]

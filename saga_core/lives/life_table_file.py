@@ -82,7 +82,8 @@ def read_life_table(study: Study, year: int, workplace: Path) -> LifeTableFile:
         "sex": Field(tuple(n for n in SEX_NAMES if n not in map(str.lower, features)), "id"),
     } | {f"group_{name}": Field((name,), "id") for name in features}
     source = side_file(study, str(study.lifetime.life_table), fields)
-    refuse(list(map(source.lacks, source.lacking)))
+    layout = " With a column for each sex, name them qx_men and qx_women."
+    refuse([source.lacks(name) + layout * (name == "death_risk") for name in source.lacking])
     names = _risk_columns(source, year)
     rows = pd.concat(_read_column(source, name, len(names) > 1, workplace) for name in names)
     chosen = next(map(int, re.findall(YEAR_PATTERN, names[0])), None)

@@ -166,4 +166,4 @@ class Law(Section):
         return []
 
     def check_components(self, reform: Reform) -> None:
-        """Refuse or warn of what the reform says of them in a wrong unit. A schedule has some."""
+        """Refuse or warn of a change that has a wrong unit or no effect. A schedule has some."""

@@ -14,7 +14,7 @@ from saga_core.lives.alignment import OF_EMPLOYED, PER_PERSON, read_projections
 from saga_core.lives.mortality import LifeTable
 from saga_core.population.newcomers import read_cohort_sizes
 from saga_core.preflight.facts import PanelFacts
-from saga_core.register.prices import SHIPPED_CURRENCIES
+from saga_core.register.prices import SHIPPED_CURRENCIES, shipped_levels
 from saga_core.sample.groups import column
 from saga_core.sample.histories import AGES
 from saga_core.study.settings import Study
@@ -25,6 +25,8 @@ _ODD_RATIO, _WRONG_RATIO = 1.5, 5  # of a given size to the register's own
 _AT_ONCE, _YEARLY_RISE, _YEARLY_FALL = 0.06, 0.03, 0.005
 _USUAL_INFLATION, _FEWEST_SURVIVORS = (-0.05, 0.25), 0.5
 _KILOGRAMS, _SPREAD_OF_BODIES, _FEWEST_BODIES = (55, 210), (0.08, 0.3), 20  # or pounds
+# Roughly a worker's yearly pay in 2022. It only has to tell a year from a month, or from thousands.
+_USUAL_PAY, _YEAR_OF_USUAL_PAY = {"SEK": 400_000, "USD": 60_000}, 2022
 
 
 @dataclass
@@ -74,6 +76,22 @@ def _prices(study: Study, facts: PanelFacts, found: Findings) -> None:
     if own and (study.data.currency or own).upper() in {*SHIPPED_CURRENCIES.values()} - {own}:
         found.warnings.append(
             f"{prices.index} is an index for {own}, and not for {prices.currency}."
+        )
+
+
+def _unit_of_earnings(study: Study, facts: PanelFacts, found: Findings) -> None:
+    currency, totals = (facts.prices.currency or "").upper(), facts.totals
+    if currency not in _USUAL_PAY or not totals.employed:
+        return
+    (index,) = (name for name, money in SHIPPED_CURRENCIES.items() if money == currency)
+    levels, year = shipped_levels(index), facts.prices.base_year or facts.last_year
+    level = np.interp(year, list(levels), list(levels.values())) / levels[_YEAR_OF_USUAL_PAY]
+    ratio = totals.earnings / totals.employed / (_USUAL_PAY[currency] * level)
+    if not 1 / _WRONG_RATIO < ratio < _WRONG_RATIO:
+        found.warnings.append(
+            f"Mean earnings are far {'above' if ratio > 1 else 'below'} a usual year's pay in "
+            f"{currency}. They must be for a year, and in whole {currency}. [data] unit scales "
+            "amounts that are in hundreds or thousands."
         )
 
 
@@ -197,7 +215,7 @@ def _projections(study: Study, facts: PanelFacts, found: Findings) -> None:
 def hold_against_the_register(study: Study, facts: PanelFacts) -> Findings:
     """It refuses what only a wrong unit or scale can explain."""
     found, faults = Findings(), []
-    for hold in (_weights, _prices, _life_table, _cohort_sizes, _projections):
+    for hold in (_weights, _prices, _unit_of_earnings, _life_table, _cohort_sizes, _projections):
         try:
             hold(study, facts, found)
         except InputError as error:

@@ -34,6 +34,7 @@ class Terms:
     money: str  # as "SEK in 2022 prices"
     prices: str
     rate: float
+    value_year: int
 
     @property
     def yearly_money(self) -> str:
@@ -72,14 +73,14 @@ class Terms:
     def of_sums(self) -> str:
         return (
             f"Sums are in {self.yearly_money}. Present values are in {self.money}, "
-            f"{self._discounted} to the value year. {_SIGN} {_RESPONSE} {RANGE}"
+            f"{self._discounted} to {self.value_year}. {_SIGN} {_RESPONSE} {RANGE}"
         )
 
     @property
     def of_present_value(self) -> str:
         return (
-            f"In {self.money}, static, summed over all the years and {self._discounted} to the "
-            f"value year. {RANGE}"
+            f"In {self.money}, static, summed over all the years and {self._discounted} to "
+            f"{self.value_year}. {RANGE}"
         )
 
     @property

@@ -11,13 +11,24 @@ from saga_core.policy.budget.office import BUDGET, has_budget
 from saga_core.policy.study import all_reforms
 from saga_core.population.sets import populations_of
 from saga_core.report import budget_notes as notes
-from saga_core.report.population_tables import by_cohort, population_of, revenue_money, with_twins
+from saga_core.report.population_tables import (
+    by_cohort,
+    population_of,
+    revenue_money,
+    value_year_of,
+    with_twins,
+)
 from saga_core.report.results import Results
 
 
 def terms_of(results: Results) -> notes.Terms:
     study = results.study
-    return notes.Terms(revenue_money(results), study.budget.prices, study.lifetime.discount_rate)
+    return notes.Terms(
+        revenue_money(results),
+        study.budget.prices,
+        study.lifetime.discount_rate,
+        value_year_of(results),
+    )
 
 
 def _without_model(table: Table) -> Table:

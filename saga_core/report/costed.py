@@ -158,8 +158,8 @@ class Costed:
         if len(sides) == 1 and not np.isnan(parts).any():
             in_year, of_life = (f"{min(abs(part), 1):.0%}" for part in parts)
             said += (
-                f" The top tenth by that year's income has {in_year} of it, and the top tenth by "
-                f"lifetime earnings has {of_life}."
+                f" The top tenth by that year's income has {in_year} of the change, and the top "
+                f"tenth by lifetime earnings has {of_life}."
             )
         return said
 

@@ -37,7 +37,7 @@ def fans(rows: pd.DataFrame, checked_horizon: float) -> Figure:
                 linewidth=0,
             )
         axes.plot(of_model.age, of_model.p50, color=colour(model))
-        for name in ("p10", "p50", "p90"):
+        for name in seen[["p10", "p50", "p90"]].dropna(axis=1, how="all"):  # unless all are hidden
             label = "observed P10, median and P90"
             axes.plot(seen.age, seen[name], ":", color=INK, linewidth=1.1, label=label)
         axes.set(title=model, xlabel="Age", xlim=(20, 64))

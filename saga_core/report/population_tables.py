@@ -104,6 +104,10 @@ def _earnings_tables(results: Results) -> list[Table]:
     ]
 
 
+def value_year_of(results: Results) -> int:
+    return results.study.population.value_year or population_of(results).wage_path.last_year + 1
+
+
 def _tax_tables(results: Results) -> list[Table]:
     study, cohorts = results.study, population_of(results).cohorts
     money = f"In {revenue_money(results)}"
@@ -113,7 +117,8 @@ def _tax_tables(results: Results) -> list[Table]:
         "earnings within each birth year. They and the groups are of everyone in the register. "
         f"{RANGE}"
     )
-    valued = f"{money}, summed over the years and discounted to the value year at {rate}. {RANGE}"
+    year = value_year_of(results)
+    valued = f"{money}, summed over the years and discounted to {year} at {rate}. {RANGE}"
     return [
         by_cohort(results.table("population_tax_incidence", lifelong), cohorts),
         results.table("population_tax_value", valued),

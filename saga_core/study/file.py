@@ -233,6 +233,8 @@ def validated(model: type[Model], content: Mapping[str, Any], source: object) ->
                 cause = f"unknown key. {hint(place[-1], _keys_in(model))}"
                 if len(place) == 1 and "parameters" in model.model_fields:
                     cause += " A parameter belongs under [parameters]."
+            elif detail["type"].startswith(("less_than", "greater_than")):
+                cause = cause.replace("Input", f"{detail['input']:,.10g}")
             faults.setdefault(".".join(place), cause)
     raise InputError(
         "\n".join(": ".join(filter(None, [str(source), *fault])) for fault in faults.items())
@@ -258,5 +260,7 @@ def _describe(error: ErrorDetails) -> str:
         message = "should be a section of settings, each with its name and value"
     if error["type"] == "dict_type" and keys[-1] in ("wages", "employment"):
         message = "should have steps by year, as in { 2027 = -0.03 }"
+    if error["type"].startswith("less_than") and next(iter(error["ctx"].values())) <= 1:
+        message += ". It is a share, so write 0.02 for 2%"
     given = "" if isinstance(error["input"], dict) or "odbc" in keys else f" = {error['input']!r}"
     return f"{place}{given}: {message}."

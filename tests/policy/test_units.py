@@ -8,7 +8,8 @@ from pipelines import InputError
 from saga_core.policy.files import load_law
 from saga_core.policy.law import Reform
 from saga_core.policy.plausibility import check_plausibility
-from tests.helpers import saga
+from saga_core.policy.study import law_files
+from tests.helpers import saga, study_of
 
 US, SE = "us_social_security", "se_public"
 
@@ -92,7 +93,7 @@ def test_a_new_bend_must_follow_wages_or_is_warned_of(tmp_path, reform, caplog):
     following = person('{ value = 12_000, follows = "wages" }')
     assert following["bend_3"] > following["aime"]
     assert following["monthly_benefit"] == following["benefit_without_the_reform"]
-    assert not caplog.text
+    assert "Warning" not in caplog.text
     person(12_000)
     assert "bend_2 passes bend_3" in caplog.text
 
@@ -126,3 +127,36 @@ def test_removing_any_component_is_as_setting_it_to_zero(law, reform):
 def test_a_share_where_a_flag_takes_percent_gets_a_warning(capsys):
     assert saga("tax", "--municipal-rate", 0.3224, 900_000) == 0
     assert "For 32.24%, write 32.24" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("law", "text", "warning"),
+    [
+        ("se2022", "[parameters]\nstate_rate = 0.18\nemployer_other_rate = 0.22", "no effect"),
+        ("se", "[parameters]\nstate_rate = 0.18\nemployer_other_rate = 0.22", None),
+        (
+            "se",
+            '[components.top]\nkind = "tax"\nrate = 0.1\nabove = 9e5\nlast_year = 2020',
+            "no effect",
+        ),
+        (
+            "se2022",
+            '[components.top]\nkind = "tax"\nrate = 0.05\nabove = 750',
+            "750 is taken as SEK",
+        ),
+        ("se2022", '[components.top]\nkind = "tax"\nrate = 0.05\nabove = 750\nscale = 1', None),
+        ("us", '[components.gift]\nkind = "credit"\namount = 500', None),
+    ],
+)
+def test_a_change_without_effect_or_in_thousands_gets_a_warning(reform, caplog, law, text, warning):
+    pipelines.tax([900_000], law, reform=reform(text))
+    assert [warning in each for each in caplog.messages] == [True] * bool(warning)
+
+
+def test_a_rate_in_percent_is_refused_by_the_name_that_the_reform_gives_it(reform):
+    with pytest.raises(InputError, match=r"state_rate (is|would be) 18"):
+        law_files(
+            study_of(reform("[parameters]\nstate_rate = 18").parent, tax={"schedule": "se2022"}),
+            "tax",
+            "reform.toml",
+        )

@@ -182,6 +182,24 @@ def test_a_target_in_thousands_is_refused(tmp_path):
         checked(tmp_path, "year,mean_earnings\n2025,452.3\n", "lifetime", "projections")
 
 
+@pytest.mark.parametrize(
+    ("currency", "unit", "side"),
+    [("SEK", 1, None), ("SEK", 1 / 12, "below"), ("SEK", 100, "above"), ("USD", 0.1, None)],
+)
+def test_earnings_far_from_a_years_pay_get_a_warning(tmp_path, currency, unit, side):
+    study = study_with(tmp_path, data={"currency": currency, "unit": unit})
+    warnings = pipelines.check(study).warnings
+    assert [f"far {side} a usual year's pay" in each for each in warnings] == [True] * bool(side)
+
+
+def test_a_life_table_with_a_column_for_each_sex_is_told_its_names(tmp_path):
+    rows = [f"{age},0.002,0.001" for age in AGES]
+    with pytest.raises(InputError, match="qx_men and qx_women"):
+        checked(tmp_path, lines("age,men,women", rows), "lifetime", "life_table")
+    found = checked(tmp_path, lines("age,qx_men,qx_women", rows), "lifetime", "life_table")
+    assert "men 0.002, women 0.001" in found.taken["Life table"]
+
+
 def test_weights_that_look_like_bodies_get_a_warning(tmp_path):
     study = study_with(tmp_path)
     panel = pd.read_csv(tmp_path / "panel.csv")

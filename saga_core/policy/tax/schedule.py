@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from saga_core.policy.law import Law, Reform
 from saga_core.policy.parameters import YEARS, Parameters, Values, at
 from saga_core.policy.tax.components import Amount, Component, Rounding
-from saga_core.policy.tax.reforming import check_units, without
+from saga_core.policy.tax.reforming import check_units, warn_of_idle_changes, without
 from saga_core.study.file import merged, validated
 from saga_core.support.errors import InputError, hint
 
@@ -91,8 +91,10 @@ class Schedule(Law):
                 raise ValueError(f"'{other}' is not computed before it. {hint(other, choices)}")
         pieces = [*part.pieces, *filter(None, [part.phase_out])]
         product([*part.parameters], numbers)
-        if any(abs(product(piece.rate, numbers)) > 1 for piece in pieces):
-            raise ValueError("a rate is a share: write 0.2 for 20%")
+        for piece in pieces:
+            if abs(rate := product(piece.rate, numbers)) > 1:
+                named = piece.rate if isinstance(piece.rate, str) else "its rate"
+                raise ValueError(f"{named} is {rate:g}, but a rate is a share: write 0.2 for 20%")
         thresholds = [product(piece.above, numbers) for piece in part.pieces]
         if thresholds != sorted(set(thresholds)) or thresholds[0] < 0:
             raise ValueError("the brackets must rise from zero or above")
@@ -148,10 +150,20 @@ class Schedule(Law):
 
     def check_components(self, reform: Reform) -> None:
         year = max(reform.from_year or 0, self.year)
-        for name in reform.components.keys() & self.components.keys():
-            old, place = self.components[name].keys_in(year), f"{reform.source}: components.{name}"
-            scale = product(old.get("scale", 1), self.latest)
-            check_units(old, reform.components[name], self.latest, scale, place, self.currency)
+        for name, new in reform.components.items():
+            old = self.components[name].keys_in(year) if name in self.components else {}
+            scale, place = (
+                product(old.get("scale", 1), self.latest),
+                f"{reform.source}: components.{name}",
+            )
+            check_units(old, new, self.latest, scale, place, self.currency)
+        if reform.components:  # it names a faulty one
+            self.in_year(year, self.over_the_years(reform=reform), reform)
+        start = reform.from_year or self.year
+        years = {max(each, start) for each in self.years_of_new_components(reform)}
+        warn_of_idle_changes(
+            reform, [self.components_in(each, reform).components for each in years], self.title
+        )
 
     def amended(self, values: Mapping[str, float], reform: Reform) -> Self:
         """With those values for all years, and with the reform's components."""
