@@ -10,9 +10,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.measure import SAGA, Cost, cost_of
+from benchmarks.measure import SAGA, cost_of
 from pipelines.stages import STAGES
+from saga_core.preflight.facts import PanelFacts
+from saga_core.preflight.resources import Estimate
 from saga_core.register.synthetic import write_synthetic_register
+from saga_core.study.file import load_study
+from saga_core.support.database import database
 from saga_core.support.storage import read_json
 
 # Everyone gets a life. One person in a hundred is enough to calibrate, and to test.
@@ -47,7 +51,7 @@ for file in pathlib.Path(sys.argv[1]).glob("register/Individ_*.csv"):
 """
 
 
-def measure(persons: int, steps: int, until: str, folder: Path) -> Cost:
+def measure(persons: int, steps: int, until: str, folder: Path) -> None:
     write_synthetic_register(folder / "register", persons)
     (folder / "study.toml").write_text(_STUDY.format(steps=steps))
     bare = cost_of(sys.executable, "-c", _BARE_COPY, folder).seconds
@@ -56,21 +60,23 @@ def measure(persons: int, steps: int, until: str, folder: Path) -> Cost:
     records = map(read_json, folder.glob("private/*/*/asset.json"))
     seconds = pd.Series({record["asset"]: record["seconds"] for record in records})
     print(f"{panel['persons']:,} persons, {panel['rows']:,} rows: {cost}")
+    study = load_study(folder / "study.toml")
+    with database(folder / "private") as db:
+        facts = PanelFacts.of(study, folder / "private/register/panel", db)
+        print(f"  `saga check` estimates {Estimate.of(study, facts).in_words}")
     for stage in STAGES[: STAGES.index(until) + 1]:
         of_stage = seconds.filter(regex=f"^{stage}/")
         parts = ", ".join(f"{asset} {spent:.0f}" for asset, spent in of_stage.items())
         print(f"  {stage}: {of_stage.sum():.0f} s ({parts})")
     print(f"  reading and checking / bare copy: {seconds['register/rows'] / bare:.2f}", flush=True)
-    return cost
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--persons", type=int, default=2_220_000)
+    parser.add_argument("--persons", type=int, nargs="+", default=[222_000, 2_220_000])
     parser.add_argument("--steps", type=int, default=2_000, help="of each network's training")
     parser.add_argument("--until", choices=STAGES, default=STAGES[-1])
-    options, costs = parser.parse_args(), []
-    for persons in (options.persons // 10, options.persons):
+    options = parser.parse_args()
+    for persons in options.persons:
         with tempfile.TemporaryDirectory() as name:
-            costs.append(measure(persons, options.steps, options.until, Path(name)))
-    print(f"ten times the persons: {costs[1].seconds / costs[0].seconds:.2f} times the time")
+            measure(persons, options.steps, options.until, Path(name))

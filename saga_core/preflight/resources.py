@@ -22,7 +22,7 @@ from saga_core.support.progress import duration
 from saga_core.support.workers import ONE_CORE
 
 _GB = 1e9
-_SECONDS_AT_LEAST, _SECONDS_A_CELL = 25, 1e-6
+_SECONDS_AT_LEAST, _SECONDS_A_PASS, _SECONDS_A_CELL = 40, 5, 1e-6
 _OPERATIONS_A_SECOND = 3e10  # of one core, on a small network. A wide one does three times that.
 _WEIGHTS_BESIDE_THE_BLOCKS = 40_000
 _SECONDS_A_PLAIN_FIT, _SECONDS_A_PLAIN_YEAR = 10, 1e-6  # for the models that are no networks
@@ -31,6 +31,7 @@ _BYTES_A_CELL, _BYTES_A_LIFE = 16, 400
 _MEMORY_AT_LEAST, _MEMORY_A_WORKER, _MEMORY_A_WEIGHT = 1.2 * _GB, 0.5 * _GB, 16
 _MEMORY_A_PATH = 100_000  # a person's paths, and those of their newcomers, are never split
 _USUAL_TEST_PATHS = 200
+_REHEARSED_PERSONS, _REHEARSED_LIVES_EACH = 20_000, 7  # to align a network to the register
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ class Estimate:
         reading = min(study.compute.memory_gb * _GB, cells * _BYTES_A_CELL)
         return cls(
             _SECONDS_AT_LEAST
+            + passes * _SECONDS_A_PASS
             + cells * _SECONDS_A_CELL
             + (work + lives * passes * _SECONDS_A_LIFE_AND_PASS) / workers,
             _MEMORY_AT_LEAST + reading + workers * (_MEMORY_A_WORKER + growing),
@@ -128,7 +130,11 @@ def _fitting(name: str, study: Study, facts: PanelFacts, completing: bool) -> fl
         return _SECONDS_A_PLAIN_FIT
     schedule = schedule_for(study, facts.persons, False, completing)
     persons = schedule.steps * schedule.batch_size * schedule.accumulation * study.models.members
-    return 3 * persons * facts.rows / facts.persons * _seconds_a_year(weights)  # forward and back
+    years = 3 * persons * facts.rows / facts.persons  # forward and back
+    rehearsed = min(facts.persons, _REHEARSED_PERSONS) * _REHEARSED_LIVES_EACH * completing
+    return years * _seconds_a_year(weights) + _drawing(
+        name, study, facts, rehearsed * study.models.members
+    )
 
 
 def _drawing(name: str, study: Study, facts: PanelFacts, lives: float) -> float:
