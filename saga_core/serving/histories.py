@@ -30,7 +30,9 @@ def history_files(histories: HistoryFiles) -> list[Path]:
 
 
 def _is_the_synthetic_panel(histories: HistoryFiles) -> bool:
-    if isinstance(histories, pd.DataFrame | pl.DataFrame | pl.LazyFrame):
+    if isinstance(histories, pl.LazyFrame):
+        return PANEL_ID in histories.collect_schema()
+    if isinstance(histories, pd.DataFrame | pl.DataFrame):
         return PANEL_ID in histories
     file = history_files(histories)[0]
     with suppress(OSError, pl.exceptions.PolarsError), file.open("rb") as content:
