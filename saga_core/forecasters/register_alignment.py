@@ -179,7 +179,11 @@ class Alignment(BaseModel):
         for number, step in enumerate(_LONG_STEPS, len(_SHORT_STEPS)):
             long.append(rehearse(fitted, True, number))
             errors = _Errors(_like_persons(long[-1], scaling), scaling)
+            zeros = errors.zeros()
+            # Far ahead, a feature that is still unknown says much of a real person, and little
+            # of a drawn one.
+            zeros[:, 1 + np.array(scaling.state_starts[:-1], int)] = 0
             fitted = fitted._moved(
-                step, far_zero=errors.zeros(), far_change_by_age=far(*errors.changes_by_age())
+                step, far_zero=zeros, far_change_by_age=far(*errors.changes_by_age())
             )
         return cls(logits=fitted.logits, amounts=AlignedAmounts.fit(short, long))

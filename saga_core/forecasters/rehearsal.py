@@ -58,6 +58,18 @@ def _early_exits(last: Ints, stayed: Bools, lots: Floats) -> Ints:
     return np.append(exits, -1)[picks.clip(max=len(exits))]
 
 
+def _real_and_drawn_codes(
+    careers: Histories, drawn: Completion, hidden: Bools, scaling: Scaling, reading: slice
+) -> tuple[Ints, Ints]:
+    """0 means not yet known. In a constant feature, unknown is a value like any other."""
+    real, changes = codes_of(scaling.discrete, careers), scaling.is_drawn
+    ours = real.copy()
+    ours[..., changes] = np.where(hidden[..., None], drawn.features[:, 0], real[..., changes])
+    is_constant = np.logical_not(changes)
+    real, ours = (carried_forward(codes[:, reading]) + is_constant for codes in (real, ours))
+    return real, ours
+
+
 def rehearse(
     fill: Fill, careers: Histories, scaling: Scaling, backward: bool, is_long: bool, seed: int
 ) -> Rehearsal:
@@ -87,11 +99,9 @@ def rehearse(
     hidden, ages = is_hidden[:, reading], careers.ages[0, reading]
     noise = PathNoise(seed, careers.person_key, careers.first_year, np.zeros(1, int))
     drawn = fill(_hiding(careers, hidden), noise, hidden)
-    real_codes = codes_of(scaling.discrete, careers)
-    drawn_codes, changes = real_codes.copy(), scaling.is_drawn
-    drawn_codes[..., changes] = np.where(
-        hidden[..., None], drawn.features[:, 0], real_codes[..., changes]
-    )
+    real_codes, drawn_codes = _real_and_drawn_codes(careers, drawn, hidden, scaling, reading)
+    if not is_long:  # a feature that is unknown when the drawing starts stays so on both sides
+        real_codes = real_codes * (drawn_codes > 0)
     wages, weights = (
         np.exp(scaling.wage_level.at(careers.years)),
         careers.weight[:, None] / careers.weight.mean(),
@@ -99,7 +109,7 @@ def rehearse(
     is_drawn = is_hidden & ~np.isnan(drawn.earnings[:, 0, reading]) & (ages >= AGES[0] * backward)
     counts = (observed, is_drawn) if is_long else (observed & is_drawn,) * 2
     real, ours = (
-        Years((earnings / wages)[:, reading], carried_forward(codes[:, reading]), weights * counted)
+        Years((earnings / wages)[:, reading], codes, weights * counted)
         for earnings, codes, counted in zip(
             (careers.earnings, drawn.earnings[:, 0]), (real_codes, drawn_codes), counts, strict=True
         )
