@@ -28,7 +28,8 @@ _WEIGHTS_BESIDE_THE_BLOCKS = 40_000
 _SECONDS_A_PLAIN_FIT, _SECONDS_A_PLAIN_YEAR = 10, 1e-6  # for the models that are no networks
 _SECONDS_A_LIFE_AND_PASS = 3e-5  # of summing it, or of one law
 _BYTES_A_CELL, _BYTES_A_LIFE = 16, 400
-_MEMORY_AT_LEAST, _MEMORY_A_WORKER, _MEMORY_A_WEIGHT = 1.2 * _GB, 0.5 * _GB, 16
+_MEMORY_AT_LEAST, _MEMORY_A_WORKER, _MEMORY_A_WEIGHT = 1.2 * _GB, 0.9 * _GB, 16
+_MEMORY_A_REHEARSED_PERSON = 60_000
 _MEMORY_A_PATH = 100_000  # a person's paths, and those of their newcomers, are never split
 _USUAL_TEST_PATHS = 200
 _REHEARSED_PERSONS, _REHEARSED_LIVES_EACH = 20_000, 7  # to align a network to the register
@@ -77,12 +78,13 @@ class Estimate:
         weights = max(_weights(name, study, facts) for name in study.models.use)
         growing = most_paths * _MEMORY_A_PATH + weights * _MEMORY_A_WEIGHT
         reading = min(study.compute.memory_gb * _GB, cells * _BYTES_A_CELL)
+        rehearsing = min(facts.persons, _REHEARSED_PERSONS) * _MEMORY_A_REHEARSED_PERSON
         return cls(
             _SECONDS_AT_LEAST
             + passes * _SECONDS_A_PASS
             + cells * _SECONDS_A_CELL
             + (work + lives * passes * _SECONDS_A_LIFE_AND_PASS) / workers,
-            _MEMORY_AT_LEAST + reading + workers * (_MEMORY_A_WORKER + growing),
+            _MEMORY_AT_LEAST + max(reading, workers * (_MEMORY_A_WORKER + rehearsing + growing)),
             cells * _BYTES_A_CELL + lives * _BYTES_A_LIFE,
             lives * _BYTES_A_LIFE,
             workers * growing,
