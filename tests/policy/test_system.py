@@ -63,6 +63,7 @@ def test_remembered_taxes_are_those_that_are_worked_out_one_by_one(schedule, mon
             rule.rule.marginal_rate(rule.view_of(lives)) * (wages > 0),
         ]
 
+    monkeypatch.setattr("saga_core.policy.tax.lookup._SORTED_AT_A_TIME", 7_000)
     remembered = figures()
     monkeypatch.setattr(IncomeTax, "_lookup", lambda *_: None)
     np.testing.assert_allclose(remembered, figures(), atol=1e-6)

@@ -14,6 +14,7 @@ from saga_core.support.arrays import Bools, Floats, Ints
 _CELLS = 30_000  # in a row
 _UNKNOWN, _OFF_THE_GRID = 0, 1  # the first two places among the values
 _LAST_PROBE = 1 - 2.0**-30  # of a cell's width
+_SORTED_AT_A_TIME = 500_000  # entries, which bring most of the cells that the others need
 
 # For some entries, and other incomes than their own: [figures, entries].
 Exact = Callable[[Ints, Floats], Floats]
@@ -67,11 +68,13 @@ class Lookup:
         keys = self._starts_of(rows) + cells
         keys[(cells >= _CELLS) | is_off] = 0
         places = self._places.take(keys)
-        if len(missing := np.flatnonzero(places == _UNKNOWN)):
-            new, first = np.unique(keys[missing], return_index=True)
+        missing = np.flatnonzero(places == _UNKNOWN)
+        while len(missing):
+            new, first = np.unique(keys[missing[:_SORTED_AT_A_TIME]], return_index=True)
             entries = missing[first]
             self._remember(new, self._probed(entries, cells[entries] * self._width, exact))
-            places[missing] = self._places.take(keys[missing])
+            places[missing] = found = self._places.take(keys[missing])
+            missing = missing[found == _UNKNOWN]
         result = self._values.take(places, axis=1)
         if not self._is_flat:
             result, slopes = result[: self._figures], result[self._figures :]
