@@ -42,7 +42,7 @@ def raked(
     targets = [np.bincount(cells, drawn_weights, _CELLS).astype(float) for cells in drawn]
     weights = real_weights * factors(real_weights, real[0], targets[0])
     targets[2:] = [
-        _with_usual_unknowns(target, np.bincount(cells, weights, _CELLS))
+        _with_usual_unknowns(target, np.bincount(cells, weights, _CELLS).astype(float))
         for cells, target in zip(real[2:], targets[2:], strict=True)
     ]
     most = _MOST_WEIGHT * weights  # so that a rare kind of person does not stand for a whole age

@@ -28,7 +28,7 @@ SCALING = SimpleNamespace(
     state_starts=[0, 2],
     wage_level=Yearly(years=[LAST_YEAR], values=[0.0]),
 )
-IDLE_BY_AGE = np.where(AGES == AGES[0], IDLE_AT_20, IDLE)
+IDLE_BY_AGE = np.array([IDLE_AT_20] + [IDLE] * (len(AGES) - 1))
 
 
 def register(cohorts):
